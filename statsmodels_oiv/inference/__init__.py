@@ -1,0 +1,1 @@
+"""Tests, confidence sets and diagnostics, on plain arrays."""

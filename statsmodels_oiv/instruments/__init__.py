@@ -1,0 +1,1 @@
+"""The ways to build an instrument from a filter and a forcing term."""

@@ -1,0 +1,1 @@
+"""The model classes: they wire the steps of the lower layers together."""

@@ -1,0 +1,1 @@
+"""Linear algebra and time-series numerics."""

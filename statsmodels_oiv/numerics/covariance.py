@@ -1,0 +1,106 @@
+"""The covariance of a sum of scores, under each assumption on their dependence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal, sparse
+
+from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
+from statsmodels_oiv.numerics.timeline import Timeline
+
+# Beyond this many lags one FFT convolution is cheaper than a product for each lag.
+_MOST_DIRECT_LAGS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreCovariance:
+    """A recipe for the covariance of ``scores.sum(axis=0)``.
+
+    Attributes
+    ----------
+    kind : str
+        ``"nonrobust"``, ``"HC0"`` to ``"HC3"``, ``"HAC"`` or ``"cluster"``. The caller supplies
+        the homoskedastic form of ``"nonrobust"`` and the leverage of ``"HC2"`` and ``"HC3"``.
+    lag_weights : ndarray, optional
+        The kernel's weights at lags 1, 2, ..., for ``"HAC"``.
+    timeline : Timeline, optional
+        Gaps and separate series, for ``"HAC"``.
+    clusters : tuple of ndarray
+        One or two arrays of cluster codes 0, 1, ..., for ``"cluster"``.
+    use_correction : bool
+        Whether ``"HAC"`` and ``"cluster"`` take statsmodels' small-sample factor.
+    """
+
+    kind: str
+    lag_weights: FloatArray | None = None
+    timeline: Timeline | None = None
+    clusters: tuple[IntArray, ...] = ()
+    use_correction: bool = False
+
+    @property
+    def is_robust(self) -> bool:
+        return self.kind != "nonrobust"
+
+    @property
+    def n_clusters(self) -> int | None:
+        """The number of clusters, in the dimension that has fewest."""
+        return min((int(codes.max()) + 1 for codes in self.clusters), default=None)
+
+    def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
+        """The uncentred covariance estimate for the column sums of `scores` (n x m).
+
+        With `n_params`, the number of coefficients fitted, it includes the small-sample factor
+        that statsmodels gives this kind; without, it includes none.
+        """
+        nobs = len(scores)
+        if self.kind == "cluster":
+            return self._clustered(scores, n_params)
+        if self.kind == "HAC":
+            assert self.lag_weights is not None
+            total = long_run_covariance(scores, self.lag_weights, self.timeline)
+        else:
+            total = scores.T @ scores
+        if n_params is not None and (self.kind == "HC1" or self.use_correction):
+            total *= nobs / (nobs - n_params)
+        return total
+
+    def _clustered(self, scores: FloatArray, n_params: int | None) -> FloatArray:
+        nobs = len(scores)
+
+        def one_way(codes: IntArray) -> FloatArray:
+            sums = sparse.csc_matrix((np.ones(nobs), codes, np.arange(nobs + 1))) @ scores
+            total = sums.T @ sums
+            if n_params is not None and self.use_correction:
+                total *= len(sums) / (len(sums) - 1) * (nobs - 1) / (nobs - n_params)
+            return total
+
+        if len(self.clusters) == 1:
+            return one_way(self.clusters[0])
+        first, second = self.clusters
+        cells = np.unique(first.astype(np.int64) * (second.max() + 1) + second, return_inverse=True)
+        return one_way(first) + one_way(second) - one_way(cells[1])
+
+
+def long_run_covariance(
+    scores: FloatArray, lag_weights: FloatArray, timeline: Timeline | None = None
+) -> FloatArray:
+    """The kernel-weighted sum of the autocovariances of `scores`, not divided by their number."""
+    if timeline is not None:
+        scores = timeline.spread(scores, len(lag_weights))
+    lag_weights = lag_weights[: len(scores) - 1]
+    total = scores.T @ scores
+    if len(lag_weights) > _MOST_DIRECT_LAGS:
+        past = signal.fftconvolve(scores, lag_weights[:, None], axes=0)[: len(scores) - 1]
+        cross = scores[1:].T @ past
+    else:
+        cross = np.zeros_like(total)
+        for lag, weight in enumerate(lag_weights, start=1):
+            cross += weight * (scores[lag:].T @ scores[:-lag])
+    return total + cross + cross.T
+
+
+def bartlett_weights(maxlags: int) -> FloatArray:
+    """Newey and West's weights at lags 1 to `maxlags`."""
+    return 1.0 - np.arange(1, maxlags + 1) / (maxlags + 1)

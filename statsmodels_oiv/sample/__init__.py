@@ -1,0 +1,1 @@
+"""From formulas and user data to checked arrays."""

@@ -1,0 +1,96 @@
+"""What a smoother is given, and what it returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The information on which expectations are conditioned.
+
+    Attributes
+    ----------
+    current : ndarray, (n, p)
+        Each row's instruments, without constants, scaled to mean 0 and variance 1.
+    timeline : Timeline
+    max_lag : int
+        How many lags of the instruments a smoother may use.
+    ma_order : int
+        The errors of rows at most this far apart are correlated.
+    cache : dict
+        Work that a smoother shares between the regressions of one fit.
+    """
+
+    current: FloatArray
+    timeline: Timeline
+    max_lag: int
+    ma_order: int
+    cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def from_instruments(
+        cls, instruments: FloatArray, timeline: Timeline, *, max_lag: int, ma_order: int
+    ) -> State:
+        """Drop the constant columns of `instruments` and standardise the rest."""
+        current = np.asfortranarray(instruments[:, np.ptp(instruments, axis=0) > 0], dtype=float)
+        current -= current.mean(axis=0)
+        current /= current.std(axis=0)
+        return cls(current, timeline, max_lag, ma_order)
+
+    @property
+    def nobs(self) -> int:
+        return len(self.current)
+
+    @property
+    def complete(self) -> BoolArray:
+        """Rows that have all `max_lag` lags."""
+        return self.timeline.reaches(self.max_lag)
+
+    def lagged(self, lag: int) -> FloatArray:
+        """The instruments of `lag` rows earlier; their mean, zero, where there is no such row."""
+        return self.timeline.shift(self.current, lag) if lag else self.current
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """A fitted conditional expectation.
+
+    Attributes
+    ----------
+    values : ndarray, (n,)
+    description : str
+        What was chosen, in at most 50 characters, for the summary.
+    n_terms : float
+        The effective number of parameters: 1 for a constant.
+    basis : ndarray, (n, m), optional
+        If the fit is a least-squares projection: the columns it is on, other than the constant.
+    """
+
+    values: FloatArray
+    description: str
+    n_terms: float
+    basis: FloatArray | None = None
+
+
+@runtime_checkable
+class Smoother(Protocol):
+    """An estimator of the expectation of a series given the state of its row."""
+
+    def smooth(
+        self, target: FloatArray, state: State, *, role: str, weights: FloatArray | None = None
+    ) -> Smoothed:
+        """Estimate the conditional expectation of `target`, of shape (n,), at every row.
+
+        `role` is ``"score"`` for a regressor or a derivative, ``"variance"`` for a square and
+        ``"covariance"`` for a product. The caller puts a floor under variances. `weights` are
+        proportional to the inverse of the target's conditional variance, and may be ignored.
+        A smoother keeps nothing between calls, except in ``state.cache``.
+        """
+        ...

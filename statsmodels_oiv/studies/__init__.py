@@ -1,0 +1,1 @@
+"""Simulation designs, asymptotic variances and the replication of the papers."""
