@@ -1,0 +1,132 @@
+"""Designs in which past errors move the instruments, as they do in financial data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.studies.design import LinearDesign, check_count, check_inside_unit_interval
+from statsmodels_oiv.studies.processes import arma, correlated, garch_variance, memory, unit_shocks
+
+
+@dataclass(frozen=True, kw_only=True)
+class _GarchErrors(LinearDesign):
+    """A design driven by GARCH(1, 1) shocks of unconditional variance one."""
+
+    arch: float = 0.0
+    garch: float = 0.0
+    df: float | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.arch >= 0 and self.garch >= 0 and self.arch + self.garch < 1):
+            raise ValueError(
+                "arch and garch must not be negative, and must sum to less than 1; "
+                f"got {self.arch!r} and {self.garch!r}."
+            )
+        if self.df is not None and not 2 < self.df < np.inf:
+            raise ValueError(f"df must exceed 2, or be None for normal shocks; got {self.df!r}.")
+
+    def _shocks(self, size: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        """`size` standardised shocks, and the same times their volatility."""
+        persistence = self.arch + self.garch
+        nu = unit_shocks(rng, memory(persistence) + size, self.df)
+        eps = nu * np.sqrt(garch_variance(nu, 1 - persistence, self.arch, self.garch))
+        return nu[-size:], eps[-size:]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArmaGarch(_GarchErrors):
+    """An AR(1) or ARMA(1, 1) with ARCH or GARCH innovations, estimated by IV.
+
+    ``y[t] = rho * y[t-1] + eps[t] - theta * eps[t-1]``. The regressor ``x`` is ``y[t-1]``. It is
+    its own instrument if ``theta`` is 0, as in West (2001, section 3); otherwise the instrument is
+    ``z``, which is ``y[t-2]``.
+
+    Parameters
+    ----------
+    rho, theta : float
+        In (-1, 1). If they are equal, and not 0, the instruments are irrelevant.
+    arch, garch : float
+        The variance of ``eps[t]`` is ``h[t] = 1 - arch - garch + arch * eps[t-1]**2 +
+        garch * h[t-1]``.
+    df : float, optional
+        Degrees of freedom for Student's t shocks. By default they are normal.
+    """
+
+    rho: float = 0.8
+    theta: float = 0.0
+    arch: float = 0.3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_inside_unit_interval(rho=self.rho, theta=self.theta)
+
+    @property
+    def truth(self) -> dict[str, float]:
+        return {"Intercept": 0.0, "x": self.rho}
+
+    @property
+    def ma_order(self) -> int:
+        return int(self.theta != 0)
+
+    @property
+    def instruments(self) -> tuple[str, ...]:
+        return ("z",) if self.ma_order else ("x",)
+
+    def _draw(self, nobs: int, rng: np.random.Generator) -> dict[str, FloatArray]:
+        _, eps = self._shocks(memory(self.rho) + nobs + 2, rng)
+        y = arma(eps, [self.rho], [-self.theta])[-nobs - 2 :]
+        return {"y": y[2:], "x": y[1:-1], "z": y[:-2]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class OverlappingSums(_GarchErrors):
+    """A predictive regression of overlapping returns, whose error has roots on the unit circle.
+
+    ``y[t] = 0 + 0 * x[t] + eps[t+1] + ... + eps[t+horizon]``, where the predictor ``x`` is an
+    AR(1) with innovations of variance one and is its own instrument.
+
+    Parameters
+    ----------
+    horizon : int
+        The number of periods in a sum; the error is MA(horizon - 1).
+    phi : float
+        The autocorrelation of ``x``.
+    feedback : float
+        The correlation of the innovation of ``x[t]`` with the standardised ``eps[t]``.
+    lam : float
+        In [0, 1]: the variance of ``eps[t+1]`` is multiplied by
+        ``1 - lam + lam * (1 - phi**2) * x[t]**2``.
+    arch, garch, df
+        As in :class:`ArmaGarch`. By default the shocks are independent and normal.
+    """
+
+    horizon: int = 4
+    phi: float = 0.8
+    feedback: float = 0.0
+    lam: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("horizon", self.horizon)
+        check_inside_unit_interval(phi=self.phi, feedback=self.feedback)
+        if not 0 <= self.lam <= 1:
+            raise ValueError(f"lam must lie between 0 and 1; got {self.lam!r}.")
+
+    @property
+    def truth(self) -> dict[str, float]:
+        return {"Intercept": 0.0, "x": 0.0}
+
+    @property
+    def ma_order(self) -> int:
+        return self.horizon - 1
+
+    def _draw(self, nobs: int, rng: np.random.Generator) -> dict[str, FloatArray]:
+        size = nobs + self.horizon
+        nu, eps = self._shocks(memory(self.phi) + size, rng)
+        x = arma(correlated(rng, nu, self.feedback), [self.phi])[-size:]
+        scale = np.sqrt(1 - self.lam + self.lam * (1 - self.phi**2) * x[:-1] ** 2)
+        returns = scale * eps[1 - size :]
+        return {"y": np.convolve(returns, np.ones(self.horizon), "valid"), "x": x[:nobs]}
