@@ -1,0 +1,127 @@
+"""Kernel regressions for many bandwidths and targets in one pass over the pairs of rows."""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
+
+MOST_KERNEL_ROWS = 100_000
+# A few square tiles of this side stay in the processor's second-level cache.
+_TILE = 144
+_FAR = 1e30
+_BAR_WIDTH = 30
+
+
+def check_kernel_rows(nobs: int, remedy: str) -> None:
+    """Refuse a sample whose pairs of rows are too many to visit."""
+    if nobs > MOST_KERNEL_ROWS:
+        raise ValueError(
+            f"Kernel regression compares every pair of rows and takes at most "
+            f"{MOST_KERNEL_ROWS:,} rows, but there are {nobs:,}. {remedy}"
+        )
+
+
+def nadaraya_watson(
+    points: FloatArray,
+    targets: FloatArray,
+    bandwidths: FloatArray,
+    *,
+    kernel: str,
+    clock: IntArray,
+    gap: int | None,
+    usable: BoolArray | None = None,
+    progress: str | None = None,
+) -> tuple[FloatArray, FloatArray]:
+    """Locally weighted means of `targets` at every row.
+
+    Parameters
+    ----------
+    points : ndarray, (n, m)
+    targets : ndarray, (n, k)
+    bandwidths : ndarray, (g, m)
+    kernel : {"epanechnikov", "normal"}
+        The marginal of the product kernel.
+    clock, gap
+        Rows whose `clock` differs by at most `gap` get no weight; ``None`` leaves nothing out.
+    usable : ndarray of bool, optional
+        The rows that may get weight.
+    progress : str, optional
+        The label of a progress bar on stderr.
+
+    Returns
+    -------
+    fitted : ndarray, (g, n, k)
+        The target's mean where no row has weight.
+    mass : ndarray, (g, n)
+        The sum of the weights, counting a row at distance zero as 1. It is the density estimate
+        times ``n * prod(h) / K(0)**m``.
+    """
+    nobs = len(points)
+    # Sorted by the first coordinate, tiles beyond a compact kernel's reach can be skipped.
+    order = np.argsort(points[:, 0], kind="stable")
+    coordinates, clock = np.ascontiguousarray(points[order].T), clock[order]
+    centre = targets.mean(axis=0)
+    values = np.column_stack([targets - centre, np.ones(nobs)])
+    values = (values if usable is None else values * usable[:, None])[order]
+    squares = bandwidths**2
+    compact = kernel == "epanechnikov"
+    reach = bandwidths[:, 0] if compact else np.full(len(bandwidths), np.inf)
+    weigh = _epanechnikov if compact else _normal
+
+    sums = np.zeros((len(bandwidths), nobs, values.shape[1]))
+    for top in range(0, nobs, _TILE):
+        rows = slice(top, top + _TILE)
+        for left in range(top, nobs, _TILE):
+            columns = slice(left, left + _TILE)
+            near = np.flatnonzero(reach > coordinates[0, left] - coordinates[0, rows][-1])
+            if not len(near):
+                break
+            distances = coordinates[:, rows, None] - coordinates[:, None, columns]
+            distances *= distances
+            if gap is not None:
+                distances[0][abs(clock[rows, None] - clock[columns]) <= gap] = _FAR
+            weights, scratch = np.empty((2, *distances.shape[1:]))
+            for index in near:
+                weigh(distances, squares[index], weights, scratch)
+                sums[index, rows] += weights @ values[columns]
+                if left != top:
+                    sums[index, columns] += weights.T @ values[rows]
+        if progress is not None:
+            _draw_bar(progress, top, min(top + _TILE, nobs), nobs)
+
+    sums = sums[:, np.argsort(order)]
+    total = sums[..., -1:]
+    fitted = centre + sums[..., :-1] / np.where(total > 1e-290, total, np.inf)
+    return fitted, total[..., 0] / (squares.prod(axis=1, keepdims=True) if compact else 1.0)
+
+
+def _epanechnikov(
+    distances: FloatArray, squares: FloatArray, out: FloatArray, scratch: FloatArray
+) -> None:
+    """The product of ``max(h**2 - d**2, 0)``; the caller divides by that of ``h**2``."""
+    np.subtract(squares[0], distances[0], out=out)
+    out.clip(0.0, np.inf, out=out)
+    for distance, square in zip(distances[1:], squares[1:], strict=True):
+        np.subtract(square, distance, out=scratch)
+        out *= scratch.clip(0.0, np.inf, out=scratch)
+
+
+def _normal(
+    distances: FloatArray, squares: FloatArray, out: FloatArray, scratch: FloatArray
+) -> None:
+    np.dot(-0.5 / squares, distances.reshape(len(squares), -1), out=scratch.reshape(-1))
+    # Weights below 1e-300 count for nothing, and are slow to compute.
+    np.exp(scratch.clip(-700.0, 0.0, out=scratch), out=out)
+
+
+def _draw_bar(label: str, before: int, done: int, total: int) -> None:
+    """Redraw the bar when it has moved by a per cent, and wipe it at the end."""
+    percent = 100 * done // total
+    if percent == 100 * before // total:
+        return
+    line = f"{label} [{'#' * (_BAR_WIDTH * done // total):<{_BAR_WIDTH}}] {percent:3d}%"
+    sys.stderr.write(f"\r{line}" + (f"\r{' ' * len(line)}\r" if done == total else ""))
+    sys.stderr.flush()
