@@ -20,6 +20,7 @@ class BandedFilter:
     """
 
     def __init__(self, phi: FloatArray, timeline: Timeline) -> None:
+        self.timeline = timeline
         nobs = timeline.nobs
         order, size = phi.shape[-3], phi.shape[-1]
         self.phi = np.array(np.broadcast_to(phi, (nobs, order, size, size)))
@@ -43,6 +44,42 @@ class BandedFilter:
     def recurse(self, forcing: FloatArray) -> FloatArray:
         """Solve ``zeta[t] = forcing[t] + sum_j phi[t, j - 1].T @ zeta[t - j]``."""
         return self._solve(forcing, "T")
+
+    def forcing_of(self, instrument: FloatArray) -> FloatArray:
+        """The forcing term from which `recurse` builds `instrument`, (n, s, k)."""
+        forcing = instrument.copy()
+        for lag in range(1, self.phi.shape[1] + 1):
+            forcing[lag:] -= np.einsum("tab,tak->tbk", self.phi[lag:, lag - 1], instrument[:-lag])
+        return forcing
+
+    def persistence(self) -> float:
+        """The factor by which the recursion scales a shock per period in the long run.
+
+        This is the exponential of the top Lyapunov exponent, so below 1 means stable. It is
+        measured by following a shock through each block of rows, so that nothing overflows.
+        """
+        nobs, order, size, _ = self.phi.shape
+        if order == 0:
+            return 0.0
+        unbroken = self.phi[self.timeline.reaches(order)]
+        if len(unbroken) <= 2 * order:
+            return 0.0
+        with np.errstate(divide="ignore"):
+            if order == size == 1:
+                return float(np.exp(np.log(np.abs(unbroken)).mean()))
+            length = min(len(unbroken), 100 + 20 * order)
+            nobs = len(unbroken) // length * length
+            blocks = Timeline(np.arange(nobs), np.arange(nobs) // length)
+            shock = np.zeros((nobs, size, size))
+            shock[::length] = np.eye(size)
+            path = BandedFilter(unbroken[:nobs], blocks).recurse(shock)
+            path = np.abs(path).reshape(-1, length, size * size)
+            # From the middle to the end, which leaves out the shock's initial build-up.
+            middle = length // 2
+            start = path[:, middle - order : middle].max(axis=(1, 2))
+            end = path[:, -order:].max(axis=(1, 2))
+            growth = np.log(end / np.maximum(start, np.finfo(float).tiny))
+            return float(np.exp(growth.mean() / (length - middle)))
 
     def _solve(self, values: FloatArray, transpose: str) -> FloatArray:
         if self.phi.shape[1] == 0:

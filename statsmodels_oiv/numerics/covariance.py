@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import signal, sparse
@@ -66,21 +67,44 @@ class ScoreCovariance:
             total *= nobs / (nobs - n_params)
         return total
 
-    def _clustered(self, scores: FloatArray, n_params: int | None) -> FloatArray:
-        nobs = len(scores)
+    def weigh(self, values: FloatArray) -> FloatArray:
+        """Each row's weighted sum of related rows, so that ``of_sum(s) == s.T @ weigh(s)``."""
+        if self.kind == "cluster":
+            terms = [sign * _sums(values, codes)[codes] for sign, codes in self._partitions]
+            return np.sum(terms, axis=0)
+        if self.kind != "HAC":
+            return values
+        assert self.lag_weights is not None
+        reach = len(self.lag_weights)
+        timeline = self.timeline or Timeline.unbroken(len(values))
+        kernel = np.concatenate([self.lag_weights[::-1], [1.0], self.lag_weights])
+        smooth = signal.convolve(timeline.spread(values, reach), kernel[:, None], mode="same")
+        return smooth[timeline.spread_rows(reach)]
 
-        def one_way(codes: IntArray) -> FloatArray:
-            sums = sparse.csc_matrix((np.ones(nobs), codes, np.arange(nobs + 1))) @ scores
-            total = sums.T @ sums
-            if n_params is not None and self.use_correction:
-                total *= len(sums) / (len(sums) - 1) * (nobs - 1) / (nobs - n_params)
-            return total
-
+    @cached_property
+    def _partitions(self) -> list[tuple[int, IntArray]]:
+        """Groupings and their signs: two-way clustering subtracts the cells counted twice."""
         if len(self.clusters) == 1:
-            return one_way(self.clusters[0])
+            return [(1, self.clusters[0])]
         first, second = self.clusters
         cells = np.unique(first.astype(np.int64) * (second.max() + 1) + second, return_inverse=True)
-        return one_way(first) + one_way(second) - one_way(cells[1])
+        return [(1, first), (1, second), (-1, cells[1])]
+
+    def _clustered(self, scores: FloatArray, n_params: int | None) -> FloatArray:
+        nobs, width = scores.shape
+        total = np.zeros((width, width))
+        for sign, codes in self._partitions:
+            sums = _sums(scores, codes)
+            factor = 1.0
+            if n_params is not None and self.use_correction:
+                factor = len(sums) / (len(sums) - 1) * (nobs - 1) / (nobs - n_params)
+            total += sign * factor * (sums.T @ sums)
+        return total
+
+
+def _sums(values: FloatArray, codes: IntArray) -> FloatArray:
+    nobs = len(values)
+    return sparse.csc_matrix((np.ones(nobs), codes, np.arange(nobs + 1))) @ values
 
 
 def long_run_covariance(

@@ -71,9 +71,13 @@ class Timeline:
         """Insert zero rows, so that row distance is time distance up to `reach` periods."""
         if len(self.run_starts) == 1:
             return values
-        steps = np.minimum(np.diff(self.position), reach + 1)
-        steps[np.diff(self.series) != 0] = reach + 1
-        rows = np.concatenate([[0], np.cumsum(steps)])
+        rows = self.spread_rows(reach)
         spread = np.zeros((rows[-1] + 1, *values.shape[1:]))
         spread[rows] = values
         return spread
+
+    def spread_rows(self, reach: int) -> IntArray:
+        """Where `spread` puts each row."""
+        steps = np.minimum(np.diff(self.position), reach + 1)
+        steps[np.diff(self.series) != 0] = reach + 1
+        return np.concatenate([[0], np.cumsum(steps)])

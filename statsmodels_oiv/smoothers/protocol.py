@@ -94,3 +94,13 @@ class Smoother(Protocol):
         A smoother keeps nothing between calls, except in ``state.cache``.
         """
         ...
+
+
+def variance_floor(squares: FloatArray) -> float:
+    """The least variance that a row may be given, so that no row gets an outsized weight.
+
+    It is a share of a typical variance that outliers do not inflate, and the share falls as the
+    sample grows and small variances become credible.
+    """
+    typical = np.sqrt(np.abs(squares)).mean() ** 2 * np.pi / 2
+    return float(typical * min(2.0 / np.sqrt(len(squares)), 0.5))

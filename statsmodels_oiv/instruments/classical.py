@@ -1,0 +1,21 @@
+"""The instruments that are optimal without serial correlation, or without heteroskedasticity."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from statsmodels_oiv.instruments.expectations import Expectations
+from statsmodels_oiv.instruments.instrument import Instrument
+
+
+def chamberlain(expectations: Expectations) -> Instrument:
+    """Chamberlain (1987): the expected score over the conditional variance, with no filter."""
+    variance = expectations.variance(None)
+    phi = np.zeros((expectations.ma_order, *variance.shape[-2:]))
+    return Instrument.from_parts(phi, variance, expectations.score(None, variance))
+
+
+def hansen(expectations: Expectations) -> Instrument:
+    """Hansen (1985): the Wold filter, forced by the expected filtered score."""
+    phi, variance = expectations.wold()
+    return Instrument.from_parts(phi, variance, expectations.score(phi, variance))
