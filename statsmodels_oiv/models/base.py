@@ -1,0 +1,266 @@
+"""What all linear IV models share: their inputs, their covariance options and their results."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from statsmodels.sandbox.regression import gmm
+
+from statsmodels_oiv._compat import model_data
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
+from statsmodels_oiv.results.linear import LinearIVResults, LinearIVResultsWrapper
+from statsmodels_oiv.results.storage import Versioned
+from statsmodels_oiv.sample.arrays import sample_from_arrays
+from statsmodels_oiv.sample.columns import listed
+from statsmodels_oiv.sample.covariance import (
+    CovarianceChoice,
+    labelled_rows,
+    narrowed_keywords,
+    parse_covariance,
+)
+from statsmodels_oiv.sample.design import caller_namespace, restricted, sample_from_formula
+from statsmodels_oiv.sample.rows import Rows
+from statsmodels_oiv.sample.sample import Sample
+
+Model = TypeVar("Model", bound="LinearIVModel")
+
+
+@cache
+def _option_names(cls: type[LinearIVModel]) -> tuple[str, ...]:
+    """The keywords of a constructor, and of those to which it passes its other keywords."""
+    names: list[str] = []
+    for parent in cls.__mro__[: cls.__mro__.index(LinearIVModel) + 1]:
+        if "__init__" in vars(parent):
+            parameters = list(inspect.signature(vars(parent)["__init__"]).parameters.values())[1:]
+            names += [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+            if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+                break
+    return tuple(dict.fromkeys(n for n in names if n != "weights" or cls._accepts_weights))
+
+
+class LinearIVModel(Versioned, gmm.IV2SLS):
+    """The base of the linear models; see `IV2SLS` for the arguments.
+
+    A subclass overrides `_estimate`, and the class attributes below as it needs.
+    """
+
+    _results_class: ClassVar[type[LinearIVResults]] = LinearIVResults
+    _accepts_weights: ClassVar[bool] = True
+    _default_cov_type = "nonrobust"
+    _method = "Two-stage least squares"
+    # Whether the estimator depends on the order of the rows, so that a time index is checked.
+    _time_series = False
+
+    def __new__(cls: type[Model], *args: Any, **options: Any) -> Model:
+        cls._check_options(options)
+        return super().__new__(cls)
+
+    @classmethod
+    def _check_options(cls, options: Mapping[str, Any]) -> None:
+        valid = _option_names(cls)
+        unknown = [name for name in options if name not in valid]
+        if unknown:
+            shown = [name for name in valid if name not in ("endog", "exog", "instrument")]
+            late = {"cov_type", "cov_kwds", "use_t"} & set(unknown)
+            raise TypeError(
+                f"Unknown option for {cls.__name__}: {listed(unknown)}. The valid options are "
+                f"{', '.join(shown)}." + (" The covariance is chosen in fit()." if late else "")
+            )
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        instrument: Any = None,
+        *,
+        missing: str = "none",
+        weights: Any = None,
+        segments: Any = None,
+    ) -> None:
+        # The parents' constructors are passed over: they check too little, and slowly.
+        if isinstance(endog, Sample):
+            sample = endog
+        else:
+            sample = sample_from_arrays(
+                endog, exog, instrument, missing=missing, weights=weights, segments=segments
+            )
+        if self._time_series or (sample.design is not None and sample.design.shifted):
+            sample.rows.check_time_order()
+        self._init_keys: list[str] = []
+        self._data_attr = ["endog", "exog", "instrument", "weights", "_sample"]
+        self._bind(sample)
+
+    def _bind(self, sample: Sample) -> None:
+        self._sample = sample
+        self.endog, self.exog, self.instrument = sample.endog, sample.exog, sample.instrument
+        self.weights, self.instrument_names = sample.weights, list(sample.instrument_names)
+        self.data = model_data(
+            sample.endog,
+            sample.exog,
+            sample.endog_name,
+            sample.exog_names,
+            sample.rows.labels,
+            constant=sample.constant,
+        )
+        self.data.rows, self.data.design = sample.rows, sample.design
+        if sample.design is not None:
+            # Other packages parse `formula`, so it is the plain regression.
+            self.formula = self.data.formula = sample.design.formula.structural
+            self.iv_formula = sample.design.formula.text
+        self.k_constant = self.data.k_constant
+        self.nobs = float(sample.nobs)
+        self.df_resid = sample.nobs - sample.exog.shape[1]
+        self.df_model = float(sample.exog.shape[1] - self.k_constant)
+
+    @classmethod
+    def from_formula(
+        cls: type[Model],
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        eval_env: Any = None,
+        **options: Any,
+    ) -> Model:
+        """Create a model from a formula and data.
+
+        Parameters
+        ----------
+        formula : str
+            ``"y ~ w + [x1 + x2 ~ z1 + z2]"``, or as in R, ``"y ~ x + w | z + w"``. The intercept
+            is implicit. Every part may use patsy's terms, ``lag(x, k)``, ``lags(x, first, last)``
+            and ``lead(x, k)``. Without instruments, the regressors are their own. A formula is
+            evaluated as Python code, so never take one from a source that you do not trust.
+        data : DataFrame or dict
+            From pandas or polars.
+        subset : array_like, optional
+            A mask or index labels of the rows to use. Lags may reach the rows outside it.
+        eval_env : int or mapping, optional
+            Where to find names that are not columns. By default, in the caller's scope.
+        **options
+            Those of the constructor. `missing` is ``"drop"`` by default, and rows are dropped
+            after lags are taken. `weights` and `segments` may be column names.
+        """
+        cls._check_options(options)
+        if "instrument" in options:
+            raise TypeError("Instruments go in the formula: 'y ~ w + [x ~ z1 + z2]'.")
+        inputs = {k: options.pop(k) for k in ("missing", "weights", "segments") if k in options}
+        namespace = caller_namespace(eval_env)
+        sample = sample_from_formula(formula, data, namespace, subset=subset, **inputs)
+        return cls(sample, None, None, **options)
+
+    def fit(
+        self,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+    ) -> LinearIVResultsWrapper:
+        """Estimate the model.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster"}, optional
+            The covariance of the coefficients, and of every test and confidence set of the
+            results. The default depends on the model.
+        cov_kwds : dict, optional
+            For ``"HAC"``: ``maxlags``; ``kernel``, which is ``"bartlett"`` (the default),
+            ``"uniform"``, ``"parzen"``, ``"quadratic-spectral"`` or a statsmodels weights
+            function; and ``use_correction`` (False). For ``"cluster"``: ``groups``, one or two
+            columns of labels or their names; ``use_correction`` and ``df_correction`` (both True).
+        use_t : bool, optional
+            Whether Wald tests use the t and F distributions. By default only ``"nonrobust"`` does.
+
+        Returns
+        -------
+        LinearIVResults
+            Or its subclass for this model, in a statsmodels results wrapper.
+        """
+        model, choice = self._prepare(cov_type, cov_kwds)
+        return model._wrap(model._estimate(choice), choice, use_t)
+
+    def _estimate(self, choice: CovarianceChoice) -> Estimate:
+        return TwoStageEstimate(self._sample)
+
+    def _default_maxlags(self) -> int | None:
+        """The lags of a HAC covariance for which none are given; None for the usual rule."""
+        return None
+
+    def _prepare(
+        self: Model, cov_type: str | None, cov_kwds: Mapping[str, Any] | None
+    ) -> tuple[Model, CovarianceChoice]:
+        """The model to fit, which has fewer rows if cluster labels are missing; the covariance."""
+        cov_type = self._default_cov_type if cov_type is None else cov_type
+        model, rows = self, self._held_sample().rows
+        labelled = labelled_rows(cov_type, cov_kwds, rows)
+        if labelled is not rows and cov_kwds is not None:
+            model = self._restricted(labelled)
+            cov_kwds = narrowed_keywords(cov_kwds, rows, model._sample.rows)
+        maxlags = model._default_maxlags()
+        return model, parse_covariance(
+            cov_type, cov_kwds, model._sample.rows, default_maxlags=maxlags
+        )
+
+    def _restricted(self: Model, rows: Rows) -> Model:
+        """A copy of the model on fewer `rows`."""
+        model = copy.copy(self)
+        model._bind(restricted(self._sample, rows))
+        return model
+
+    def _wrap(
+        self, estimate: Estimate, choice: CovarianceChoice, use_t: bool | None
+    ) -> LinearIVResultsWrapper:
+        return LinearIVResultsWrapper(self._results_class(self, estimate, choice, use_t))
+
+    def _without_rows(self: Model) -> Model:
+        model = copy.copy(self)
+        vars(model).update(dict.fromkeys(self._data_attr))
+        data = model.data = copy.copy(self.data)
+        data.endog = data.exog = data.rows = data.row_labels = None
+        if data.design is not None:
+            data.design = data.design.without_rows(len(self._sample.rows.kept))
+        return model
+
+    def _held_sample(self) -> Sample:
+        if self._sample is None:
+            raise NotApplicableError("This needs the model's rows, which remove_data() has freed.")
+        return self._sample
+
+    def initialize(self) -> None:
+        """Do nothing: the constructor leaves the model ready."""
+
+    def whiten(self, x: Any) -> FloatArray:
+        """`x` times the square roots of the weights."""
+        return self._held_sample().whiten(np.asarray(x))
+
+    @property
+    def wendog(self) -> FloatArray | None:
+        """The weighted dependent variable."""
+        return None if self.endog is None else self.whiten(self.endog)
+
+    @property
+    def wexog(self) -> FloatArray | None:
+        """The weighted regressors."""
+        return None if self.exog is None else self.whiten(self.exog)
+
+    @property
+    def xhatparams(self) -> FloatArray:
+        """The first-stage coefficients, one column for each regressor."""
+        return TwoStageEstimate(self._held_sample()).first_stage
+
+    @property
+    def xhatprod(self) -> FloatArray:
+        """The cross product of the weighted first-stage fitted values."""
+        fitted = self._held_sample().blocks[0] @ self.xhatparams
+        return fitted.T @ fitted
+
+    @property
+    def normalized_cov_params(self) -> FloatArray:
+        """The inverse of `xhatprod`."""
+        return TwoStageEstimate(self._held_sample()).normalized_cov

@@ -1,0 +1,233 @@
+"""Least squares that does not depend on the units or the origin of the columns.
+
+Tall data are reduced once, by `coordinates`, to a small matrix with the same inner products.
+Ranks and regressions are then found on that matrix.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+
+# A column is redundant if others leave less than this share of its spread; R's `lm` uses the same.
+_RANK_TOLERANCE = 1e-7
+_ROUNDING = 32 * np.finfo(float).eps
+# Cholesky's relative error is about eps / rcond of the scaled Gram matrix: at most 1e-11 here.
+_LEAST_GRAM_RCOND = 2e-5
+# A block of this many rows stays in the processor's cache.
+BLOCK_ROWS = 4096
+_PROBE_ROWS = 32
+
+
+def coordinates(*blocks: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    """A small matrix ``C`` with ``sqrt(weights) * column_stack(blocks) = Q @ C``, Q orthonormal.
+
+    The first column of ``Q`` is the constant. So the first row of ``C`` holds the means, and the
+    other rows hold the variation about them, accurately however large the means are.
+    """
+    distinct, places, levels = _distinct_columns(blocks)
+    step = max(1, len(blocks[0]) // BLOCK_ROWS)
+    origin = np.array([0.0, *(column[::step].sum() / len(column[::step]) for column in distinct)])
+    factor = _cholesky_factor(_centred_blocks(distinct, origin, weights))
+    if factor is None:
+        factor = np.zeros((len(origin), len(origin)))
+        for block in _centred_blocks(distinct, origin, weights):
+            factor = triangular_factor(np.vstack([factor, block]))
+    factor[0] += factor[0, 0] * origin
+    return factor[:, places] * levels
+
+
+def _distinct_columns(
+    blocks: Sequence[FloatArray],
+) -> tuple[list[FloatArray], list[int], list[float]]:
+    """The distinct varying columns; for each column, its place among them and its multiplier.
+
+    Place 0 is the column of ones. Repeats are set aside as they make the Gram matrix singular.
+    """
+    distinct: list[FloatArray] = []
+    places, levels = [], []
+    seen: dict[bytes, list[int]] = {}
+    step = max(1, len(blocks[0]) // _PROBE_ROWS)
+    for block in blocks:
+        columns = np.atleast_2d(block.T)
+        probes = columns[:, ::step]
+        for column, probe, flat in zip(
+            columns, probes, (probes == probes[:, :1]).all(axis=1), strict=True
+        ):
+            if flat and (column == column[0]).all():
+                places.append(0)
+                levels.append(column[0])
+                continue
+            alike = seen.setdefault(probe.tobytes(), [])
+            place = next((i for i in alike if (distinct[i - 1] == column).all()), None)
+            if place is None:
+                distinct.append(column)
+                place = len(distinct)
+                alike.append(place)
+            places.append(place)
+            levels.append(1.0)
+    # Without a varying column the number of rows would be lost.
+    return distinct or [np.zeros(len(blocks[0]))], places, levels
+
+
+def _centred_blocks(
+    columns: list[FloatArray], origin: FloatArray, weights: FloatArray | None
+) -> Iterator[FloatArray]:
+    """Successive rows of the weighted ``[1, columns - origin]``."""
+    nobs = len(columns[0])
+    for start in range(0, nobs, BLOCK_ROWS):
+        rows = slice(start, min(start + BLOCK_ROWS, nobs))
+        block = np.array([np.ones(rows.stop - start), *(column[rows] for column in columns)], float)
+        block -= origin[:, None]
+        if weights is not None:
+            block *= np.sqrt(weights[rows])
+        yield block.T
+
+
+def _cholesky_factor(blocks: Iterator[FloatArray]) -> FloatArray | None:
+    """The triangular factor by way of the Gram matrix, or None if that would lose accuracy."""
+    gram: FloatArray = sum(block.T @ block for block in blocks)  # type: ignore[assignment]
+    norms = np.sqrt(gram.diagonal())
+    if not norms.all():
+        return None
+    scaled = gram / norms / norms[:, None]
+    factor, failed = lapack.dpotrf(scaled)
+    if failed or not lapack.dpocon(factor, np.abs(scaled).sum(axis=0).max())[0] > _LEAST_GRAM_RCOND:
+        return None
+    return factor * norms
+
+
+def triangular_factor(matrix: FloatArray) -> FloatArray:
+    """The R of a QR decomposition."""
+    return np.triu(lapack.dgeqrf(matrix)[0][: matrix.shape[1]])
+
+
+def _negligible(coords: FloatArray) -> FloatArray:
+    """For each column, the length below which a part of it counts as nothing."""
+    spread = np.sqrt(np.einsum("ij,ij->j", coords[1:], coords[1:]))
+    return _RANK_TOLERANCE * spread + _ROUNDING * np.abs(coords[0])
+
+
+def independent_columns(coords: FloatArray) -> BoolArray:
+    """Which columns are not combinations of those to their left, given their `coordinates`."""
+    size = coords.shape[1]
+    negligible = _negligible(coords)
+    # A combination of columns far from zero inherits their rounding error, so what is merely
+    # small is judged with that in mind, below.
+    if 0 < size <= len(coords):
+        left_over = np.abs(lapack.dgeqrf(coords)[0].diagonal())
+        if (left_over > 1e4 * negligible).all():
+            return np.ones(size, dtype=bool)
+    keep = np.zeros(size, dtype=bool)
+    basis = np.zeros((len(coords), size), order="F")
+    factor = np.zeros((size, size), order="F")
+    rank = 0
+    for position, column in enumerate(coords.T):
+        found, rest, loadings = basis[:, :rank], column, np.zeros(rank)
+        for _ in range(2):  # Gram-Schmidt is orthogonal to rounding error after a second pass.
+            step = found.T @ rest
+            rest, loadings = rest - found @ step, loadings + step
+        coefficients = solve_triangular(factor[:rank, :rank], loadings)
+        inherited = np.finfo(float).eps * np.abs(coefficients) @ np.abs(coords[0, keep])
+        length = np.linalg.norm(rest)
+        if length > negligible[position] + inherited:
+            keep[position] = True
+            basis[:, rank] = rest / length
+            factor[:rank, rank], factor[rank, rank] = loadings, length
+            rank += 1
+    return keep
+
+
+def in_span(coords: FloatArray, spanning: FloatArray) -> BoolArray:
+    """Which columns are combinations of the independent columns `spanning`; both as coordinates."""
+    factor, along, across = project(spanning, coords)
+    inherited = np.abs(spanning[0]) @ np.abs(solve_triangular(factor, along))
+    left_over = np.sqrt(np.einsum("ij,ij->j", across, across))
+    return left_over <= _negligible(coords) + np.finfo(float).eps * inherited
+
+
+def solve_triangular(factor: FloatArray, values: FloatArray) -> FloatArray:
+    """Solve an upper-triangular system, which may be empty, without SciPy's per-call checks."""
+    return lapack.dtrtrs(factor, values)[0] if values.size else values
+
+
+def project(design: FloatArray, targets: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """With ``design = Q R``: R, and the coordinates of `targets` along Q and across it.
+
+    `design` has full column rank, and all are small matrices. Only the upper triangle of R is
+    meaningful, which is all that `solve_triangular` reads.
+    """
+    size = design.shape[1]
+    if not size:
+        return np.zeros((0, 0)), targets[:0], targets
+    packed, reflectors, _, _ = lapack.dgeqrf(design)
+    rotated = lapack.dormqr("L", "T", packed, reflectors, targets, 64 * targets.shape[1] + 64)[0]
+    return packed[:size], rotated[:size], rotated[size:]
+
+
+def constant_first(coords: FloatArray) -> FloatArray:
+    """An order of the columns that starts with the constant; eliminating it first centres them."""
+    return np.argsort(coords[1:].any(axis=0), kind="stable")
+
+
+def two_stage(
+    instrument: FloatArray, regressors: FloatArray, endog: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """2SLS on `coordinates`: the coefficients, and the matrix that maps instruments to influence.
+
+    With that matrix ``M``, the coefficients are ``(Z @ M).T @ y``. `instrument` has full rank.
+    """
+    by_instrument, by_regressor = constant_first(instrument), constant_first(regressors)
+    size, count = instrument.shape[1], regressors.shape[1]
+    regressors = regressors[:, by_regressor]
+    first, along, _ = project(instrument[:, by_instrument], np.column_stack([regressors, endog]))
+    if size >= count:
+        targets = np.column_stack([along[:, -1], np.eye(size)])
+        second, fitted, _ = project(along[:, :-1], targets)
+    if size < count or (np.abs(second.diagonal()) <= _negligible(regressors) / 1e3).any():
+        raise ValueError(
+            "The instruments do not identify the coefficients: the regressors' first-stage "
+            "fitted values are collinear. Each endogenous regressor needs an instrument of its "
+            "own that is correlated with it, given the controls."
+        )
+    solved = solve_triangular(second, fitted)[np.argsort(by_regressor)]
+    return solved[:, 0], solve_triangular(first, solved[:, 1:].T)[np.argsort(by_instrument)]
+
+
+def solve_iv(instrument: FloatArray, regressors: FloatArray, endog: FloatArray) -> FloatArray:
+    """IV coefficients; those of 2SLS if there are more instruments than regressors."""
+    coords = coordinates(instrument, regressors, endog)
+    spanning, rest = np.hsplit(coords, [instrument.shape[1]])
+    return two_stage(spanning[:, independent_columns(spanning)], rest[:, :-1], rest[:, -1])[0]
+
+
+def least_squares(design: FloatArray, target: FloatArray) -> FloatArray:
+    """The coefficients of `target`, (n,) or (n, m), on `design`; zero for redundant columns."""
+    spanning, targets = np.hsplit(coordinates(design, target), [design.shape[1]])
+    order = constant_first(spanning)
+    order = order[independent_columns(spanning[:, order])]
+    factor, along, _ = project(spanning[:, order], targets)
+    coefficients = np.zeros((design.shape[1], targets.shape[1]))
+    coefficients[order] = solve_triangular(factor, along)
+    return coefficients.reshape(design.shape[1], *target.shape[1:])
+
+
+def residualize(target: FloatArray, design: FloatArray) -> FloatArray:
+    """What least squares on `design`, which may have no columns, leaves of `target`."""
+    if not design.size or not target.size:
+        return target
+    return target - design @ least_squares(design, target)
+
+
+def orthonormal_basis(design: FloatArray) -> FloatArray:
+    """Orthonormal columns with the span of `design`, found from left to right."""
+    if not design.size:
+        return design
+    coords = coordinates(design)
+    keep = independent_columns(coords)
+    inverse = solve_triangular(triangular_factor(coords[:, keep]), np.eye(keep.sum()))
+    return (design if keep.all() else design[:, keep]) @ inverse

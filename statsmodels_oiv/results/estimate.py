@@ -1,0 +1,178 @@
+"""What a linear estimator hands to its results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from statsmodels_oiv.inference.problem import LinearProblem
+from statsmodels_oiv.numerics import least_squares as ls
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.sample.sample import Sample
+
+# Relative to the largest: an eigenvalue further below zero than this is not rounding error.
+_NEGATIVE = 1e-9
+
+
+class Estimate:
+    """Coefficients that solve ``instrument.T @ residual = 0``, and their sandwich covariance.
+
+    Parameters
+    ----------
+    params : ndarray, (k,)
+    instrument, regressors : ndarray, (n, k)
+    residual : ndarray, (n,)
+        All three after any weighting and filtering.
+    problem : LinearProblem or callable
+        What the weak-instrument tests work on, or a picklable function that returns it.
+    normalized_cov : ndarray, (k, k), optional
+        The homoskedastic covariance for a unit error variance, if it is not the sandwich.
+    notes : tuple of str
+        For the summary.
+    """
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        params: FloatArray,
+        instrument: FloatArray,
+        regressors: FloatArray,
+        residual: FloatArray,
+        problem: LinearProblem | Callable[[], LinearProblem],
+        *,
+        normalized_cov: FloatArray | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        self.params, self.residual, self.notes = params, residual, notes
+        self.instrument, self.regressors = instrument, regressors
+        self._problem = problem
+        if normalized_cov is not None:
+            self.normalized_cov = normalized_cov
+
+    def under(self, choice: CovarianceChoice) -> Estimate:
+        """The same coefficients, in the form to which the covariance `choice` is applied."""
+        return self
+
+    @cached_property
+    def problem(self) -> LinearProblem:
+        return self._problem() if callable(self._problem) else self._problem
+
+    @cached_property
+    def _reduced(self) -> tuple[FloatArray, FloatArray]:
+        """The coordinates of `_instruments`, and the matrix that maps them to `influence`."""
+        instrument, regressors = np.hsplit(ls.coordinates(self.instrument, self.regressors), 2)
+        return instrument, ls.two_stage(instrument, regressors, regressors[:, 0])[1]
+
+    @property
+    def _instruments(self) -> FloatArray:
+        return self.instrument
+
+    def influence(self) -> FloatArray:
+        """The n x k matrix ``A`` for which the estimation error is ``A.T @ errors``.
+
+        Covariances are formed from it, not from the instrument, because the two cancellations of
+        a sandwich would lose twice the digits when a column is far from zero.
+        """
+        return (self._reduced[1].T @ self._instruments.T).T
+
+    @cached_property
+    def normalized_cov(self) -> FloatArray:
+        root = self._reduced[0] @ self._reduced[1]
+        return root.T @ root
+
+    def leverage(self) -> FloatArray:
+        """The diagonal of the projection on the instrument: that of the second stage, in 2SLS."""
+        basis = ls.orthonormal_basis(self.instrument)
+        return np.einsum("ij,ij->i", basis, basis)
+
+    def adjusted_residual(self, kind: str) -> FloatArray:
+        """The residual, inflated for leverage if `kind` is ``"HC2"`` or ``"HC3"``."""
+        if kind not in ("HC2", "HC3"):
+            return self.residual
+        slack = 1 - self.leverage()
+        if slack.min() < 1e-10:
+            raise ValueError(
+                f"{kind} is undefined: {(slack < 1e-10).sum()} row(s) have leverage 1, as when a "
+                'dummy marks a single row. Drop those rows, or use cov_type="HC1".'
+            )
+        return self.residual / (np.sqrt(slack) if kind == "HC2" else slack)
+
+    def covariance(self, scores: ScoreCovariance) -> FloatArray:
+        """The covariance of `params`, with statsmodels' small-sample factor."""
+        count = len(self.params)
+        if not scores.is_robust:
+            variance = self.residual @ self.residual / (len(self.residual) - count)
+            return variance * self.normalized_cov
+        influence = self.influence()
+        influence *= self.adjusted_residual(scores.kind)[:, None]
+        covariance = scores.of_sum(influence, n_params=count)
+        check_positive(covariance, scores)
+        return covariance
+
+
+def check_positive(covariance: FloatArray, scores: ScoreCovariance) -> None:
+    """Refuse an indefinite estimate, which some kernels and two-way clustering can give."""
+    if scores.kind != "HAC" and len(scores.clusters) < 2:
+        return
+    scale = np.sqrt(np.abs(covariance.diagonal()))
+    scale[scale == 0] = 1.0
+    values = np.linalg.eigvalsh(covariance / scale / scale[:, None])
+    if values[0] >= -_NEGATIVE * values[-1]:
+        return
+    if scores.kind == "HAC":
+        raise ValueError(
+            "The HAC covariance is not positive definite in this sample, as can happen with the "
+            'uniform (Hansen-Hodrick) kernel. Use kernel="bartlett", "parzen" or '
+            '"quadratic-spectral", which are always positive.'
+        )
+    raise ValueError(
+        "The two-way clustered covariance is not positive definite in this sample, as can happen "
+        "with few clusters or with dummies for them. Cluster on one dimension."
+    )
+
+
+class TwoStageEstimate(Estimate):
+    """Two-stage least squares. What has a value for each row is computed when first needed."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.params, to_influence = ls.two_stage(*sample.blocks)
+        self._reduced = sample.blocks[0], to_influence
+
+    @cached_property
+    def first_stage(self) -> FloatArray:
+        """The coefficients, l x k, of the regressors on the instruments."""
+        instrument, exog, _ = self.sample.blocks
+        order = ls.constant_first(instrument)
+        factor, along, _ = ls.project(instrument[:, order], exog)
+        return ls.solve_triangular(factor, along)[np.argsort(order)]
+
+    @cached_property
+    def instrument(self) -> FloatArray:  # type: ignore[override]
+        sample = self.sample
+        fitted = sample.exog.copy(order="F")
+        fitted[:, sample.endogenous] = sample.instrument @ self.first_stage[:, sample.endogenous]
+        return sample.whiten(fitted)
+
+    @cached_property
+    def regressors(self) -> FloatArray:  # type: ignore[override]
+        return self.sample.whiten(self.sample.exog)
+
+    @cached_property
+    def residual(self) -> FloatArray:  # type: ignore[override]
+        return self.sample.whiten(self.sample.endog - self.sample.exog @ self.params)
+
+    @property
+    def _instruments(self) -> FloatArray:
+        return self.sample.whiten(self.sample.instrument)
+
+    @cached_property
+    def problem(self) -> LinearProblem:
+        sample = self.sample
+        endog, excluded = sample.whiten(sample.endog), sample.whiten(sample.excluded)
+        return LinearProblem(endog, self.regressors, sample.endogenous, excluded)

@@ -1,0 +1,209 @@
+"""Summary tables that fit 78 columns, and in which names stay text in HTML and LaTeX."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+from statsmodels.iolib.summary import Summary, forg
+from statsmodels.iolib.table import SimpleTable
+
+WIDTH = 78
+_GAP = 2
+_NARROWEST_STUB = 10
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def latex_escape(text: str) -> str:
+    # After a line break, LaTeX would read a leading bracket or star as an argument.
+    return re.sub(r"^([\[*])", r"{\1}", "".join(_LATEX.get(c, c) for c in text))
+
+
+class Table(SimpleTable):
+    """Rows of text, of which the first cell is a label. `headers` has an entry for it too."""
+
+    def __init__(
+        self, rows: Iterable[Sequence[Any]], headers: Sequence[str] | None = None, title: str = ""
+    ) -> None:
+        cells = [[" ".join(str(cell).split()) for cell in row] for row in rows]
+        super().__init__([list(headers), *cells] if headers else cells, title=title)
+        self._n_headers = int(bool(headers))
+        self._label_columns: tuple[int, ...] = (0,)
+
+    @classmethod
+    def of(cls, table: SimpleTable) -> Table:
+        """The contents of one of statsmodels' tables."""
+        if isinstance(table, cls):
+            return table
+        rows = table.data
+        if table[0].datatype != "header":
+            return cls(rows, title=table.title or "")
+        return cls(rows[1:], [str(cell).strip() for cell in rows[0]], table.title or "")
+
+    def _widths(self) -> list[int]:
+        """Column widths, gaps included, that add up to `WIDTH`."""
+        widths = [max(map(len, column)) + _GAP for column in zip(*self.data, strict=True)]
+        # Long names wrap before numbers and sets do.
+        widths[0] = min(widths[0], max(WIDTH - sum(widths[1:]), _NARROWEST_STUB))
+        while sum(widths) > WIDTH:
+            widths[widths.index(max(widths))] -= 1
+        while sum(widths) < WIDTH:
+            widths[widths.index(min(widths))] += 1
+        return widths
+
+    def _lines(self, row: Sequence[str], widths: Sequence[int]) -> list[str]:
+        """A row as text. A label that is too long goes on lines of its own, unbroken if it can."""
+        lines = []
+        if len(row[0]) > widths[0] and len(row) > 1:
+            lines, row = textwrap.wrap(row[0], WIDTH), ["", *row[1:]]
+        wrapped = [
+            textwrap.wrap(cell, max(width - bool(i), 1), break_on_hyphens=False) or [""]
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        for label, *cells in zip_longest(*wrapped, fillvalue=""):
+            padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+            lines.append(label.ljust(widths[0]) + "".join(padded))
+        return lines
+
+    def _body(self) -> list[str]:
+        widths, lines = self._widths(), []
+        for number, row in enumerate(self.data, start=1):
+            lines += self._lines(row, widths)
+            if number == self._n_headers:
+                lines.append("-" * WIDTH)
+        return lines
+
+    def as_text(self, **fmt_dict: Any) -> str:
+        title = [line.center(WIDTH) for line in textwrap.wrap(self.title, WIDTH)]
+        return "\n".join([*title, "=" * WIDTH, *self._body(), "=" * WIDTH])
+
+    def as_html(self, **fmt_dict: Any) -> str:
+        lines = ['<table class="simpletable">']
+        if self.title:
+            lines.append(f"<caption>{html.escape(self.title)}</caption>")
+        for number, row in enumerate(self.data):
+            tags = (
+                "th" if number < self._n_headers or i in self._label_columns else "td"
+                for i in range(len(row))
+            )
+            cells = (f"<{t}>{html.escape(cell)}</{t}>" for t, cell in zip(tags, row, strict=True))
+            lines.append(f"<tr>{' '.join(cells)}</tr>")
+        return "\n".join([*lines, "</table>"])
+
+    def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
+        count = len(self[0])
+        aligns = "".join("l" if i in self._label_columns else "r" for i in range(count))
+        lines = [rf"\begin{{tabular}}{{{aligns}}}"]
+        if self.title:
+            lines.append(rf"\multicolumn{{{count}}}{{c}}{{{latex_escape(self.title)}}} \\")
+        lines.append(r"\toprule")
+        for number, row in enumerate(self.data, start=1):
+            lines.append(" & ".join(map(latex_escape, row)) + r" \\")
+            if number == self._n_headers:
+                lines.append(r"\midrule")
+        lines += [r"\bottomrule", r"\end{tabular}"]
+        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+    def as_csv(self, **fmt_dict: Any) -> str:
+        text = io.StringIO()
+        rows = [[self.title], *self.data] if self.title else self.data
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        return text.getvalue().rstrip("\n")
+
+
+class _Pairs(Table):
+    """Two lists of labelled values, side by side."""
+
+    def _body(self) -> list[str]:
+        half, lines = WIDTH // 2 - 1, []
+
+        def side(label: str, value: str) -> list[str]:
+            if len(label) + len(value) < half:
+                return [label + value.rjust(half - len(label))]
+            values = textwrap.wrap(value, half, break_on_hyphens=False)
+            return [*textwrap.wrap(label, half), *(part.rjust(half) for part in values)]
+
+        for row in self.data:
+            for left, right in zip_longest(side(*row[:2]), side(*row[2:]), fillvalue=""):
+                lines.append(f"{left:<{half}}  {right:<{half}}")
+        return lines
+
+
+def pairs_table(
+    left: Sequence[tuple[str, Any]], right: Sequence[tuple[str, Any]], title: str = ""
+) -> Table:
+    """Two columns of (label, value), as at the top of statsmodels' summaries."""
+    rows = [(*first, *second) for first, second in zip_longest(left, right, fillvalue=("", ""))]
+    table = _Pairs(rows, title=title)
+    table._label_columns = (0, 2)
+    return table
+
+
+def coefficient_table(results: Any, names: Sequence[str], alpha: float) -> Table:
+    """Estimates, standard errors, tests and Wald intervals."""
+    letter = "t" if results.use_t else "z"
+    ends = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
+    columns = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
+    rows = [
+        [name, forg(coef, prec=4), _number(se), forg(t), f"{p:.3f}", _number(low), _number(high)]
+        for name, (coef, se, t, p, low, high) in zip(names, np.column_stack(columns), strict=True)
+    ]
+    return Table(rows, ["", "coef", "std err", letter, f"P>|{letter}|", *ends])
+
+
+def _number(value: float) -> str:
+    # statsmodels prints a standard error of 0.0004 as 0.000.
+    return f"{value:.2g}" if 0 < abs(value) < 0.001 else forg(value)
+
+
+class IVSummary(Summary):
+    """statsmodels' summary, made of `Table` objects and numbered notes."""
+
+    def __init__(self, tables: Iterable[SimpleTable], notes: Iterable[str] = ()) -> None:
+        super().__init__()
+        self.tables = [Table.of(table) for table in tables]
+        lines = [
+            line
+            for number, note in enumerate(dict.fromkeys(notes), start=1)
+            for line in textwrap.wrap(
+                f"[{number}] {note}", WIDTH, subsequent_indent="    ", break_on_hyphens=False
+            )
+        ]
+        if lines:
+            self.add_extra_txt(["Notes:", *lines])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _notes(self) -> list[str]:
+        return self.extra_txt.splitlines() if self.extra_txt else []
+
+    def as_text(self) -> str:
+        lines: list[str] = []
+        for table in self.tables:
+            # Neighbouring tables share a rule.
+            lines += str(table).splitlines()[int(bool(lines) and not table.title) :]
+        return "\n".join([*lines, "", *self._notes()]).rstrip("\n")
+
+    def as_html(self) -> str:
+        notes = "<br/>\n".join(html.escape(line) for line in self._notes())
+        return "\n".join([*(table.as_html() for table in self.tables), f"<p>{notes}</p>"])
+
+    def as_latex(self) -> str:
+        notes = " \\newline\n".join(latex_escape(line) for line in self._notes())
+        return "\n".join([*(table.as_latex_tabular() for table in self.tables), "", notes])

@@ -1,0 +1,72 @@
+"""A sample from arrays, lists, or pandas or polars objects."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.sample.columns import as_column, as_columns
+from statsmodels_oiv.sample.rows import Rows
+from statsmodels_oiv.sample.sample import Sample, check_row_count
+
+
+def sample_from_arrays(
+    endog: Any,
+    exog: Any,
+    instrument: Any = None,
+    *,
+    missing: str = "none",
+    weights: Any = None,
+    segments: Any = None,
+) -> Sample:
+    """Align, convert and check the inputs. Without `instrument` the regressors are their own."""
+    if exog is None:
+        raise ValueError("exog is required: it holds the regressors, with the constant.")
+    labelled = [
+        value
+        for value in (endog, exog, instrument, weights, segments)
+        if isinstance(value, pd.Series | pd.DataFrame)
+    ]
+    y, endog_name = as_column(endog, "endog")
+    index = labelled[0].index if labelled and len(labelled[0]) == len(y) else None
+    rows = Rows.of(len(y), index, segments=segments)
+    x, exog_names = as_columns(rows.aligned(exog, "exog"), "exog")
+    check_row_count(len(y), x.shape[1], rows)
+    if instrument is None:
+        z, instrument_names = x, exog_names
+    else:
+        z, instrument_names = as_columns(rows.aligned(instrument, "instrument"), "instrument")
+    rows, weighting = rows.with_weights(weights)
+
+    inputs = {str(endog_name or "endog"): y, **weighting}
+    for label, columns, names in (("exog", x, exog_names), ("instrument", z, instrument_names)):
+        if names is None or len(set(names)) < len(names):
+            inputs[label] = columns
+        else:
+            inputs.update({f"{name} ({label})": columns[:, i] for i, name in enumerate(names)})
+    rows = rows.without_missing(inputs, missing)
+    y, x, z = rows.take(y), rows.take(x), rows.take(z)
+    return Sample.checked(
+        y,
+        x,
+        z,
+        weights=rows.take(weighting["weights"]) if weighting else None,
+        names=(
+            endog_name or "y",
+            exog_names or _default_names(x),
+            instrument_names or [f"instrument[:, {i}]" for i in range(z.shape[1])],
+        ),
+        rows=rows,
+    )
+
+
+def _default_names(exog: FloatArray) -> list[str]:
+    """statsmodels' names for unnamed regressors: ``const``, ``x1``, ``x2`` and so on."""
+    names = [f"x{i + 1}" for i in range(exog.shape[1])]
+    for position in np.flatnonzero((exog[:8] == exog[:1]).all(axis=0)):
+        if len(exog) and (exog[:, position] == exog[0, position]).all():
+            return [*names[:position], "const", *names[position:-1]]
+    return names

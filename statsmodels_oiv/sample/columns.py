@@ -1,0 +1,178 @@
+"""From whatever holds a user's numbers to float columns, or to an error that says what is wrong."""
+
+from __future__ import annotations
+
+import re
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.exceptions import DataWarning
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.least_squares import BLOCK_ROWS
+
+# Numbers as people write them: separators, decimal commas, currencies, per cent, (negatives).
+_SIGNS = r"\s()+\-\u2212\u2013<>$€£¥%*"
+_WRITTEN_NUMBER = re.compile(rf"[{_SIGNS}]*[.,]?\d[\d.,'\u2019\s]*([eE][+-]?\d+)?[{_SIGNS}]*")
+_NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_MOST_NAMES_SHOWN = 8
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the line that called into this package, however deep the call is."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("statsmodels_oiv."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listed(names: Iterable[Any]) -> str:
+    """The first few `names`, quoted, for a message."""
+    shown = [repr(str(name)) for name in names]
+    if len(shown) > _MOST_NAMES_SHOWN:
+        shown[_MOST_NAMES_SHOWN:] = [f"and {len(shown) - _MOST_NAMES_SHOWN} more"]
+    return ", ".join(shown)
+
+
+def check_choice(name: str, value: Any, valid: Collection[str]) -> None:
+    """Refuse a `value` of the option `name` that is not among the `valid` ones."""
+    if not isinstance(value, str) or value not in valid:
+        raise ValueError(f"Unknown {name} {value!r}. Choose from: {', '.join(map(repr, valid))}.")
+
+
+def from_foreign(values: Any) -> Any:
+    """A polars or Arrow frame or series as pandas; anything else as it is."""
+    if type(values).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+        return values
+    if hasattr(values, "collect"):
+        values = values.collect()
+    try:
+        return values.to_pandas()
+    except ImportError:  # polars converts by way of pyarrow, which may be absent
+        if hasattr(values, "columns"):
+            return pd.DataFrame({name: values[name].to_numpy() for name in values.columns})
+        return pd.Series(values.to_numpy(), name=values.name)
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """`data` as a DataFrame of our own, which shares the user's values."""
+    data = from_foreign(data)
+    if isinstance(data, pd.DataFrame):
+        return data.copy(deep=False)
+    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+        return pd.DataFrame(data)
+    raise TypeError(
+        f"data must be a pandas or polars DataFrame, or a dict, not {type(data).__name__}."
+    )
+
+
+def as_numbers(column: pd.Series) -> FloatArray | None:
+    """`column` as floats, with NaN for what is missing; None if it does not hold numbers."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return None
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+        return column.to_numpy(dtype=float)
+    if dtype.kind in "biuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if dtype.kind != "O":
+        return None
+    present = column.notna().to_numpy()
+    values = column.to_numpy(dtype=object)[present]
+    if pd.api.types.infer_dtype(values) not in _NUMERIC_OBJECTS:
+        return None
+    numbers = np.full(len(column), np.nan)
+    numbers[present] = values.astype(float)
+    return numbers
+
+
+def refuse_numbers_as_text(column: pd.Series, name: str) -> None:
+    """Raise if at least half of the distinct values of a text column read as numbers."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind not in "OUS":
+        return
+    values = pd.Series(column.dropna().unique()[:10_000], dtype=object).astype(str)
+    numeric = np.array([bool(_WRITTEN_NUMBER.fullmatch(value)) for value in values])
+    if len(values) and 2 * numeric.sum() >= len(values):
+        unreadable = values[pd.to_numeric(values, errors="coerce").isna()]
+        examples = listed((unreadable if len(unreadable) else values)[:3])
+        raise ValueError(
+            f"{name!r} holds numbers as text, such as {examples}. Make it numeric with "
+            "pandas.to_numeric, or read the file again with the right decimal=, thousands=, "
+            "na_values= or skiprows=. If the values are labels, wrap the name in C() in a formula."
+        )
+
+
+def require_numbers(column: pd.Series, name: str) -> FloatArray:
+    """`column` as floats, or an error that says what it holds instead."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    numbers = as_numbers(column)
+    if numbers is None:
+        refuse_numbers_as_text(column, name)
+        raise ValueError(
+            f"{name!r} is not numeric: it holds text or other values, such as "
+            f"{listed(column.dropna().unique()[:3])}. Convert it to numbers; from_formula turns "
+            "a regressor or an instrument that holds labels into dummies."
+        )
+    return numbers
+
+
+def as_columns(values: Any, label: str) -> tuple[FloatArray, list[str] | None]:
+    """A column-major float copy of `values`, with two dimensions, and its names if it has any.
+
+    It is a copy because results are computed when first asked for, by when the user may have
+    changed the original.
+    """
+    values = from_foreign(values)
+    if isinstance(values, pd.Series):
+        name = None if values.name is None else [values.name]
+        return np.array(require_numbers(values, str(values.name or label)))[:, None], name
+    if isinstance(values, pd.DataFrame):
+        names = [
+            "_".join(str(level) for level in name if level != "") if type(name) is tuple else name
+            for name in values.columns
+        ]
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in values.dtypes):
+            return _column_major(values.to_numpy(dtype=float)), names
+        columns = [require_numbers(column, str(name)) for name, column in values.items()]
+        return np.array(columns).T, names
+    names = getattr(getattr(values, "design_info", None), "column_names", None)
+    if np.ma.isMaskedArray(values):
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"The rows of {label} differ in length.") from None
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{label} must be an array with one or two dimensions, not {array.ndim}. "
+            "To refer to columns by name, use from_formula."
+        )
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.dtype.kind not in "biuf":
+        frame = pd.DataFrame(array).add_prefix(f"{label} column ")
+        return as_columns(frame, label)[0], names
+    return _column_major(array), names
+
+
+def _column_major(array: FloatArray) -> FloatArray:
+    if array.flags.f_contiguous or len(array) <= BLOCK_ROWS:
+        return np.array(array, dtype=float, order="F")
+    # Transposing in blocks that fit the cache is about twice as fast as all at once.
+    copy = np.empty(array.shape, order="F")
+    for start in range(0, len(array), BLOCK_ROWS):
+        copy[start : start + BLOCK_ROWS] = array[start : start + BLOCK_ROWS]
+    return copy
+
+
+def as_column(values: Any, label: str) -> tuple[FloatArray, str | None]:
+    """A float copy of one variable, and its name if it has one."""
+    columns, names = as_columns(values, label)
+    if columns.shape[1] != 1:
+        raise ValueError(f"{label} must be one column, but it has {columns.shape[1]}.")
+    return columns[:, 0], names[0] if names else None

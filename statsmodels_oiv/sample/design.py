@@ -1,0 +1,185 @@
+"""A sample from a formula and data."""
+
+from __future__ import annotations
+
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.sample.columns import as_frame, listed, warn
+from statsmodels_oiv.sample.factors import Evaluator, current_variables, parse_expression
+from statsmodels_oiv.sample.formula import Formula, parse_formula, parse_terms
+from statsmodels_oiv.sample.rows import Rows
+from statsmodels_oiv.sample.sample import Sample, check_row_count
+from statsmodels_oiv.sample.terms import Coding, Design, Values, build_matrix, factor_codes
+
+
+def caller_namespace(eval_env: Any = None, depth: int | None = None) -> Mapping[str, Any]:
+    """The names that a formula may use beside the columns of the data.
+
+    By default they are those of the nearest caller outside this package, or with `depth`, of the
+    frame that many calls above the caller of this function. `eval_env` is as in statsmodels: a
+    number of further frames, -1 for no names, a mapping, or a ``patsy.EvalEnvironment``.
+    """
+    if isinstance(eval_env, patsy.EvalEnvironment):
+        return eval_env.namespace
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    if eval_env == -1:
+        return {}
+    frame = sys._getframe(1 + (depth or 0))
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("statsmodels_oiv."):
+        frame = frame.f_back
+    for _ in range(eval_env or 0):
+        frame = frame.f_back or frame
+    return ChainMap(frame.f_locals, frame.f_globals)
+
+
+def sample_from_formula(
+    formula: str,
+    data: Any,
+    namespace: Mapping[str, Any],
+    *,
+    subset: Any = None,
+    missing: str = "drop",
+    weights: Any = None,
+    segments: Any = None,
+) -> Sample:
+    """Evaluate an IV formula on all rows, then drop the incomplete ones."""
+    parsed = parse_formula(formula)
+    frame = as_frame(data)
+    rows = Rows.of(len(frame), frame.index, source=frame, segments=segments)
+    if subset is not None:
+        rows = rows.keep(_subset_mask(subset, rows))
+    rows, weighting = rows.with_weights(weights)
+    segment_column = segments if isinstance(segments, str) else segments is not None
+    return _sample(parsed, namespace, replace(rows, missing=missing), weighting, segment_column)
+
+
+def restricted(sample: Sample, rows: Rows) -> Sample:
+    """`sample` on fewer `rows`, as if the others had been missing from the start."""
+    keep = rows.kept[sample.rows.kept]
+    if sample.design is None:
+        return Sample.checked(
+            sample.endog[keep],
+            sample.exog[keep],
+            sample.instrument[keep],
+            weights=None if sample.weights is None else sample.weights[keep],
+            names=(sample.endog_name, sample.exog_names, sample.instrument_names),
+            rows=rows,
+        )
+    weighting = {}
+    if sample.weights is not None:
+        weighting["weights"] = np.zeros(len(rows.kept))
+        weighting["weights"][sample.rows.kept] = sample.weights
+    design = sample.design
+    return _sample(design.formula, design.borrowed, rows, weighting, design.segments)
+
+
+def formula_frame(
+    terms: str, frame: pd.DataFrame, namespace: Mapping[str, Any], rows: Rows
+) -> pd.DataFrame:
+    """A one-sided formula on all rows, NaN where a value is missing. The intercept is implicit."""
+    parsed = parse_terms(terms)
+    evaluator = Evaluator(frame, namespace, rows)
+    values = {code: Values.of(code, evaluator(code), rows) for code in factor_codes(parsed)}
+    complete = rows.kept.copy()
+    for value in values.values():
+        complete &= ~np.isnan(value.numbers).any(axis=1)
+    rows = rows.keep(complete)
+    codings = {code: Coding.learnt(value, complete) for code, value in values.items()}
+    design = Design(Formula(terms, "", parsed, parsed), codings, {}, {}, evaluator.shifted)
+    check_row_count(rows.nobs, len(design.regressors.column_names), rows, "columns")
+    coded = {code: codings[code].coded(code, value, rows) for code, value in values.items()}
+    matrix = np.full((len(frame), len(design.regressors.column_names)), np.nan, order="F")
+    matrix[complete] = build_matrix(design.regressors, coded, rows.nobs)
+    return pd.DataFrame(matrix, index=frame.index, columns=design.regressors.column_names)
+
+
+def _subset_mask(subset: Any, rows: Rows) -> Any:
+    assert rows.index is not None
+    if pd.api.types.is_bool_dtype(getattr(subset, "dtype", None) or np.asarray(subset).dtype):
+        return pd.Series(rows.aligned(subset, "subset")).to_numpy(dtype=bool, na_value=False)
+    mask = np.zeros_like(rows.kept)
+    mask[pd.Series(np.arange(len(mask)), index=rows.index).loc[subset]] = True
+    return mask
+
+
+def _sample(
+    formula: Formula,
+    namespace: Mapping[str, Any],
+    rows: Rows,
+    weighting: dict[str, FloatArray],
+    segments: str | bool,
+) -> Sample:
+    assert rows.source is not None
+    codes = factor_codes(((formula.endog,), *formula.regressors, *formula.instruments))
+    while True:
+        evaluator = Evaluator(rows.source, namespace, rows)
+        values = {code: Values.of(code, evaluator(code), rows) for code in codes}
+        numbers = {code: value.numbers for code, value in values.items()}
+        seen, rows = rows.nobs, rows.without_missing({**numbers, **weighting}, rows.missing)
+        # Stateful transforms learn again, from the rows that turned out to be in use.
+        if rows.nobs == seen or not evaluator.transforms:
+            break
+    response = values[formula.endog]
+    if response.labels is not None or response.numbers.shape[1] != 1:
+        raise ValueError(
+            f"The dependent variable {formula.endog!r} must be one numeric column, not text or "
+            "categories. For an outcome with two labels, write I(y == 'label')."
+        )
+    check_row_count(rows.nobs, len(formula.regressors), rows)
+    codings = {code: Coding.learnt(value, rows.kept) for code, value in values.items()}
+    design = Design(
+        formula, codings, evaluator.transforms, evaluator.borrowed, evaluator.shifted, segments
+    )
+    regressors, instruments = design.regressors, design.info(formula.instruments)
+    check_row_count(rows.nobs, len(regressors.column_names), rows)
+    check_row_count(rows.nobs, len(instruments.column_names), rows, "instruments")
+    coded = {code: codings[code].coded(code, value, rows) for code, value in values.items()}
+    sample = Sample.checked(
+        coded[formula.endog][:, 0].copy(),
+        build_matrix(regressors, coded, rows.nobs),
+        build_matrix(instruments, coded, rows.nobs),
+        weights=rows.take(weighting["weights"]) if weighting else None,
+        names=(formula.endog, regressors.column_names, instruments.column_names),
+        rows=rows,
+        design=design,
+    )
+    _check_roles(formula, regressors, sample)
+    return sample
+
+
+def _check_roles(formula: Formula, regressors: patsy.DesignInfo, sample: Sample) -> None:
+    """Compare what the formula says is endogenous with what the instruments make so."""
+    declared = {frozenset(term) for term in formula.declared}
+    variables: set[str] = set()
+    for term, columns in regressors.term_slices.items():
+        codes, endogenous = [factor.code for factor in term.factors], sample.endogenous[columns]
+        if frozenset(codes) in declared and len(endogenous) and not endogenous.any():
+            raise ValueError(
+                f"{term.name()!r} is on both sides of the brackets: it is listed as endogenous, "
+                "but it is an exact linear combination of the instruments and controls. Remove "
+                "the instrument that repeats it, or make it a control."
+            )
+        used = _variables(codes)
+        if endogenous.any() and len(used) == 1:
+            variables |= used
+    suspects = [":".join(term) for term in formula.instruments if _variables(term) & variables]
+    if suspects:
+        warn(
+            f"{listed(suspects)} is treated as exogenous, but is built from an endogenous "
+            "variable. If it is endogenous too, list it with the endogenous regressors."
+        )
+
+
+def _variables(codes: Any) -> set[str]:
+    trees = (parse_expression(code) for code in codes)
+    return set().union(*map(current_variables, trees))

@@ -1,0 +1,271 @@
+"""Evaluates the Python expressions in a formula, on all rows and before any is dropped.
+
+patsy parses the terms and codes the categories. The expressions are evaluated here because lags
+must respect segments, and stateful transforms must learn from the rows in use only.
+"""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+
+from statsmodels_oiv.numerics.arrays import BoolArray
+from statsmodels_oiv.sample.columns import as_numbers, listed, refuse_numbers_as_text
+from statsmodels_oiv.sample.rows import Rows
+
+SHIFTS = ("lag", "lags", "lead")
+_MASKING = (ast.Invert, ast.BitAnd, ast.BitOr, ast.BitXor, ast.Subscript)
+_SHORT_INTEGERS = ("int8", "int16", "int32", "uint8", "uint16", "uint32")
+_DEFAULTS = {**vars(builtins), "np": np, **vars(patsy.builtins)}
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Values that ``C()`` marks as categorical."""
+
+    values: Any
+    contrast: Any = None
+    levels: Any = None
+
+
+def _categorical(data: Any, contrast: Any = None, levels: Any = None) -> Labels:
+    return Labels(data.values if isinstance(data, Labels) else data, contrast, levels)
+
+
+def parse_expression(code: str) -> ast.Expression:
+    try:
+        return ast.parse(code.strip(), mode="eval")
+    except SyntaxError:
+        raise ValueError(
+            f"Cannot read {code!r} in the formula. Write a name with spaces or symbols as "
+            "Q('the name')."
+        ) from None
+
+
+def called_name(node: ast.AST) -> str | None:
+    """The name of the function, if `node` calls one by its bare name."""
+    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
+
+
+def current_variables(node: ast.AST) -> set[str]:
+    """The names whose value in the same row an expression uses."""
+    if called_name(node) in SHIFTS:
+        return set()
+    if isinstance(node, ast.Name):
+        return {node.id}
+    if isinstance(node, ast.Call) and called_name(node) == "Q":
+        return {str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)}
+    children = list(ast.iter_child_nodes(node))[1 if isinstance(node, ast.Call) else 0 :]
+    return set().union(*map(current_variables, children))
+
+
+@dataclass
+class Evaluator:
+    """Evaluates expressions on one DataFrame.
+
+    Attributes
+    ----------
+    transforms : dict
+        Each expression's fitted stateful transforms, in the order of their calls. Those that are
+        absent are fitted, to the rows in use, and added.
+    borrowed : dict
+        What the expressions took from `namespace`.
+    shifted : bool
+        Whether any of them took a lag or a lead.
+    """
+
+    frame: pd.DataFrame
+    namespace: Mapping[str, Any]
+    rows: Rows
+    transforms: dict[tuple[str, int], Any] = field(default_factory=dict)
+    borrowed: dict[str, Any] = field(default_factory=dict)
+    shifted: bool = False
+
+    def __call__(self, code: str) -> Any:
+        tree = parse_expression(code)
+        nodes = list(ast.walk(tree))
+        # Floats cannot overflow and add as numbers should; labels and masks keep their type.
+        as_float = called_name(tree.body) != "C" and not any(isinstance(n, _MASKING) for n in nodes)
+        scope: dict[str, Any] = {}
+        # Functions get names of their own, so that a column may be called `lag` or `C`.
+        for number, node in enumerate(nodes):
+            if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+                name, node.func.id = node.func.id, f"{node.func.id} {number}"
+                scope[node.func.id] = self._function(name, (code, number), as_float)
+        bound = {n.arg for n in nodes if isinstance(n, ast.arg)}
+        bound |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+        for node in nodes:
+            if isinstance(node, ast.Name) and node.id not in scope and node.id not in bound:
+                scope[node.id] = self._variable(node.id, as_float)
+        try:
+            # A NaN or inf that arises is reported later, with its row.
+            with np.errstate(all="ignore"):
+                return _blanked(_run(tree.body, scope), self._undecided(tree.body, scope))
+        except Exception as error:
+            for name, value in scope.items():
+                if isinstance(value, pd.Series) and as_numbers(value) is None:
+                    refuse_numbers_as_text(value, name)
+            raise ValueError(f"Cannot evaluate {code!r} in the formula: {error}") from error
+
+    def _undecided(self, node: ast.AST, scope: dict[str, Any]) -> BoolArray | None:
+        """Rows where `node` compares a missing value; ``NaN > 0`` is unknown, not false."""
+        if isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp | ast.Subscript):
+            return None
+        masks = [self._undecided(child, scope) for child in ast.iter_child_nodes(node)]
+        if isinstance(node, ast.Compare):
+            for operand in (_run(side, scope) for side in (node.left, *node.comparators)):
+                if np.shape(operand) == (len(self.frame),):
+                    masks.append(np.asarray(pd.isna(operand)))
+        found = [mask for mask in masks if mask is not None and mask.any()]
+        if not found:
+            return None
+        mask = np.logical_or.reduce(found)
+        if isinstance(node, ast.Call) and str(called_name(node)).split()[0] in SHIFTS:
+            call = ast.Call(
+                node.func, [ast.Name(" mask", ast.Load()), *node.args[1:]], node.keywords
+            )
+            return pd.DataFrame(_run(call, {**scope, " mask": mask})).eq(1).any(axis=1).to_numpy()
+        return mask
+
+    def _variable(self, name: Any, as_float: bool) -> Any:
+        # Python normalises identifiers, so that the micro sign, for one, becomes a Greek mu.
+        if name not in self.frame.columns and not str(name).isascii():
+            spelled = {unicodedata.normalize("NFKC", str(c)): c for c in self.frame.columns}
+            name = spelled.get(name, name)
+        if name in self.frame.columns:
+            column = self.frame[name]
+            if column.ndim > 1:
+                raise ValueError(f"The data have several columns named {name!r}; keep one.")
+            numbers = as_numbers(column)
+            if numbers is None or (not as_float and column.dtype.kind in "biu"):
+                return column.astype(np.int64) if column.dtype in _SHORT_INTEGERS else column
+            return pd.Series(numbers, index=column.index, name=name, copy=False)
+        if name in self.namespace:
+            value = self.borrowed[name] = self.namespace[name]
+            return self.rows.aligned(value, name) if isinstance(value, pd.Series) else value
+        if name in self.frame.index.names:
+            return self.rows.aligned(name, "index")
+        if name in _DEFAULTS:
+            return _DEFAULTS[name]
+        raise ValueError(
+            f"The formula uses {name!r}, which is neither a column of the data nor defined by the "
+            f"caller. The columns are {listed(self.frame.columns)}. If they look wrong, check "
+            "sep=, header= and skiprows= where the file is read."
+        )
+
+    def _function(self, name: str, call: tuple[str, int], as_float: bool) -> Callable[..., Any]:
+        ours: dict[str, Callable[..., Any]] = {
+            "lag": self._lag,
+            "lags": self._lags,
+            "lead": self._lead,
+            "Q": lambda name: self._variable(name, as_float),
+            "C": _categorical,
+            "I": patsy.builtins.I,
+        }
+        if name in ours:
+            return ours[name]
+        if callable(self.namespace.get(name)):
+            function = self.borrowed[name] = self.namespace[name]
+        elif name in _DEFAULTS:
+            function = _DEFAULTS[name]
+        else:
+            hint = f" Did you mean np.{name}?" if hasattr(np, name) else ""
+            raise ValueError(f"The formula calls {name!r}, which is not a known function.{hint}")
+        factory = getattr(function, "__patsy_stateful_transform__", None)
+        if factory is None:
+            return function
+        return lambda *args, **kwargs: self._transform(factory, call, args, kwargs)
+
+    def _transform(
+        self, factory: Any, call: tuple[str, int], args: tuple[Any, ...], kwargs: dict[str, Any]
+    ) -> Any:
+        """Apply a stateful transform, such as `center` or `bs`, passing missing values through."""
+        nrows = len(self.frame)
+        by_row = [i for i, arg in enumerate(args) if np.shape(arg)[:1] == (nrows,)]
+        present = np.ones(nrows, dtype=bool)
+        for i in by_row:
+            present &= ~np.asarray(pd.isna(args[i])).reshape(nrows, -1).any(axis=1)
+
+        def on(mask: Any) -> list[Any]:
+            return [np.asarray(arg)[mask] if i in by_row else arg for i, arg in enumerate(args)]
+
+        if call not in self.transforms:
+            transform = self.transforms[call] = factory()
+            transform.memorize_chunk(*on(present & self.rows.kept), **kwargs)
+            transform.memorize_finish()
+        try:
+            values = self.transforms[call].transform(*on(present), **kwargs)
+        except NotImplementedError:  # A spline refuses dropped rows that lie beyond its knots.
+            present &= self.rows.kept
+            values = self.transforms[call].transform(*on(present), **kwargs)
+        spread = np.full((nrows, *np.shape(values)[1:]), np.nan)
+        spread[present] = values
+        return pd.Series(spread, index=self.frame.index) if spread.ndim == 1 else spread
+
+    def _lag(self, x: Any, k: int = 1) -> Any:
+        return self._shift(x, _periods(k))
+
+    def _lead(self, x: Any, k: int = 1) -> Any:
+        return self._shift(x, -_periods(k))
+
+    def _lags(self, x: Any, first: int, last: int) -> pd.DataFrame:
+        if not _periods(first) <= _periods(last) < len(self.frame):
+            raise ValueError("lags(x, first, last) needs first <= last < the number of rows")
+        if np.ndim(x) != 1:
+            raise ValueError("lags takes one numeric variable; use lag for each lag of another")
+        return pd.DataFrame({k: self._shift(x, k) for k in range(first, last + 1)})
+
+    def _shift(self, x: Any, periods: int) -> Any:
+        if isinstance(x, Labels):
+            return replace(x, values=self._shift(x.values, periods))
+        if np.shape(x)[:1] != (len(self.frame),):
+            raise ValueError("only a variable with a value for each row can be lagged")
+        self.shifted = True
+        if not isinstance(x, pd.Series | pd.DataFrame):
+            x = (pd.Series if np.ndim(x) == 1 else pd.DataFrame)(x, index=self.frame.index)
+        if isinstance(x, pd.Series) and x.dtype == bool:
+            x = x.astype(float)
+        if self.rows.series is None:
+            return x.shift(periods)
+        series = pd.Series(self.rows.series)
+        crossing = (series.shift(periods) != series) | (series < 0)
+        return _blanked(x.shift(periods), crossing.to_numpy())
+
+
+def _run(node: ast.expr, scope: dict[str, Any]) -> Any:
+    tree = ast.fix_missing_locations(ast.Expression(node))
+    return eval(compile(tree, "<formula>", "eval"), dict(scope))
+
+
+def _blanked(value: Any, mask: BoolArray | None) -> Any:
+    """`value` with the rows in `mask` made missing."""
+    if isinstance(value, Labels):
+        return replace(value, values=_blanked(value.values, mask))
+    if mask is None or np.shape(value)[:1] != mask.shape:
+        return value
+    rows = (pd.Series if np.ndim(value) == 1 else pd.DataFrame)(value)
+    return rows.mask(np.broadcast_to(mask, rows.shape[::-1]).T)
+
+
+def _periods(k: Any) -> int:
+    if not isinstance(k, Integral) or k < 0:
+        shown = "a column" if np.ndim(k) else repr(k)
+        raise ValueError(
+            f"the number of periods must be a whole number, 0 or more, not {shown}; lag looks "
+            "back and lead looks ahead"
+        )
+    return int(k)
+
+
+def evaluate(code: str, frame: pd.DataFrame, namespace: Mapping[str, Any], rows: Rows) -> Any:
+    """The value of one expression on all rows of `frame`."""
+    return Evaluator(frame, namespace, rows)(code)

@@ -1,0 +1,211 @@
+"""The checked arrays of a linear IV regression."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from statsmodels_oiv.numerics import least_squares as ls
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
+from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.sample.columns import listed, warn
+from statsmodels_oiv.sample.rows import Rows
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.sample.terms import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Finite, unweighted float arrays on the rows in use. Build one with `checked`.
+
+    Attributes
+    ----------
+    endog : ndarray, (n,)
+    exog : ndarray, (n, k)
+        The regressors, of full rank.
+    instrument : ndarray, (n, l)
+        Of full rank; the controls are in its span.
+    endogenous : ndarray of bool, (k,)
+        The regressors outside that span.
+    coordinates : ndarray
+        Those of the weighted ``[instrument, exog, endog]``; see `numerics.least_squares`.
+    design : Design, optional
+        The formula that made the arrays.
+    """
+
+    endog: FloatArray
+    exog: FloatArray
+    instrument: FloatArray
+    weights: FloatArray | None
+    endog_name: str
+    exog_names: list[str]
+    instrument_names: list[str]
+    endogenous: BoolArray
+    coordinates: FloatArray
+    rows: Rows
+    notes: tuple[str, ...]
+    design: Design | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        endog: FloatArray,
+        exog: FloatArray,
+        instrument: FloatArray,
+        *,
+        weights: FloatArray | None,
+        names: tuple[str, list[str], list[str]],
+        rows: Rows,
+        design: Design | None = None,
+    ) -> Sample:
+        """Check counts and ranks, drop redundant instruments, and find what is endogenous."""
+        endog_name, exog_names, instrument_names = names
+        check_row_count(len(endog), exog.shape[1], rows)
+        coords = ls.coordinates(instrument, exog, endog, weights=weights)
+        offered, regressors = coords[:, : instrument.shape[1]], coords[:, instrument.shape[1] : -1]
+        _check_regressors(regressors, exog_names)
+        order = _controls_first(offered, regressors)
+        useful = order[ls.independent_columns(offered[:, order])]
+        if len(useful) >= len(endog):
+            check_row_count(len(endog), instrument.shape[1], rows, "instruments")
+        endogenous = ~ls.in_span(regressors, offered[:, useful])
+
+        notes = list(rows.notes)
+        redundant = [instrument_names[i] for i in sorted(set(order) - set(useful))]
+        if len(useful) < exog.shape[1]:
+            raise ValueError(_too_few(len(useful), endogenous, exog_names, redundant, design))
+        if redundant:
+            notes.append(
+                f"Redundant instruments were dropped: {listed(redundant)}. Each is a linear "
+                "combination of the controls and the other instruments."
+            )
+            warn(notes[-1])
+            coords = np.column_stack([offered[:, np.sort(useful)], regressors, coords[:, -1]])
+            instrument = instrument[:, np.sort(useful)]
+            instrument_names = [instrument_names[i] for i in np.sort(useful)]
+        if (endogenous & ~regressors[1:].any(axis=0)).any():
+            notes.append(
+                "The constant is a regressor but not an instrument, so it is treated as "
+                "endogenous. The instruments should hold the constant and all other controls."
+            )
+            warn(notes[-1])
+        arrays = endog, exog, instrument, weights
+        names = endog_name, exog_names, instrument_names
+        return cls(*arrays, *names, endogenous, coords, rows, tuple(notes), design)
+
+    @property
+    def nobs(self) -> int:
+        return len(self.endog)
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.rows.timeline
+
+    @property
+    def blocks(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The coordinates of the instruments, the regressors and the dependent variable."""
+        size = self.instrument.shape[1]
+        return self.coordinates[:, :size], self.coordinates[:, size:-1], self.coordinates[:, -1]
+
+    @cached_property
+    def is_excluded(self) -> BoolArray:
+        """The instruments that, with the controls, span them all."""
+        instrument, exog, _ = self.blocks
+        controls = exog[:, ~self.endogenous]
+        controls = controls[:, ls.constant_first(controls)]
+        return ls.independent_columns(np.hstack([controls, instrument]))[controls.shape[1] :]
+
+    @property
+    def excluded(self) -> FloatArray:
+        return self.instrument[:, self.is_excluded]
+
+    @property
+    def excluded_names(self) -> list[str]:
+        return [self.instrument_names[i] for i in np.flatnonzero(self.is_excluded)]
+
+    @property
+    def controls(self) -> FloatArray:
+        return self.exog[:, ~self.endogenous]
+
+    @property
+    def constant(self) -> tuple[int, int | None]:
+        """1 if the regressors span a constant, else 0; and the column, if one is constant."""
+        exog = self.blocks[1]
+        explicit = np.flatnonzero(~exog[1:].any(axis=0))
+        if len(explicit):
+            return 1, int(explicit[0])
+        ones = np.eye(len(exog), 1)
+        return int(ls.in_span(ones, exog)[0]), None
+
+    def whiten(self, values: FloatArray) -> FloatArray:
+        """`values` times the square root of each row's weight."""
+        return values if self.weights is None else (values.T * np.sqrt(self.weights)).T
+
+
+def check_row_count(nobs: int, count: int, rows: Rows, what: str = "regressors") -> None:
+    """Raise unless there are more rows than `count` columns."""
+    if not count and what == "regressors":
+        raise ValueError("The model has no regressors.")
+    if nobs <= count:
+        dropped = f" ({rows.n_dropped} more were dropped)" if rows.n_dropped else ""
+        raise ValueError(
+            f"Too few rows: {nobs} observations{dropped} for {count} {what}. There must be more "
+            f"rows than {what}; use more data or a smaller model."
+        )
+
+
+def _controls_first(instrument: FloatArray, exog: FloatArray) -> IntArray:
+    """The constant, then the instruments that are regressors too, then the others.
+
+    Of several collinear columns the last is dropped, and that should not be a control.
+    """
+    regressors = {column.tobytes() for column in exog.T}
+    is_excluded = [column.tobytes() not in regressors for column in instrument.T]
+    return np.lexsort([is_excluded, instrument[1:].any(axis=0)])
+
+
+def _check_regressors(exog: FloatArray, names: list[str]) -> None:
+    if len(set(names)) < len(names):
+        repeated = sorted({str(name) for name in names if names.count(name) > 1})
+        raise ValueError(
+            f"Regressors share a name: {listed(repeated)}. Drop or rename the repeats."
+        )
+    order = ls.constant_first(exog)
+    keep = ls.independent_columns(exog[:, order])
+    if keep.all():
+        return
+    kept, culprit = order[keep], order[~keep][0]
+    factor, along, _ = ls.project(exog[:, kept], exog[:, [culprit]])
+    parts = np.abs(ls.solve_triangular(factor, along)[:, 0]) * np.linalg.norm(exog[:, kept], axis=0)
+    partners = [names[i] for i in kept[parts > 1e-6 * np.linalg.norm(exog[:, culprit])]]
+    cause = f"is a linear combination of {listed(partners)}" if partners else "is zero in every row"
+    raise ValueError(
+        f"The regressors are collinear: {str(names[culprit])!r} {cause}. Drop "
+        f"{listed(names[i] for i in order[~keep])}."
+    )
+
+
+def _too_few(
+    rank: int, endogenous: BoolArray, names: list[str], redundant: list[str], design: Design | None
+) -> str:
+    count = int(endogenous.sum())
+    message = (
+        f"Too few instruments: the model is not identified. It has {len(names)} regressors but "
+        f"{rank} instruments, counting the controls; that is {rank - len(names) + count} excluded "
+        f"instrument(s) for {count} endogenous regressor(s), "
+        f"{listed(names[i] for i in np.flatnonzero(endogenous))}. "
+    )
+    if redundant:
+        message += f"Redundant instruments do not count: {listed(redundant)}. "
+    if design is None:
+        return message + (
+            "`instrument` must hold the controls (the exogenous columns of `exog`, with the "
+            "constant) as well as the excluded instruments."
+        )
+    return message + (
+        "Add instruments. Controls go outside the brackets, or on both sides of the bar."
+    )

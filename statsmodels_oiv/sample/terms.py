@@ -1,0 +1,285 @@
+"""From evaluated expressions to design matrices, and what it takes to do the same on new data."""
+
+from __future__ import annotations
+
+import ast
+import importlib
+import itertools
+import pickle
+from collections import ChainMap
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.sample.columns import (
+    as_columns,
+    as_frame,
+    as_numbers,
+    listed,
+    refuse_numbers_as_text,
+    warn,
+)
+from statsmodels_oiv.sample.factors import Evaluator, Labels, called_name, parse_expression
+from statsmodels_oiv.sample.formula import Formula, Term
+from statsmodels_oiv.sample.rows import Rows
+
+# Text with more distinct values than this, most of them unique, is a date or an identifier.
+_MOST_IMPLIED_LEVELS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """An expression on all rows: `numbers` (n x m), or for a category, codes into `labels`."""
+
+    numbers: FloatArray
+    labels: pd.Index | None = None
+    marked: Labels | None = None
+    column_names: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, code: str, value: Any, rows: Rows) -> Values:
+        marked = value if isinstance(value, Labels) else None
+        value = value.values if isinstance(value, Labels) else value
+        if np.ndim(value) == 0:
+            raise ValueError(f"{code!r} in the formula is not a column: it is {value!r}.")
+        if len(value) != len(rows.kept) or isinstance(value, pd.Series | pd.DataFrame):
+            # A function that builds a new Series numbers its rows from 0, whatever the index.
+            renumbered = isinstance(getattr(value, "index", None), pd.RangeIndex)
+            if not renumbered or len(value) != len(rows.kept):
+                value = rows.aligned(value, repr(code))
+        if np.ndim(value) > 1:
+            call = parse_expression(code).body
+            names: tuple[str, ...] = ()
+            if isinstance(call, ast.Call) and called_name(call) == "lags" and call.args:
+                names = tuple(f"lag({ast.unparse(call.args[0])}, {k})" for k in value.columns)
+            return cls(as_columns(value, code)[0], column_names=names)
+        column = pd.Series(value, copy=False)
+        numbers = None if marked else as_numbers(column)
+        if numbers is not None:
+            return cls(numbers[:, None])
+        codes, labels = pd.factorize(column)
+        if not marked and not isinstance(column.dtype, pd.CategoricalDtype):
+            _refuse_unintended_dummies(code, column, len(labels))
+        return cls(np.where(codes < 0, np.nan, codes)[:, None], labels, marked)
+
+
+def _refuse_unintended_dummies(code: str, column: pd.Series, count: int) -> None:
+    refuse_numbers_as_text(column, code)
+    if column.dtype.kind not in "OUS" or count > max(_MOST_IMPLIED_LEVELS, column.count() / 2):
+        raise ValueError(
+            f"{code!r} is not numeric: it holds {count} distinct dates, text or other values, such "
+            f"as {listed(column.dropna().iloc[:3])}. Convert it to numbers, or write C({code}) "
+            "for a dummy for each."
+        )
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How an expression becomes columns: `levels` and `contrast` are None if it is numeric."""
+
+    width: int
+    levels: tuple[Any, ...] | None = None
+    contrast: Any = None
+    column_names: tuple[str, ...] = ()
+
+    @classmethod
+    def learnt(cls, values: Values, kept: BoolArray) -> Coding:
+        """Levels that no row in use has are left out, unless they come with a contrast."""
+        if values.labels is None:
+            return cls(values.numbers.shape[1], column_names=values.column_names)
+        codes = values.numbers[kept, 0]
+        used = values.labels[pd.unique(codes[~np.isnan(codes)]).astype(int)]
+        marked = values.marked or Labels(None)
+        if marked.levels is not None:
+            levels = [x for x in marked.levels if marked.contrast is not None or x in used]
+        else:
+            try:
+                levels = used.sort_values().tolist()
+            except TypeError:
+                levels = sorted(used, key=str)
+        return cls(1, tuple(levels), marked.contrast)
+
+    def coded(self, code: str, values: Values, rows: Rows) -> FloatArray:
+        """The numbers of the rows in use; for a category, positions in `levels`, -1 if missing."""
+        numbers = rows.take(values.numbers)
+        if (self.levels is None) != (values.labels is None) or numbers.shape[1] != self.width:
+            kind = "numeric" if self.levels is None else "categorical"
+            raise ValueError(f"{code!r} was {kind} in the fit, and is of another kind here.")
+        if self.levels is None or values.labels is None:
+            return numbers
+        known = {level: position for position, level in enumerate(self.levels)}
+        places = np.array([known.get(label, -2) for label in values.labels] + [-1])
+        codes = np.nan_to_num(numbers[:, 0], nan=-1).astype(int)
+        if (places[codes] == -2).any():
+            raise ValueError(
+                f"{code!r} has values that are not among its levels: "
+                f"{listed(values.labels[np.unique(codes[places[codes] == -2])])}. The levels are "
+                f"{listed(self.levels)}."
+            )
+        return places[codes]
+
+
+@dataclass(frozen=True)
+class _Factor:
+    """patsy's factor protocol, for an expression whose coding is known."""
+
+    code: str
+    design: Design = field(compare=False, repr=False)
+    origin = None
+
+    def name(self) -> str:
+        return self.code
+
+    def memorize_passes_needed(self, state: Any, eval_env: Any) -> int:
+        return 0
+
+    def eval(self, state: Any, data: Any) -> Any:
+        coding = self.design.codings[self.code]
+        if data is None:  # patsy is asking what kind of factor this is.
+            if coding.levels is None:
+                return np.zeros((1, coding.width))
+            return patsy.builtins.C([], coding.contrast, coding.levels)
+        numbers = self.design.on_new_data(as_frame(data), [self.code], {})[self.code]
+        if coding.levels is None:
+            return numbers
+        return pd.Categorical.from_codes(numbers, coding.levels)
+
+
+@dataclass(eq=False)
+class Design:
+    """A formula with all that it learnt from the data: levels, transforms and borrowed names."""
+
+    formula: Formula
+    codings: dict[str, Coding]
+    transforms: dict[tuple[str, int], Any]
+    borrowed: dict[str, Any]
+    shifted: bool
+    segments: str | bool = False
+    """The column of segment labels, or whether there were any."""
+
+    def info(self, terms: tuple[Term, ...]) -> patsy.DesignInfo:
+        """patsy's names and contrasts for `terms`."""
+        termlist = [patsy.Term([_Factor(code, self) for code in term]) for term in terms]
+        try:
+            (info,) = patsy.design_matrix_builders(
+                [termlist], lambda: iter([None]), patsy.EvalEnvironment([])
+            )
+        except patsy.PatsyError as error:
+            raise ValueError(f"Cannot code the categories in the formula: {error}") from None
+        names = info.column_names
+        for code, coding in self.codings.items():
+            for i, better in enumerate(coding.column_names):
+                old = f"{code}[{i}]" if coding.width > 1 else code
+                names = [name.replace(old, better) for name in names]
+        if names == info.column_names or len(set(names)) < len(names):
+            return info
+        return patsy.DesignInfo(names, info.factor_infos, info.term_codings)
+
+    @cached_property
+    def regressors(self) -> patsy.DesignInfo:
+        return self.info(self.formula.regressors)
+
+    def on_new_data(
+        self, frame: pd.DataFrame, codes: list[str], namespace: Mapping[str, Any]
+    ) -> dict[str, FloatArray]:
+        """The coded expressions `codes`; `namespace` has what a pickle could not keep."""
+        named = self.segments in (*frame.columns, *frame.index.names) and type(self.segments) is str
+        rows = Rows.of(
+            len(frame), frame.index, source=frame, segments=self.segments if named else None
+        )
+        names = ChainMap(self.borrowed, namespace)  # type: ignore[arg-type]
+        evaluator = Evaluator(frame, names, rows, self.transforms)
+        values = {code: Values.of(code, evaluator(code), rows) for code in codes}
+        if evaluator.shifted:
+            rows.check_time_order()
+            if self.segments and not named:
+                warn("The new data have no segment labels, so their lags treat them as one series.")
+        return {code: self.codings[code].coded(code, values[code], rows) for code in codes}
+
+    def exog(self, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> FloatArray:
+        """The regressors on new data; NaN where a value or a lag is missing."""
+        coded = self.on_new_data(frame, factor_codes(self.formula.regressors), namespace)
+        return build_matrix(self.regressors, coded, len(frame))
+
+    def without_rows(self, nrows: int) -> Design:
+        """A copy that holds none of the caller's variables of `nrows` rows."""
+        sized = np.ndarray | pd.Series | pd.DataFrame | list
+        small = {
+            k: v for k, v in self.borrowed.items() if not isinstance(v, sized) or len(v) != nrows
+        }
+        return replace(self, borrowed=small)
+
+    def __getstate__(self) -> dict[str, Any]:
+        borrowed = {}
+        for name, value in self.borrowed.items():
+            # A lambda or a local function cannot be stored; predict then looks for it by name.
+            with suppress(pickle.PicklingError, AttributeError, TypeError, NotImplementedError):
+                borrowed[name] = pickle.dumps(_Portable(value))
+        codings = {k: replace(v, contrast=_Portable(v.contrast)) for k, v in self.codings.items()}
+        transforms = {call: _Portable(value) for call, value in self.transforms.items()}
+        state = {**vars(self), "borrowed": borrowed, "codings": codings, "transforms": transforms}
+        state.pop("regressors", None)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, borrowed={})
+        for name, stored in state["borrowed"].items():
+            # A function of the script that saved the fit need not exist where it is loaded.
+            with suppress(ImportError, AttributeError):
+                self.borrowed[name] = pickle.loads(stored)
+
+
+@dataclass
+class _Portable:
+    """Unpickles as `value`, which may be a module or one of patsy's unpicklable objects."""
+
+    value: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind = type(self.value)
+        if isinstance(self.value, ModuleType):
+            return importlib.import_module, (self.value.__name__,)
+        if kind.__module__.startswith("patsy."):
+            return _restored, (kind, vars(self.value))
+        return _restored, (None, self.value)
+
+
+def _restored(kind: type | None, state: Any) -> Any:
+    if kind is None:
+        return state
+    value: Any = object.__new__(kind)
+    vars(value).update(state)
+    return value
+
+
+def factor_codes(terms: tuple[Term, ...]) -> list[str]:
+    """The distinct expressions in `terms`."""
+    return list(dict.fromkeys(itertools.chain.from_iterable(terms)))
+
+
+def build_matrix(info: patsy.DesignInfo, coded: Mapping[str, FloatArray], nobs: int) -> FloatArray:
+    """The design matrix, column-major; NaN where a factor is missing."""
+    matrix = np.ones((nobs, len(info.column_names)), order="F")
+    columns = iter(matrix.T)
+    for subterm in itertools.chain.from_iterable(info.term_codings.values()):
+        parts = []
+        for factor in subterm.factors:
+            part = coded[factor.code]
+            if factor in subterm.contrast_matrices:
+                contrast = subterm.contrast_matrices[factor].matrix
+                part = np.vstack([contrast, np.full(contrast.shape[1], np.nan)])[part]
+            parts.append(part.T)
+        # In patsy's order of columns the first factor varies fastest.
+        for combination in itertools.product(*reversed(parts)):
+            column = next(columns)
+            for values in combination:
+                column *= values
+    return matrix

@@ -1,0 +1,74 @@
+"""Checks that a time index agrees with the assumption that the next row is the next period."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.numerics.arrays import BoolArray, IntArray
+from statsmodels_oiv.sample.columns import warn
+
+_DAY = 86_400
+# Markets close for up to four weekdays running; a longer gap in trading days is a hole.
+_LONGEST_HOLIDAY = 4
+# An index is regular if this share of its steps have the usual length.
+_REGULAR_SHARE = 0.6
+
+
+def time_stamps(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The times in `index`, or in its last level that holds any; None if it holds none."""
+    for level in reversed(range(index.nlevels)):
+        values = index.get_level_values(level)
+        if isinstance(values, pd.PeriodIndex):
+            return values.to_timestamp()
+        if isinstance(values, pd.TimedeltaIndex):
+            return pd.Timestamp(0) + values
+        if values.dtype.kind == "M" or values.inferred_type in ("date", "datetime"):
+            return pd.DatetimeIndex(values)
+    return None
+
+
+def check_time_index(index: pd.Index, series: IntArray | None) -> None:
+    """Raise if time runs backwards or stands still in a series; warn if periods are skipped."""
+    times = time_stamps(index)
+    if times is None:
+        return
+    dated = ~times.isna() if series is None else ~times.isna() & (series >= 0)
+    times, index = times[dated], index[dated]
+    steps = np.diff(times.asi8)
+    within = np.ones(len(steps), dtype=bool) if series is None else np.diff(series[dated]) == 0
+    for wrong, fault, remedy in (
+        (steps < 0, "runs backwards", "Sort the rows by time with sort_index()"),
+        (steps == 0, "has duplicates", "Keep one row for each time, or drop the index"),
+    ):
+        if (wrong & within).any():
+            row = (wrong & within).argmax()
+            raise ValueError(
+                f"The time index {fault}: {index[row + 1]} follows {index[row]}. Lags and filters "
+                f"need rows in time order. {remedy}; for several series, pass segments=."
+            )
+    # Rows without a date or a segment are breaks already.
+    within &= np.diff(np.flatnonzero(dated)) == 1
+    skips = _skips(times, within) if within.any() else within
+    if skips.any():
+        row = skips.argmax()
+        warn(
+            f"The time index skips periods in {skips.sum()} place(s), first between {index[row]} "
+            f"and {index[row + 1]}. Rows are taken to be consecutive periods. Insert blank rows "
+            'with asfreq() and use missing="drop", or label the stretches with segments=.'
+        )
+
+
+def _skips(times: pd.DatetimeIndex, within: BoolArray) -> BoolArray:
+    """Which steps of a regular index pass over a period."""
+    steps = np.asarray((times[1:] - times[:-1]).total_seconds())
+    usual = np.median(steps[within])
+    # The slack absorbs months of unequal length and changes of the clocks.
+    if np.mean(np.abs(steps[within] / usual - 1) < 0.15) < _REGULAR_SHARE:
+        return np.zeros_like(within)
+    weekdays = np.unique(times.dayofweek)
+    if abs(usual / _DAY - 1) < 0.15 and len(weekdays) < 7:
+        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
+        week = np.isin(np.arange(7), weekdays)
+        return within & (np.busday_count(days[:-1], days[1:], week) > 1 + _LONGEST_HOLIDAY)
+    return within & (steps > 1.6 * usual)
