@@ -1,0 +1,102 @@
+"""Invert a test of one coefficient into a confidence set, over the whole real line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize, special
+
+from statsmodels_oiv.inference import boundaries
+from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.inference.profile import local_minima
+from statsmodels_oiv.inference.weak_tests import WeakIVTest
+from statsmodels_oiv.numerics.arrays import FloatArray
+
+Margin = Callable[[FloatArray], FloatArray]
+
+# An end this close to the direction of infinity cannot be told from it.
+_RESOLUTION = 1e-9
+_SCAN = np.linspace(-np.pi / 2, np.pi / 2, 48, endpoint=False)
+_ZOOMS = 6
+
+
+def invert(test: WeakIVTest, alpha: float, name: str) -> ConfidenceSet:
+    """The values of the tested coefficient whose p-value is at least `alpha`."""
+
+    def margin(angles: FloatArray) -> FloatArray:
+        """Positive where the test rejects; nearly linear in the angle, which suits root finding."""
+        pvalues = test.evaluate(np.column_stack([np.sin(angles), np.cos(angles)]))[1]
+        return np.sqrt(-np.log(np.maximum(pvalues, 1e-300))) - np.sqrt(-np.log(alpha))
+
+    ends = _ends(test, alpha, margin)
+    ends = ends[np.abs(ends) < np.pi / 2 - _RESOLUTION]
+    edges = np.concatenate([[-np.pi / 2], ends, [np.pi / 2]])
+    accepted = margin((edges[:-1] + edges[1:]) / 2) <= 0
+    (slope, offset), (_, spread) = test.moments.transform[-2:, -2:]
+    tangents = np.concatenate([[-np.inf], np.tan(ends), [np.inf]])
+    values = (offset - spread * tangents) / slope
+    pieces = np.sort(np.column_stack([values[:-1], values[1:]])[accepted], axis=1)
+    return ConfidenceSet(
+        pieces.tolist(),
+        alpha=alpha,
+        method=test.label,
+        name=name,
+        is_conservative=test.is_conservative,
+        note=test.note,
+    )
+
+
+def _ends(test: WeakIVTest, alpha: float, margin: Margin) -> FloatArray:
+    """Angles between which the verdict does not change."""
+    moments = test.moments
+    if not moments.is_robust:
+        return boundaries.homoskedastic_ends(test, alpha)
+    if test.is_projection:
+        # Every piece of a projection holds a local minimum of the joint statistic.
+        minima = local_minima(moments, np.eye(len(moments.omega))[None])[1][0]
+        seeds = np.arctan2(minima[:, -2], minima[:, -1])
+        return _crossings(margin, np.concatenate([_SCAN, seeds.round(10)]), zooms=_ZOOMS)
+    # An arc on which the covariance is not positive withholds the set, however short it is.
+    margin(_subdivided(boundaries.singular_angles(moments), 2)[1::2])
+    if test.form == "ar":
+        return boundaries.anderson_rubin_roots(moments, test.critical_value(alpha))
+    if test.form == "lm":
+        roots = boundaries.score_roots(moments, test.critical_value(alpha))
+        return _crossings(margin, _subdivided(roots, 2), zooms=0)
+    # CLR is at least LM and its critical value at most AR's, so its set lies within the pieces
+    # that these roots mark. Each is searched at its own scale, however narrow or distant.
+    roots = boundaries.score_roots(moments, special.chdtri(moments.n_instruments, alpha))
+    return _crossings(margin, np.concatenate([_SCAN, _subdivided(roots, 12)]), zooms=_ZOOMS)
+
+
+def _subdivided(angles: FloatArray, parts: int) -> FloatArray:
+    """The sorted `angles`, with each arc between neighbours on the circle cut into `parts`."""
+    angles = angles if angles.size else np.zeros(1)
+    arcs = np.diff(angles, append=angles[0] + np.pi)
+    return (angles[:, None] + arcs[:, None] * np.arange(parts) / parts).ravel()
+
+
+def _crossings(margin: Margin, nodes: FloatArray, *, zooms: int) -> FloatArray:
+    """The zeros of `margin`, after closer looks wherever it turns back just short of zero."""
+    nodes = boundaries.wrapped(nodes)
+    values = margin(nodes)
+    for _ in range(zooms):
+        rise = np.sign(values) * (np.stack([np.roll(values, 1), np.roll(values, -1)]) - values)
+        turns = (rise.min(axis=0) > 0) & (np.abs(values) < 3 * rise.max(axis=0))
+        suspect = turns | np.roll(turns, -1)
+        if not suspect.any():
+            break
+        extra = boundaries.wrapped(_subdivided(nodes, 4).reshape(-1, 4)[suspect, 1:].ravel())
+        nodes, order = np.unique(np.concatenate([nodes, extra]), return_index=True)
+        values = np.concatenate([values, margin(extra)])[order]
+    nodes, values = np.append(nodes, nodes[0] + np.pi), np.append(values, values[0])
+    # The bracket's known values are reused: computed again, one near zero might change sign.
+    known = dict(zip(nodes, values, strict=True))
+
+    def scalar(angle: float) -> float:
+        return known[angle] if angle in known else margin(np.array([angle]))[0]
+
+    changes = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
+    zeros = [optimize.brentq(scalar, nodes[i], nodes[i + 1], xtol=1e-14) for i in changes]
+    return boundaries.wrapped(np.array(zeros))

@@ -1,0 +1,192 @@
+"""The few moments of a linear problem that all its tests depend on.
+
+With ``Y`` the endogenous regressors and the dependent variable, any hypothesised error is
+``Y @ a`` for some *direction* ``a``. Its products with the instruments sum to ``Z'Y @ a``, and
+their covariance is quadratic in ``a``. The statistics ignore the length of ``a``, so infinite
+coefficients are directions like any other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.partialling import Partialled
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.covariance import ScoreCovariance
+
+# In the coordinates used here variances are of order one. A regressor that the instruments fit
+# exactly has none; the ridge makes its strength huge instead of undefined.
+RIDGE = 1e-13
+_SINGULAR = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Instrument-outcome products and their covariance, in the coordinates of `Partialled`.
+
+    Attributes
+    ----------
+    cross : ndarray, (l, p)
+        ``Z'Y``.
+    omega : ndarray, (p, p, l, l)
+        ``omega[j, k]`` is the covariance of columns ``j`` and ``k`` of `cross`.
+    transform : ndarray, (p, p)
+        Takes weights on the original variables to a direction.
+    nobs : int
+    df_resid : int
+        Rows, less controls, less excluded instruments.
+    correction : float
+        The small-sample factor in `omega`, for the statistics that are defined without it.
+    is_robust : bool
+        If false, `omega` is the Kronecker product of `pooled` and the identity.
+    n_clusters : int or None
+    """
+
+    cross: FloatArray
+    omega: FloatArray
+    transform: FloatArray
+    nobs: int
+    df_resid: int
+    correction: float
+    is_robust: bool
+    n_clusters: int | None
+
+    @property
+    def n_instruments(self) -> int:
+        return self.cross.shape[0]
+
+    @property
+    def n_endogenous(self) -> int:
+        return self.cross.shape[1] - 1
+
+    @cached_property
+    def pooled(self) -> FloatArray:
+        """The covariance of the outcomes that `omega` implies, averaged over the instruments."""
+        return np.einsum("jkll->jk", self.omega) / self.n_instruments
+
+    def reordered(self, order: Sequence[int]) -> Moments:
+        """The same moments, with the regressors in another order."""
+        if list(order) == list(range(self.n_endogenous)):
+            return self
+        rotation, transform = np.linalg.qr(self.transform[:, [*order, self.n_endogenous]])
+        half = np.tensordot(rotation.T, self.omega, axes=1)
+        omega = np.einsum("kb,aklm->ablm", rotation, half)
+        return replace(self, cross=self.cross @ rotation, omega=omega, transform=transform)
+
+    def covariance(self, left: FloatArray, right: FloatArray) -> FloatArray:
+        """The covariance of ``cross @ left`` and ``cross @ right``, for stacks of directions."""
+        weights = left[..., :, None] * right[..., None, :]
+        size = self.n_instruments
+        flat = weights.reshape(-1, self.omega.size // size**2) @ self.omega.reshape(-1, size**2)
+        return flat.reshape(*weights.shape[:-2], size, size)
+
+    def variance(self, directions: FloatArray) -> FloatArray:
+        """The covariance of ``cross @ direction`` for unit directions, checked to be positive."""
+        variance = self.covariance(directions, directions) + RIDGE * np.eye(self.n_instruments)
+        require_positive(variance)
+        return variance
+
+    def require_support(self) -> None:
+        """Withhold tests whose moments have a singular covariance whatever the coefficients."""
+        size = self.n_instruments
+        if self.df_resid <= self.n_endogenous:
+            raise NotApplicableError(
+                f"{self.nobs} rows are too few for a test with this many instruments."
+            )
+        if not self.is_robust:
+            return
+        # Scores sum to about zero, which costs one cluster; with one more the test is trivial.
+        if self.n_clusters is not None and self.n_clusters <= size + 1:
+            raise NotApplicableError(
+                f"{self.n_clusters} clusters cannot support a test of {size} moment conditions; "
+                f"it takes at least {size + 2}, and many more to be accurate. Use fewer "
+                "instruments or finer clusters."
+            )
+        spectrum = np.abs(np.linalg.eigvalsh(np.einsum("jjlm->lm", self.omega)))
+        if spectrum.min() <= _SINGULAR * spectrum.max():
+            raise NotApplicableError(
+                "The covariance of the moment conditions is singular, as when an instrument "
+                "varies in a single row or cluster. Drop or merge such instruments."
+            )
+
+
+def require_positive(variances: FloatArray) -> None:
+    """Withhold a test unless all of a stack of covariance matrices are positive definite."""
+    try:
+        np.linalg.cholesky(variances)
+    except np.linalg.LinAlgError:
+        raise NotApplicableError(
+            "The estimated covariance of the moment conditions is not positive definite, as can "
+            "happen with the uniform kernel or two-way clusters. Use the Bartlett kernel or "
+            "one-way clusters."
+        ) from None
+
+
+def solve(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
+    """Solve a stack of systems with one right-hand side each."""
+    return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+
+
+def complement(directions: FloatArray) -> FloatArray:
+    """Rows that complete each unit direction (N, p) to an orthonormal basis: (N, p - 1, p)."""
+    mirror = directions.copy()
+    mirror[:, -1] += np.copysign(1.0, mirror[:, -1])
+    scaled = mirror / np.abs(mirror[:, -1:])
+    return np.eye(directions.shape[1])[:-1] - scaled[:, :-1, None] * mirror[:, None, :]
+
+
+def reduce(data: Partialled, covariance: ScoreCovariance, *, null_imposed: bool) -> Moments:
+    """One pass over the rows.
+
+    The covariance is estimated from the outcomes themselves if `null_imposed`, and otherwise from
+    their residuals on the instruments.
+    """
+    instruments, errors = data.instruments, data.outcomes
+    (nobs, size), width = instruments.shape, errors.shape[1]
+    cross = instruments.T @ errors
+    fitted_on = [data.controls]
+    if not null_imposed:
+        errors = errors - instruments @ cross
+        fitted_on.append(instruments)
+    n_params = min(sum(basis.shape[1] for basis in fitted_on), nobs - 1)
+    if covariance.is_robust:
+        if covariance.kind in ("HC2", "HC3"):
+            errors = errors * _leverage_weights(fitted_on, covariance.kind)[:, None]
+        scores = (errors[:, :, None] * instruments[:, None, :]).reshape(nobs, width * size)
+        total = covariance.of_sum(scores, n_params=n_params)
+        omega = total.reshape(width, size, width, size).transpose(0, 2, 1, 3).copy()
+        corrected = covariance.kind == "HC1" or covariance.use_correction
+        correction = small_sample_factor(nobs, n_params, covariance.n_clusters) if corrected else 1
+    else:
+        # Stock and Wright's S divides by n, the classical tests by the degrees of freedom.
+        correction = 1 if null_imposed else small_sample_factor(nobs, n_params, None)
+        omega = np.multiply.outer(errors.T @ errors * (correction / nobs), np.eye(size))
+    return Moments(
+        cross=cross,
+        omega=omega,
+        transform=data.transform,
+        nobs=nobs,
+        df_resid=nobs - size - data.controls.shape[1],
+        correction=correction,
+        is_robust=covariance.is_robust,
+        n_clusters=covariance.n_clusters,
+    )
+
+
+def small_sample_factor(nobs: int, n_params: int, n_clusters: int | None) -> float:
+    """The usual degrees-of-freedom factor on a variance."""
+    if n_clusters is None:
+        return nobs / (nobs - n_params)
+    return n_clusters / (n_clusters - 1) * (nobs - 1) / (nobs - n_params)
+
+
+def _leverage_weights(bases: Sequence[FloatArray], kind: str) -> FloatArray:
+    room = 1.0 - np.sum([np.einsum("ij,ij->i", basis, basis) for basis in bases], axis=0)
+    # A row with a dummy of its own has no residual, and nothing to inflate.
+    room = np.where(room > _SINGULAR, room, 1.0)
+    return room ** (-0.5 if kind == "HC2" else -1.0)

@@ -1,0 +1,143 @@
+"""A problem's moments, computed when first needed and kept when its data are dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.moments import Moments, reduce
+from statsmodels_oiv.inference.partialling import Partialled, partial_out
+from statsmodels_oiv.inference.problem import LinearProblem
+from statsmodels_oiv.inference.specification import (
+    endogeneity,
+    overidentification,
+    require_overidentified,
+)
+from statsmodels_oiv.inference.strength import Strength
+from statsmodels_oiv.inference.weak_tests import WeakIVTest
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.covariance import ScoreCovariance
+
+# Each exogenous coefficient takes a pass over the data of its own. Before the data are dropped,
+# these are made only if together they cost no more than a second or two.
+_MOST_WORK_BEFORE_RELEASE = 2e9
+_FEW_CLUSTERS = 20
+_CLUSTERS_PER_INSTRUMENT = 3
+
+
+class Reduction:
+    """The gateway from a `LinearProblem` to its tests. Coefficients are named by position."""
+
+    def __init__(self, problem: LinearProblem, covariance: ScoreCovariance) -> None:
+        self.endogenous: list[int] = np.flatnonzero(problem.endogenous).tolist()
+        self.n_excluded = problem.excluded.shape[1]
+        self.n_clusters = covariance.n_clusters
+        self._data: tuple[LinearProblem, ScoreCovariance] | None = (problem, covariance)
+        self._is_robust = covariance.is_robust
+        self._moments: dict[tuple[int, ...], dict[bool, Moments]] = {}
+        self._endogeneity: dict[tuple[int, ...], HypothesisTest] = {}
+
+    @property
+    def caution(self) -> str:
+        """A warning if there are few clusters for the number of instruments, or else nothing."""
+        enough = max(_FEW_CLUSTERS, _CLUSTERS_PER_INSTRUMENT * self.n_excluded)
+        if self.n_clusters is None or self.n_clusters >= enough:
+            return ""
+        return (
+            f"{self.n_clusters} clusters are few for {self.n_excluded} excluded instrument(s): "
+            "tests that impose the null lose power, and first-stage statistics are overstated."
+        )
+
+    def moments(self, *, null_imposed: bool, promoted: tuple[int, ...] = ()) -> Moments:
+        """The moments, with the `promoted` controls treated as instrumented regressors."""
+        if promoted not in self._moments:
+            data, covariance = self._partialled(promoted)
+            if not data.instruments.size:
+                raise NotApplicableError("The model has no excluded instruments to test.")
+            self._moments[promoted] = {
+                imposed: reduce(data, covariance, null_imposed=imposed) for imposed in (True, False)
+            }
+        return self._moments[promoted][null_imposed]
+
+    def test(self, tested: Sequence[int], method: str, null_imposed: bool | None) -> WeakIVTest:
+        """A test of the `tested` coefficients; robust ones impose the null by default."""
+        imposed = self._is_robust if null_imposed is None else null_imposed
+        promoted = tuple(sorted(set(tested) - set(self.endogenous)))
+        regressors = sorted([*self.endogenous, *promoted])
+        moments = self.moments(null_imposed=imposed, promoted=promoted)
+        positions = [regressors.index(j) for j in tested]
+        return WeakIVTest(moments, positions, method, null_imposed=imposed)
+
+    def strength(self) -> Strength:
+        self._require_endogenous()
+        return Strength(self.moments(null_imposed=False), self.moments(null_imposed=True))
+
+    def endogeneity(self, tested: Sequence[int]) -> HypothesisTest:
+        self._require_endogenous()
+        key = tuple(sorted(self.endogenous.index(j) for j in tested))
+        if key not in self._endogeneity:
+            self._endogeneity[key] = endogeneity(*self._partialled(()), list(key))
+        return self._endogeneity[key]
+
+    def overidentification(self, slopes: FloatArray | None = None) -> HypothesisTest:
+        require_overidentified(self.n_excluded, len(self.endogenous))
+        return overidentification(self.moments(null_imposed=True), slopes)
+
+    def prepare_tests(self) -> None:
+        """Compute the moments for tests of the endogenous coefficients, and of each other one."""
+        problem = self._rows()[0]
+        nobs, n_regressors = problem.exog.shape
+        controls = np.flatnonzero(~problem.endogenous).tolist()
+        width = n_regressors + (len(self.endogenous) + 2) * (self.n_excluded + 1)
+        affordable = len(controls) * nobs * width**2 <= _MOST_WORK_BEFORE_RELEASE
+        for promoted in [(), *((j,) for j in controls if affordable)]:
+            with suppress(NotApplicableError):
+                self.moments(null_imposed=True, promoted=promoted)
+
+    def prepare_diagnostics(self) -> None:
+        """Compute what the first stage and the specification tests need."""
+        with suppress(NotApplicableError):
+            self.moments(null_imposed=True)
+            self.endogeneity(self.endogenous)
+
+    def release(self) -> None:
+        """Drop the data; what has been computed stays."""
+        self._data = None
+
+    def _require_endogenous(self) -> None:
+        if not self.endogenous:
+            raise NotApplicableError(
+                "The model has no endogenous regressor: each is in the span of the instruments."
+            )
+
+    def _rows(self) -> tuple[LinearProblem, ScoreCovariance]:
+        if self._data is None:
+            raise NotApplicableError(
+                "This needs the rows of the data, which remove_data() has freed. Ask for it once "
+                "before removing them, and it stays available."
+            )
+        return self._data
+
+    def _partialled(self, promoted: tuple[int, ...]) -> tuple[Partialled, ScoreCovariance]:
+        problem, covariance = self._rows()
+        return partial_out(_promote(problem, promoted) if promoted else problem), covariance
+
+
+def _promote(problem: LinearProblem, controls: tuple[int, ...]) -> LinearProblem:
+    """Move `controls` to the instrumented regressors, and their instruments to the excluded."""
+    endogenous = problem.endogenous.copy()
+    endogenous[list(controls)] = True
+    moved = endogenous[~problem.endogenous]
+    own = problem.control_instruments
+    added = problem.exog[:, list(controls)] if own is None else own[:, moved]
+    return replace(
+        problem,
+        endogenous=endogenous,
+        excluded=np.column_stack([problem.excluded, added]),
+        control_instruments=None if own is None else own[:, ~moved],
+    )

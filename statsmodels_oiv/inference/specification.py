@@ -1,0 +1,91 @@
+"""Tests of the overidentifying restrictions and of the regressors' exogeneity."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
+from statsmodels_oiv.inference.moments import Moments, reduce
+from statsmodels_oiv.inference.partialling import Partialled, remaining_basis
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.covariance import ScoreCovariance
+
+
+def overidentification(moments: Moments, slopes: FloatArray | None = None) -> HypothesisTest:
+    """Sargan's or Hansen's test, from null-imposed `moments`.
+
+    The errors are those of the endogenous regressors' `slopes`, by default those of 2SLS.
+    """
+    df = require_overidentified(moments.n_instruments, moments.n_endogenous)
+    moments.require_support()
+    error = _two_stage(moments) if slopes is None else moments.transform @ np.append(-slopes, 1.0)
+    error = error / np.linalg.norm(error)
+    variance = moments.variance(error) / moments.correction
+    if moments.is_robust:
+        statistic = _gmm_minimum(moments.cross, variance) * error[-1] ** 2
+    else:
+        statistic = np.sum((moments.cross @ error) ** 2) / variance[0, 0]
+    return overidentification_test(statistic, df, is_robust=moments.is_robust)
+
+
+def require_overidentified(n_instruments: int, n_coefficients: int) -> int:
+    """The number of overidentifying restrictions, if there are any."""
+    if n_instruments == n_coefficients:
+        raise NotApplicableError(
+            "The model is just identified, so it has no overidentifying restriction to test."
+        )
+    return n_instruments - n_coefficients
+
+
+def overidentification_test(statistic: float, df: int, *, is_robust: bool) -> HypothesisTest:
+    """The test result for a minimised GMM criterion."""
+    method = "Hansen J test" if is_robust else "Sargan test"
+    return chi2_test(statistic, df, method=method, null="all instruments are valid")
+
+
+def endogeneity(
+    data: Partialled, covariance: ScoreCovariance, tested: Sequence[int]
+) -> HypothesisTest:
+    """The rise in the GMM criterion when the `tested` regressors join the instruments.
+
+    Both criteria use one covariance, from the errors of the larger set, so the difference cannot
+    be negative. Under homoskedasticity it is Durbin's form of the Durbin-Wu-Hausman test.
+    """
+    instruments = data.instruments
+    size = instruments.shape[1]
+    regressors = data.outcomes @ data.transform[:, tested]
+    added = remaining_basis(regressors - instruments @ (instruments.T @ regressors), regressors)
+    if not added.size:
+        raise NotApplicableError("The instruments fit these regressors exactly: none to test.")
+    enlarged = replace(data, instruments=np.column_stack([instruments, added]))
+    moments = reduce(enlarged, covariance, null_imposed=True)
+    moments.require_support()
+    error = _two_stage(moments)
+    variance = moments.variance(error) / moments.correction
+    rise = _gmm_minimum(moments.cross, variance)
+    rise -= _gmm_minimum(moments.cross[:size], variance[:size, :size])
+    return chi2_test(
+        rise * error[-1] ** 2,
+        added.shape[1],
+        method=("Robust " if moments.is_robust else "") + "Durbin-Wu-Hausman test",
+        null="the regressors tested are exogenous",
+    )
+
+
+def _two_stage(moments: Moments) -> FloatArray:
+    """The unit direction of the 2SLS errors."""
+    slopes = np.linalg.lstsq(moments.cross[:, :-1], moments.cross[:, -1], rcond=None)[0]
+    error = np.append(-slopes, 1.0)
+    return error / np.linalg.norm(error)
+
+
+def _gmm_minimum(cross: FloatArray, variance: FloatArray) -> float:
+    """The least GMM criterion over the directions whose last entry is one."""
+    if len(cross) < cross.shape[1]:
+        return 0.0
+    whitened = np.linalg.solve(np.linalg.cholesky(variance), cross)
+    return float(np.linalg.qr(whitened, mode="r")[-1, -1] ** 2)

@@ -1,0 +1,141 @@
+"""How strongly the instruments identify the endogenous coefficients."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import optimize, special
+
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
+from statsmodels_oiv.inference.moments import (
+    RIDGE,
+    Moments,
+    require_positive,
+    small_sample_factor,
+)
+from statsmodels_oiv.inference.statistics import anderson_rubin, weakest_combination
+from statsmodels_oiv.numerics.arrays import FloatArray
+
+
+class Strength:
+    """First-stage statistics. Those that need a covariance raise if it cannot support them."""
+
+    def __init__(self, unrestricted: Moments, null_imposed: Moments) -> None:
+        self.moments, self._null_imposed = unrestricted, null_imposed
+        self.n_instruments = unrestricted.n_instruments
+        self.n_endogenous = unrestricted.n_endogenous
+        self.rank_df = self.n_instruments - self.n_endogenous + 1
+        regressors = unrestricted.transform[:, :-1].T
+        self._regressors = regressors / np.linalg.norm(regressors, axis=1, keepdims=True)
+        self._first_stage = unrestricted.cross[:, :-1]
+        self._left, self._singular_values, self._right = np.linalg.svd(self._first_stage)
+
+    @property
+    def df_denom(self) -> int:
+        """The denominator degrees of freedom of the F statistics."""
+        clusters = self.moments.n_clusters
+        return self.moments.df_resid if clusters is None else clusters - 1
+
+    def partial_r2(self) -> FloatArray:
+        explained = np.sum((self._regressors @ self.moments.cross.T) ** 2, axis=1)
+        return np.minimum(explained / self.moments.nobs, 1.0)
+
+    def shea_r2(self) -> FloatArray:
+        """Each coefficient's OLS variance over its 2SLS variance, for errors of equal variance."""
+        unique = np.linalg.solve(self._regressors[:, :-1], np.eye(self.n_endogenous))
+        inflated = self._right @ unique / np.maximum(self._singular_values, RIDGE)[:, None]
+        return np.sum(unique**2, axis=0) / np.sum(inflated**2, axis=0) / self.moments.nobs
+
+    def classical_f(self) -> FloatArray:
+        return self._f_of_r2(self.partial_r2())
+
+    def cragg_donald(self) -> float:
+        return float(self._f_of_r2(self._singular_values[-1] ** 2 / self.moments.nobs))
+
+    def robust_f(self) -> FloatArray:
+        return self._wald(self._regressors) / self.n_instruments
+
+    def sanderson_windmeijer(self) -> FloatArray:
+        """The F of what is left of each regressor after a 2SLS regression on the others."""
+        own = self._regressors
+        fitted = own @ self.moments.cross.T
+        left = np.empty_like(own)
+        for j in range(len(own)):
+            slopes = np.linalg.lstsq(np.delete(fitted, j, axis=0).T, fitted[j], rcond=None)[0]
+            left[j] = own[j] - slopes @ np.delete(own, j, axis=0)
+        return self._wald(left / np.linalg.norm(left, axis=1, keepdims=True)) / self.rank_df
+
+    def kleibergen_paap(self) -> float:
+        return self._rank_statistic(self.moments) * self._to_f_scale() / self.n_instruments
+
+    def rank_test(self) -> HypothesisTest:
+        """Kleibergen and Paap's LM test, which is Anderson's under homoskedasticity."""
+        moments = self._null_imposed
+        return chi2_test(
+            self._rank_statistic(moments) * moments.correction,
+            self.rank_df,
+            method=f"{'Kleibergen-Paap' if moments.is_robust else 'Anderson'} LM test",
+            null="the coefficients are not identified",
+        )
+
+    def effective_f(self) -> float:
+        """Montiel Olea and Pflueger's F, for the weakest combination of the regressors."""
+        weakest = self._weakest()
+        signal = np.sum((self.moments.cross @ weakest) ** 2)
+        return float(signal / np.trace(self.moments.variance(weakest)))
+
+    def critical_value(self, tau: float, alpha: float, *, simplified: bool) -> float:
+        """The effective F above which a 2SLS bias of `tau` times the worst case is rejected."""
+        spectrum = np.linalg.eigvalsh(self.moments.variance(self._weakest()))
+        spectrum /= spectrum.sum()
+        threshold = (1.0 if simplified else self._worst_bias()) / tau
+        df = (1 + 2 * threshold) / (spectrum @ spectrum + 2 * threshold * spectrum[-1])
+        return float(special.chndtrix(1 - alpha, df, threshold * df) / df)
+
+    def _worst_bias(self) -> float:
+        """The largest Nagar bias relative to its benchmark, over the coefficient's values."""
+        moments, regressor = self.moments, self._regressors[0]
+
+        def bias(angles: FloatArray) -> FloatArray:
+            errors = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+            link = moments.covariance(errors, regressor)
+            spectrum = np.linalg.eigvalsh(link + link.swapaxes(-1, -2))
+            worst = np.abs(spectrum.sum(axis=-1, keepdims=True) / 2 - spectrum).max(axis=-1)
+            return worst / np.sqrt(np.einsum("...ll", moments.variance(errors)))
+
+        angles, step = np.linspace(0, np.pi, 256, endpoint=False, retstep=True)
+        values = bias(angles)
+        best = angles[values.argmax()]
+        peak = optimize.minimize_scalar(
+            lambda angle: -bias(angle), bounds=(best - step, best + step), method="bounded"
+        )
+        benchmark = np.sqrt(np.trace(moments.variance(regressor)))
+        return float(max(-peak.fun, values.max()) / benchmark)
+
+    def _weakest(self) -> FloatArray:
+        self.moments.require_support()
+        signal = self._first_stage.T @ self._first_stage
+        return np.append(weakest_combination(signal, self.moments.pooled[:-1, :-1]), 0.0)
+
+    def _f_of_r2(self, r2: FloatArray) -> FloatArray:
+        return r2 / np.maximum(1 - r2, RIDGE) * self.moments.df_resid / self.n_instruments
+
+    def _to_f_scale(self) -> float:
+        """F statistics carry the degrees-of-freedom factor, whether or not the covariance does."""
+        moments = self.moments
+        n_params = moments.nobs - moments.df_resid
+        return moments.correction / small_sample_factor(moments.nobs, n_params, moments.n_clusters)
+
+    def _wald(self, directions: FloatArray) -> FloatArray:
+        self.moments.require_support()
+        return anderson_rubin(self.moments, directions) * self._to_f_scale()
+
+    def _rank_statistic(self, moments: Moments) -> float:
+        """The Wald form for the first stage's smallest singular value being zero."""
+        moments.require_support()
+        weakest = np.append(self._right[-1], 0.0)
+        unused = self._left[:, self.n_endogenous - 1 :]
+        sums = unused.T @ moments.cross @ weakest
+        variance = unused.T @ moments.covariance(weakest, weakest) @ unused
+        variance += RIDGE * np.eye(self.rank_df)
+        require_positive(variance)
+        return float(sums @ np.linalg.solve(variance, sums))

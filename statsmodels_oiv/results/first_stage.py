@@ -1,0 +1,204 @@
+"""The report on instrument strength."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.strength import Strength
+from statsmodels_oiv.results.summary import IVSummary, Table, pairs_table
+
+__all__ = ["FirstStage"]
+
+_TAUS = (0.05, 0.10, 0.20, 0.30)
+# Calling a model identified when it is not is the costly mistake, so the level is strict.
+_RANK_LEVEL = 0.01
+# A first-stage F this large is a regressor that the instruments fit exactly.
+_EXACT = 1e12
+
+
+class FirstStage:
+    """How strongly the instruments identify the endogenous coefficients; print it to read it.
+
+    It is returned by ``results.first_stage()``, and uses that result's covariance type. A
+    statistic that the covariance cannot support raises `NotApplicableError` with the reason, and
+    is missing from `table`.
+    """
+
+    def __init__(self, strength: Strength, names: Sequence[str]) -> None:
+        self._strength, self._names = strength, list(names)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each endogenous regressor.
+
+        The columns are ``partial_r2``; ``shea_r2``, which discounts what the instruments also
+        explain of the other regressors; the F statistics of the excluded instruments,
+        ``classical_f`` and ``robust_f``, with the latter's ``pvalue``; and
+        ``sanderson_windmeijer_f``, the F given the other regressors, with its ``sw_pvalue``.
+        """
+        strength = self._strength
+        table = pd.DataFrame(
+            {
+                "partial_r2": strength.partial_r2(),
+                "shea_r2": strength.shea_r2(),
+                "classical_f": strength.classical_f(),
+            },
+            index=self._names,
+        )
+        for column, pvalue, statistic, df in (
+            ("robust_f", "pvalue", strength.robust_f, strength.n_instruments),
+            (
+                "sanderson_windmeijer_f",
+                "sw_pvalue",
+                strength.sanderson_windmeijer,
+                strength.rank_df,
+            ),
+        ):
+            values = np.full(len(table), np.nan)
+            with suppress(NotApplicableError):
+                values = statistic()
+            table[column], table[pvalue] = values, special.fdtrc(df, strength.df_denom, values)
+        return table
+
+    @property
+    def effective_f(self) -> float:
+        """Montiel Olea and Pflueger's effective F.
+
+        With several endogenous regressors, it is that of their weakest linear combination.
+        """
+        return self._strength.effective_f()
+
+    @property
+    def cragg_donald(self) -> float:
+        """The Cragg-Donald statistic on the F scale; it assumes homoskedastic errors."""
+        return self._strength.cragg_donald()
+
+    @property
+    def kleibergen_paap(self) -> float:
+        """The Kleibergen-Paap Wald statistic on the F scale."""
+        return self._strength.kleibergen_paap()
+
+    @property
+    def kleibergen_paap_lm(self) -> HypothesisTest:
+        """The test of the null that the model is not identified."""
+        return self._strength.rank_test()
+
+    def critical_value(
+        self, tau: float = 0.10, simplified: bool = False, *, alpha: float = 0.05
+    ) -> float:
+        """The value that `effective_f` must exceed to reject weak instruments for 2SLS.
+
+        Parameters
+        ----------
+        tau : float
+            Instruments are weak if the bias of 2SLS can exceed this share of a worst-case bias.
+        simplified : bool
+            Whether to bound the bias without the covariance of the two stages' errors. That gives
+            a larger value, which also holds for LIML.
+        alpha : float
+            The level of the test.
+        """
+        if not (0 < tau < 1 and 0 < alpha < 1):
+            raise ValueError(f"tau and alpha must be between 0 and 1, not {tau!r} and {alpha!r}.")
+        if len(self._names) > 1:
+            raise NotApplicableError(
+                "Montiel Olea and Pflueger's critical values are for one endogenous regressor. "
+                "Read the verdict and the Sanderson-Windmeijer statistics."
+            )
+        return self._strength.critical_value(tau, alpha, simplified=simplified)
+
+    @cached_property
+    def _threshold(self) -> float:
+        # The full critical value is about bias alone. With two instruments it can be as low as 3,
+        # where Wald intervals are far off, so the verdict uses the simplified one.
+        return self._strength.critical_value(0.10, 0.05, simplified=True)
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether `effective_f` falls short of the simplified critical value at ``tau=0.10``."""
+        return self.effective_f <= self._threshold
+
+    @property
+    def verdict(self) -> str:
+        """The conclusion, in one line."""
+        try:
+            is_weak = self.is_weak
+        except NotApplicableError:
+            return "No verdict: this covariance cannot measure the instruments' strength."
+        figures = f"effective F {_shown(self.effective_f)}"
+        if not is_weak:
+            return f"Strong instruments: {figures} is above {self._threshold:.2f}."
+        with suppress(NotApplicableError):
+            pvalue = self.kleibergen_paap_lm.pvalue
+            if pvalue > _RANK_LEVEL:
+                return f"Weak instruments, and unidentified as far as the data show (p = {pvalue:.3f})."
+        return f"Weak instruments: {figures} is below {self._threshold:.2f}."
+
+    def _regressor_table(self, names: Sequence[str]) -> Table:
+        columns = {"partial_r2": "Partial R2", "classical_f": "F"}
+        if self._strength.moments.is_robust:
+            columns["robust_f"] = "Robust F"
+        if len(names) > 1:
+            columns["sanderson_windmeijer_f"] = "Sanderson-Windmeijer F"
+        rows = [
+            [name, f"{r2:.4f}", *map(_shown, statistics)]
+            for name, (r2, *statistics) in zip(names, self.table[list(columns)].values, strict=True)
+        ]
+        return Table(rows, ["First stage", *columns.values()])
+
+    def _strength_pairs(self) -> list[tuple[str, str]]:
+        return [
+            ("Effective F:", _attempt(lambda: self.effective_f)),
+            ("Weak below (10% bias):", _attempt(lambda: self._threshold)),
+        ]
+
+    def _report(self) -> IVSummary:
+        rank = [
+            ("Cragg-Donald F:", _shown(self.cragg_donald)),
+            ("Kleibergen-Paap F:", _attempt(lambda: self.kleibergen_paap)),
+            ("Kleibergen-Paap LM:", _attempt(lambda: self.kleibergen_paap_lm.statistic)),
+            ("Prob (LM):", _attempt(lambda: self.kleibergen_paap_lm.pvalue, ".3g")),
+        ]
+        counts = [("Excluded instruments:", str(self._strength.n_instruments))]
+        tables = [
+            self._regressor_table(self._names),
+            pairs_table([*counts, *self._strength_pairs()], rank),
+        ]
+        try:
+            self._strength.effective_f()
+        except NotApplicableError as reason:
+            return IVSummary(tables, [str(reason)])
+        if len(self._names) == 1:
+            rows = [
+                [label, *(_attempt(self.critical_value, ".2f", tau, simple) for tau in _TAUS)]
+                for label, simple in (("Full", False), ("Simplified", True))
+            ]
+            tables.append(Table(rows, ["5% critical values", *(f"tau = {t:.0%}" for t in _TAUS)]))
+        return IVSummary(tables, [])
+
+    def __repr__(self) -> str:
+        return f"{self._report().as_text().rstrip()}\n{self.verdict}"
+
+    def _repr_html_(self) -> str:
+        return f"{self._report().as_html()}\n<p>{self.verdict}</p>"
+
+
+def _shown(value: float, spec: str = ".2f") -> str:
+    if np.isnan(value):
+        return "withheld"
+    return "inf" if value > _EXACT else format(value, spec)
+
+
+def _attempt(statistic: Callable[..., float], spec: str = ".2f", *args: object) -> str:
+    try:
+        return _shown(statistic(*args), spec)
+    except NotApplicableError:
+        return "withheld"
