@@ -106,7 +106,7 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
             sample.exog,
             sample.endog_name,
             sample.exog_names,
-            sample.rows.labels,
+            sample.rows.labels if sample.labelled else None,
             constant=sample.constant,
         )
         self.data.rows, self.data.design = sample.rows, sample.design

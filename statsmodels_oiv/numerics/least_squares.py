@@ -29,9 +29,7 @@ def coordinates(*blocks: FloatArray, weights: FloatArray | None = None) -> Float
     The first column of ``Q`` is the constant. So the first row of ``C`` holds the means, and the
     other rows hold the variation about them, accurately however large the means are.
     """
-    distinct, places, levels = _distinct_columns(blocks)
-    step = max(1, len(blocks[0]) // BLOCK_ROWS)
-    origin = np.array([0.0, *(column[::step].sum() / len(column[::step]) for column in distinct)])
+    distinct, origin, places, levels = _distinct_columns(blocks)
     factor = _cholesky_factor(_centred_blocks(distinct, origin, weights))
     if factor is None:
         factor = np.zeros((len(origin), len(origin)))
@@ -43,35 +41,39 @@ def coordinates(*blocks: FloatArray, weights: FloatArray | None = None) -> Float
 
 def _distinct_columns(
     blocks: Sequence[FloatArray],
-) -> tuple[list[FloatArray], list[int], list[float]]:
-    """The distinct varying columns; for each column, its place among them and its multiplier.
+) -> tuple[list[FloatArray], FloatArray, list[int], list[float]]:
+    """The distinct varying columns and their rough means; each column's place and multiplier.
 
     Place 0 is the column of ones. Repeats are set aside as they make the Gram matrix singular.
     """
     distinct: list[FloatArray] = []
-    places, levels = [], []
+    origin, places, levels = [0.0], [], []
     seen: dict[bytes, list[int]] = {}
     step = max(1, len(blocks[0]) // _PROBE_ROWS)
     for block in blocks:
         columns = np.atleast_2d(block.T)
         probes = columns[:, ::step]
-        for column, probe, flat in zip(
-            columns, probes, (probes == probes[:, :1]).all(axis=1), strict=True
-        ):
-            if flat and (column == column[0]).all():
+        flat = (probes == probes[:, :1]).all(axis=1).tolist()
+        means = (probes.sum(axis=1) / probes.shape[1]).tolist()
+        for i, column in enumerate(columns):
+            if flat[i] and not np.count_nonzero(column != column[0]):
                 places.append(0)
                 levels.append(column[0])
                 continue
-            alike = seen.setdefault(probe.tobytes(), [])
-            place = next((i for i in alike if (distinct[i - 1] == column).all()), None)
-            if place is None:
+            alike = seen.setdefault(probes[i].tobytes(), [])
+            for place in alike:
+                if not np.count_nonzero(distinct[place - 1] != column):
+                    break
+            else:
                 distinct.append(column)
+                origin.append(means[i])
                 place = len(distinct)
                 alike.append(place)
             places.append(place)
             levels.append(1.0)
-    # Without a varying column the number of rows would be lost.
-    return distinct or [np.zeros(len(blocks[0]))], places, levels
+    if not distinct:  # The number of rows must not be lost.
+        distinct, origin = [np.zeros(len(blocks[0]))], [0.0, 0.0]
+    return distinct, np.array(origin), places, levels
 
 
 def _centred_blocks(

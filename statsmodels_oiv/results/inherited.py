@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from scipy import stats
 from statsmodels.regression.linear_model import PredictionResults
 from statsmodels.sandbox.regression.gmm import IVRegressionResults
 
-from statsmodels_oiv._compat import patsy_engine
-from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.results.wald import WaldTests, refusal
 from statsmodels_oiv.sample.new_data import new_regressors
 
 _NO_LIKELIHOOD = (
@@ -29,14 +27,6 @@ _NOT_NESTED = (
 )
 
 
-def _refusal(name: str, reason: str) -> Any:
-    def refuse(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
-        raise NotApplicableError(reason.format(name))
-
-    refuse.__doc__ = reason.format(name)
-    return refuse
-
-
 def _robust_covariance(kind: str) -> Any:
     def covariance(self: InheritedResults) -> FloatArray:
         return self._estimate.covariance(ScoreCovariance(kind))
@@ -45,16 +35,16 @@ def _robust_covariance(kind: str) -> Any:
     return cached_property(covariance)
 
 
-class InheritedResults(IVRegressionResults):
+class InheritedResults(WaldTests, IVRegressionResults):
     """The part of `LinearIVResults` that statsmodels' users know already."""
 
-    llf = property(_refusal("llf", _NO_LIKELIHOOD))
-    aic = property(_refusal("aic", _NO_LIKELIHOOD))
-    bic = property(_refusal("bic", _NO_LIKELIHOOD))
-    info_criteria = _refusal("info_criteria", _NO_LIKELIHOOD)
-    compare_f_test = _refusal("compare_f_test", _NOT_NESTED)
-    compare_lm_test = _refusal("compare_lm_test", _NOT_NESTED)
-    compare_lr_test = _refusal("compare_lr_test", _NOT_NESTED)
+    llf = property(refusal("llf", _NO_LIKELIHOOD))
+    aic = property(refusal("aic", _NO_LIKELIHOOD))
+    bic = property(refusal("bic", _NO_LIKELIHOOD))
+    info_criteria = refusal("info_criteria", _NO_LIKELIHOOD)
+    compare_f_test = refusal("compare_f_test", _NOT_NESTED)
+    compare_lm_test = refusal("compare_lm_test", _NOT_NESTED)
+    compare_lr_test = refusal("compare_lr_test", _NOT_NESTED)
     cov_HC0 = _robust_covariance("HC0")
     cov_HC1 = _robust_covariance("HC1")
     cov_HC2 = _robust_covariance("HC2")
@@ -111,58 +101,6 @@ class InheritedResults(IVRegressionResults):
     def f_pvalue(self) -> float:
         """The p-value of `fvalue`."""
         return np.nan if self._slopes_test is None else float(self._slopes_test.pvalue)
-
-    def _constraints(self, r_matrix: Any) -> tuple[FloatArray, FloatArray]:
-        names = [str(name) for name in self.model.data.cov_names]
-        parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
-        return parsed.coefs, parsed.constants
-
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
-        """Test each of several linear restrictions; the arguments are statsmodels'."""
-        with patsy_engine():
-            return super().t_test(r_matrix, cov_p=cov_p, use_t=use_t)
-
-    def wald_test(
-        self,
-        r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
-        use_f: bool | None = None,
-        df_constraints: int | None = None,
-        scalar: bool = True,
-    ) -> Any:
-        """Test linear restrictions jointly; the arguments are statsmodels'."""
-        matrix, values = self._constraints(r_matrix)
-        if invcov is None:
-            # statsmodels' pseudo-inverse would drop the restrictions that have small units.
-            errors = np.sqrt(np.abs(self.cov_params(r_matrix=matrix, cov_p=cov_p).diagonal()))
-            errors[errors == 0] = 1.0
-            matrix, values = matrix / errors[:, None], values / errors[:, None]
-            if cov_p is None:
-                self._check_clusters(matrix)
-        with patsy_engine():
-            return super().wald_test((matrix, values), cov_p, invcov, use_f, df_constraints, scalar)
-
-    def _check_clusters(self, restrictions: FloatArray) -> None:
-        if self.cov_type == "cluster":
-            clusters = np.min(self.n_groups)
-            if len(restrictions) >= clusters and np.linalg.matrix_rank(restrictions) >= clusters:
-                raise NotApplicableError(
-                    f"{clusters} clusters cannot support a joint test of {len(restrictions)} "
-                    "restrictions; there must be more clusters than restrictions."
-                )
-
-    def wald_test_terms(self, *args: Any, scalar: bool = True, **kwargs: Any) -> Any:
-        """A Wald test for each term of the model; the arguments are statsmodels'."""
-        with patsy_engine():
-            return super().wald_test_terms(*args, scalar=scalar, **kwargs)
-
-    def t_test_pairwise(self, term_name: str, *args: Any, **kwargs: Any) -> Any:
-        """Compare all pairs of levels of a categorical term; the arguments are statsmodels'."""
-        if self.model.data.design is None:
-            raise NotApplicableError("t_test_pairwise needs the terms of a model from a formula.")
-        with patsy_engine():
-            return super().t_test_pairwise(term_name, *args, **kwargs)
 
     def spec_hausman(self, dof: int | None = None) -> tuple[float, float, int]:
         """Test whether the endogenous regressors are exogenous after all.

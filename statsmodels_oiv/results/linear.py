@@ -19,12 +19,12 @@ from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.results.identification import IdentificationMixin
 from statsmodels_oiv.results.report import ReportedResults
 from statsmodels_oiv.results.storage import Versioned
+from statsmodels_oiv.results.wald import cluster_cautions
 from statsmodels_oiv.sample.columns import warn
 from statsmodels_oiv.sample.covariance import CovarianceChoice, parse_covariance
 from statsmodels_oiv.sample.sample import Sample
 
 _ROW_ATTRIBUTES = ("fittedvalues", "resid", "wresid", "resid_pearson")
-_FEW_CLUSTERS = 10
 # Residuals this small, relative to the dependent variable, are rounding error.
 _EXACT_FIT = 1e-14
 
@@ -76,12 +76,7 @@ class LinearIVResults(Versioned, IdentificationMixin, ReportedResults):
         )
 
     def _cautions(self, cluster_counts: tuple[int, ...]) -> list[str]:
-        cautions = []
-        if cluster_counts and min(cluster_counts) < _FEW_CLUSTERS:
-            cautions.append(
-                f"There are only {min(cluster_counts)} clusters, so clustered standard errors and "
-                "tests are unreliable."
-            )
+        cautions = cluster_cautions(cluster_counts)
         _, exog, endog = self._sample.blocks
         if np.linalg.norm(endog - exog @ self.params) <= _EXACT_FIT * np.linalg.norm(endog):
             cautions.append(

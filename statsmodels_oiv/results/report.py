@@ -14,6 +14,7 @@ from statsmodels.iolib import summary2
 from statsmodels.stats.stattools import durbin_watson, jarque_bera, omni_normtest
 
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.numerics.arrays import BoolArray
 from statsmodels_oiv.results.inherited import InheritedResults
 from statsmodels_oiv.results.summary import IVSummary, Table, coefficient_table, pairs_table
 from statsmodels_oiv.sample.columns import check_choice
@@ -127,7 +128,7 @@ class ReportedResults(InheritedResults):
         Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        _check_alpha(alpha)
+        check_alpha(alpha)
         names = [str(name) for name in (self.model.exog_names if xname is None else xname)]
         if len(names) != len(self.params):
             raise ValueError(f"xname has {len(names)} names for {len(self.params)} coefficients.")
@@ -172,29 +173,34 @@ class ReportedResults(InheritedResults):
             control or where the set is withheld. ``robust_lower`` and ``robust_upper`` are its
             extremes, infinite if it is unbounded and NaN if it is empty or absent.
         """
-        _check_alpha(alpha)
         check_choice("method", method, ("lm", "ar", "clr"))
-        frame = pd.DataFrame(
-            np.column_stack(
-                [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
-            ),
-            index=pd.Index(self.model.exog_names, name="term"),
-            columns=["coef", "std_err", "statistic", "pvalue", "ci_lower", "ci_upper"],
-        )
-        sets, ends = np.full(len(frame), None), np.full((len(frame), 2), np.nan)
-        for position in np.flatnonzero(self._endogenous).tolist():
-            try:
-                sets[position] = found = self.conf_set(position, method=method, alpha=alpha)
-            except NotApplicableError:
-                continue
-            if not found.is_empty:
-                ends[position] = found.intervals[0][0], found.intervals[-1][1]
-        return frame.assign(
-            endogenous=self._endogenous,
-            robust_set=sets,
-            robust_lower=ends[:, 0],
-            robust_upper=ends[:, 1],
-        )
+        return tidy_frame(self, alpha, method, self._endogenous)
+
+
+def tidy_frame(results: Any, alpha: float, method: str, endogenous: BoolArray) -> pd.DataFrame:
+    """The table of `ReportedResults.summary_frame`, with sets for the `endogenous` rows."""
+    check_alpha(alpha)
+    frame = pd.DataFrame(
+        np.column_stack(
+            [results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)]
+        ),
+        index=pd.Index(results.model.data.param_names, name="term"),
+        columns=["coef", "std_err", "statistic", "pvalue", "ci_lower", "ci_upper"],
+    )
+    sets, ends = np.full(len(frame), None), np.full((len(frame), 2), np.nan)
+    for position in np.flatnonzero(endogenous).tolist():
+        try:
+            sets[position] = found = results.conf_set(position, method=method, alpha=alpha)
+        except NotApplicableError:
+            continue
+        if not found.is_empty:
+            ends[position] = found.intervals[0][0], found.intervals[-1][1]
+    return frame.assign(
+        endogenous=endogenous,
+        robust_set=sets,
+        robust_lower=ends[:, 0],
+        robust_upper=ends[:, 1],
+    )
 
 
 class _EscapedSummary2(summary2.Summary):
@@ -230,6 +236,6 @@ def _formatted(value: Any, spec: str) -> str:
     return format(value, spec) if np.isfinite(value) else "n/a"
 
 
-def _check_alpha(alpha: float) -> None:
+def check_alpha(alpha: float) -> None:
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must be between 0 and 1, as 0.05 is, but it is {alpha!r}.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import as_column, as_columns
+from statsmodels_oiv.sample.columns import as_column, as_columns, is_foreign
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample, check_row_count
 
@@ -25,13 +25,15 @@ def sample_from_arrays(
     """Align, convert and check the inputs. Without `instrument` the regressors are their own."""
     if exog is None:
         raise ValueError("exog is required: it holds the regressors, with the constant.")
-    labelled = [
+    indexed = [
         value
         for value in (endog, exog, instrument, weights, segments)
         if isinstance(value, pd.Series | pd.DataFrame)
     ]
     y, endog_name = as_column(endog, "endog")
-    index = labelled[0].index if labelled and len(labelled[0]) == len(y) else None
+    index = indexed[0].index if indexed and len(indexed[0]) == len(y) else None
+    if index is None and (is_foreign(endog) or is_foreign(exog)):
+        index = pd.RangeIndex(len(y))
     rows = Rows.of(len(y), index, segments=segments)
     x, exog_names = as_columns(rows.aligned(exog, "exog"), "exog")
     check_row_count(len(y), x.shape[1], rows)
@@ -60,6 +62,10 @@ def sample_from_arrays(
             instrument_names or [f"instrument[:, {i}]" for i in range(z.shape[1])],
         ),
         rows=rows,
+        # As in statsmodels, pandas instruments or weights alone do not make the results pandas.
+        labelled=any(
+            isinstance(v, pd.Series | pd.DataFrame) or is_foreign(v) for v in (endog, exog)
+        ),
     )
 
 

@@ -18,6 +18,9 @@ from statsmodels_oiv.numerics.least_squares import BLOCK_ROWS
 # Numbers as people write them: separators, decimal commas, currencies, per cent, (negatives).
 _SIGNS = r"\s()+\-\u2212\u2013<>$€£¥%*"
 _WRITTEN_NUMBER = re.compile(rf"[{_SIGNS}]*[.,]?\d[\d.,'\u2019\s]*([eE][+-]?\d+)?[{_SIGNS}]*")
+# Numbers with units, such as "12 kg" or "USD 3.50". A few, such as "1st" and "2nd", are labels.
+_MEASUREMENT = re.compile(rf"[{_SIGNS}]*\d[\d.,\s]*[^\d]{{1,8}}|[^\d]{{1,4}}\d+([.,]\d+)+")
+MOST_IMPLIED_LEVELS = 30
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _MOST_NAMES_SHOWN = 8
 
@@ -44,9 +47,13 @@ def check_choice(name: str, value: Any, valid: Collection[str]) -> None:
         raise ValueError(f"Unknown {name} {value!r}. Choose from: {', '.join(map(repr, valid))}.")
 
 
+def is_foreign(values: Any) -> bool:
+    return type(values).__module__.partition(".")[0] in ("polars", "pyarrow")
+
+
 def from_foreign(values: Any) -> Any:
     """A polars or Arrow frame or series as pandas; anything else as it is."""
-    if type(values).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+    if not is_foreign(values):
         return values
     if hasattr(values, "collect"):
         values = values.collect()
@@ -95,8 +102,9 @@ def refuse_numbers_as_text(column: pd.Series, name: str) -> None:
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind not in "OUS":
         return
     values = pd.Series(column.dropna().unique()[:10_000], dtype=object).astype(str)
-    numeric = np.array([bool(_WRITTEN_NUMBER.fullmatch(value)) for value in values])
-    if len(values) and 2 * numeric.sum() >= len(values):
+    patterns = [_WRITTEN_NUMBER, _MEASUREMENT][: 1 + (len(values) > MOST_IMPLIED_LEVELS)]
+    numeric = sum(any(p.fullmatch(value[:80]) for p in patterns) for value in values)
+    if len(values) and 2 * numeric >= len(values):
         unreadable = values[pd.to_numeric(values, errors="coerce").isna()]
         examples = listed((unreadable if len(unreadable) else values)[:3])
         raise ValueError(

@@ -57,7 +57,7 @@ def sample_from_formula(
     frame = as_frame(data)
     rows = Rows.of(len(frame), frame.index, source=frame, segments=segments)
     if subset is not None:
-        rows = rows.keep(_subset_mask(subset, rows))
+        rows = rows.keep(subset_mask(subset, rows))
     rows, weighting = rows.with_weights(weights)
     segment_column = segments if isinstance(segments, str) else segments is not None
     return _sample(parsed, namespace, replace(rows, missing=missing), weighting, segment_column)
@@ -74,6 +74,7 @@ def restricted(sample: Sample, rows: Rows) -> Sample:
             weights=None if sample.weights is None else sample.weights[keep],
             names=(sample.endog_name, sample.exog_names, sample.instrument_names),
             rows=rows,
+            labelled=sample.labelled,
         )
     weighting = {}
     if sample.weights is not None:
@@ -103,7 +104,8 @@ def formula_frame(
     return pd.DataFrame(matrix, index=frame.index, columns=design.regressors.column_names)
 
 
-def _subset_mask(subset: Any, rows: Rows) -> Any:
+def subset_mask(subset: Any, rows: Rows) -> Any:
+    """The input rows that a boolean mask or a list of index labels picks."""
     assert rows.index is not None
     if pd.api.types.is_bool_dtype(getattr(subset, "dtype", None) or np.asarray(subset).dtype):
         return pd.Series(rows.aligned(subset, "subset")).to_numpy(dtype=bool, na_value=False)

@@ -106,14 +106,17 @@ class Evaluator:
         for node in nodes:
             if isinstance(node, ast.Name) and node.id not in scope and node.id not in bound:
                 scope[node.id] = self._variable(node.id, as_float)
+        # Text survives some arithmetic: "1,5" * 2 is "1,51,5".
+        for node in nodes:
+            if isinstance(node, ast.BinOp) and as_float:
+                names = (side.id for side in (node.left, node.right) if isinstance(side, ast.Name))
+                _refuse_text({name: scope.get(name) for name in names})
         try:
             # A NaN or inf that arises is reported later, with its row.
             with np.errstate(all="ignore"):
                 return _blanked(_run(tree.body, scope), self._undecided(tree.body, scope))
         except Exception as error:
-            for name, value in scope.items():
-                if isinstance(value, pd.Series) and as_numbers(value) is None:
-                    refuse_numbers_as_text(value, name)
+            _refuse_text(scope)
             raise ValueError(f"Cannot evaluate {code!r} in the formula: {error}") from error
 
     def _undecided(self, node: ast.AST, scope: dict[str, Any]) -> BoolArray | None:
@@ -239,6 +242,12 @@ class Evaluator:
         series = pd.Series(self.rows.series)
         crossing = (series.shift(periods) != series) | (series < 0)
         return _blanked(x.shift(periods), crossing.to_numpy())
+
+
+def _refuse_text(variables: dict[str, Any]) -> None:
+    for name, value in variables.items():
+        if isinstance(value, pd.Series) and as_numbers(value) is None:
+            refuse_numbers_as_text(value, name)
 
 
 def _run(node: ast.expr, scope: dict[str, Any]) -> Any:

@@ -173,7 +173,7 @@ class Rows:
             infinite = _any_by_row(np.isinf(values)) & rows.kept
             if infinite.any():
                 raise MissingValuesError(
-                    f"{name!r} is infinite (inf) in {rows._where(infinite)}. Look for a log of "
+                    f"{name!r} is infinite (inf) in {rows.where(infinite)}. Look for a log of "
                     "zero or a division by zero; to drop such rows, replace inf by NaN."
                 )
         return rows
@@ -186,7 +186,7 @@ class Rows:
         anywhere = np.logical_or.reduce(list(blank.values())) & self.kept
         if self.missing != "drop":
             raise MissingValuesError(
-                f"There are missing values (NaN) in {listed(blank)}, in {self._where(anywhere)}. "
+                f"There are missing values (NaN) in {listed(blank)}, in {self.where(anywhere)}. "
                 'Pass missing="drop" to the model to leave those rows out.'
             )
         rows = self.keep(~anywhere)
@@ -204,12 +204,11 @@ class Rows:
             return self, {}
         values, _ = as_column(self.aligned(weights, "weights"), "weights")
         if (values < 0).any():
-            raise ValueError(
-                f"weights are negative in {self._where(values < 0)}; they must not be."
-            )
+            raise ValueError(f"weights are negative in {self.where(values < 0)}; they must not be.")
         return self.keep(values != 0), {"weights": values}
 
-    def _where(self, mask: BoolArray) -> str:
+    def where(self, mask: BoolArray) -> str:
+        """The input rows in `mask`, in words."""
         first, count = int(mask.argmax()), int(mask.sum())
         label = first if self.index is None else self.index[first]
         return f"1 row (row {label})" if count == 1 else f"{count} rows (the first is row {label})"

@@ -35,6 +35,8 @@ class Sample:
         Those of the weighted ``[instrument, exog, endog]``; see `numerics.least_squares`.
     design : Design, optional
         The formula that made the arrays.
+    labelled : bool
+        Whether results take the rows' labels, if there are any.
     """
 
     endog: FloatArray
@@ -49,6 +51,7 @@ class Sample:
     rows: Rows
     notes: tuple[str, ...]
     design: Design | None = None
+    labelled: bool = True
 
     @classmethod
     def checked(
@@ -61,6 +64,7 @@ class Sample:
         names: tuple[str, list[str], list[str]],
         rows: Rows,
         design: Design | None = None,
+        labelled: bool = True,
     ) -> Sample:
         """Check counts and ranks, drop redundant instruments, and find what is endogenous."""
         endog_name, exog_names, instrument_names = names
@@ -95,7 +99,7 @@ class Sample:
             warn(notes[-1])
         arrays = endog, exog, instrument, weights
         names = endog_name, exog_names, instrument_names
-        return cls(*arrays, *names, endogenous, coords, rows, tuple(notes), design)
+        return cls(*arrays, *names, endogenous, coords, rows, tuple(notes), design, labelled)
 
     @property
     def nobs(self) -> int:

@@ -20,6 +20,7 @@ import patsy
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.sample.columns import (
+    MOST_IMPLIED_LEVELS,
     as_columns,
     as_frame,
     as_numbers,
@@ -30,9 +31,6 @@ from statsmodels_oiv.sample.columns import (
 from statsmodels_oiv.sample.factors import Evaluator, Labels, called_name, parse_expression
 from statsmodels_oiv.sample.formula import Formula, Term
 from statsmodels_oiv.sample.rows import Rows
-
-# Text with more distinct values than this, most of them unique, is a date or an identifier.
-_MOST_IMPLIED_LEVELS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +71,8 @@ class Values:
 
 def _refuse_unintended_dummies(code: str, column: pd.Series, count: int) -> None:
     refuse_numbers_as_text(column, code)
-    if column.dtype.kind not in "OUS" or count > max(_MOST_IMPLIED_LEVELS, column.count() / 2):
+    # Text with many distinct values, most of them unique, is a date or an identifier.
+    if column.dtype.kind not in "OUS" or count > max(MOST_IMPLIED_LEVELS, column.count() / 2):
         raise ValueError(
             f"{code!r} is not numeric: it holds {count} distinct dates, text or other values, such "
             f"as {listed(column.dropna().iloc[:3])}. Convert it to numbers, or write C({code}) "

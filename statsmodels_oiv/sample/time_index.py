@@ -66,7 +66,7 @@ def _skips(times: pd.DatetimeIndex, within: BoolArray) -> BoolArray:
     # The slack absorbs months of unequal length and changes of the clocks.
     if np.mean(np.abs(steps[within] / usual - 1) < 0.15) < _REGULAR_SHARE:
         return np.zeros_like(within)
-    weekdays = np.unique(times.dayofweek)
+    weekdays = np.unique(times.day_of_week)
     if abs(usual / _DAY - 1) < 0.15 and len(weekdays) < 7:
         days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
         week = np.isin(np.arange(7), weekdays)

@@ -1,0 +1,91 @@
+"""statsmodels' Wald tests, made independent of units and of the formula engine."""
+
+from __future__ import annotations
+
+from typing import Any, NoReturn
+
+import numpy as np
+import patsy
+from statsmodels.base.model import LikelihoodModelResults
+
+from statsmodels_oiv._compat import patsy_engine
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.numerics.arrays import FloatArray
+
+_FEW_CLUSTERS = 10
+
+
+def refusal(name: str, reason: str) -> Any:
+    """A method that raises `NotApplicableError`, with `name` put into `reason`."""
+
+    def refuse(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
+        raise NotApplicableError(reason.format(name))
+
+    refuse.__doc__ = reason.format(name)
+    return refuse
+
+
+def cluster_cautions(counts: tuple[int, ...]) -> list[str]:
+    """What to say about a covariance with these numbers of clusters."""
+    if not counts or min(counts) >= _FEW_CLUSTERS:
+        return []
+    return [
+        f"There are only {min(counts)} clusters, so clustered standard errors and tests are "
+        "unreliable."
+    ]
+
+
+class WaldTests(LikelihoodModelResults):
+    """A mixin for results that have `cov_type`, and `n_groups` if it is ``"cluster"``."""
+
+    def _constraints(self, r_matrix: Any) -> tuple[FloatArray, FloatArray]:
+        names = [str(name) for name in self.model.data.cov_names]
+        parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
+        return parsed.coefs, parsed.constants
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test each of several linear restrictions; the arguments are statsmodels'."""
+        with patsy_engine():
+            return super().t_test(r_matrix, cov_p=cov_p, use_t=use_t)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test linear restrictions jointly; the arguments are statsmodels'."""
+        matrix, values = self._constraints(r_matrix)
+        if invcov is None:
+            # statsmodels' pseudo-inverse would drop the restrictions that have small units.
+            errors = np.sqrt(np.abs(self.cov_params(r_matrix=matrix, cov_p=cov_p).diagonal()))
+            errors[errors == 0] = 1.0
+            matrix, values = matrix / errors[:, None], values / errors[:, None]
+            if cov_p is None:
+                self._check_clusters(matrix)
+        with patsy_engine():
+            return super().wald_test((matrix, values), cov_p, invcov, use_f, df_constraints, scalar)
+
+    def _check_clusters(self, restrictions: FloatArray) -> None:
+        if self.cov_type == "cluster":
+            clusters = np.min(self.n_groups)
+            if len(restrictions) >= clusters and np.linalg.matrix_rank(restrictions) >= clusters:
+                raise NotApplicableError(
+                    f"{clusters} clusters cannot support a joint test of {len(restrictions)} "
+                    "restrictions; there must be more clusters than restrictions."
+                )
+
+    def wald_test_terms(self, *args: Any, scalar: bool = True, **kwargs: Any) -> Any:
+        """A Wald test for each term of the model; the arguments are statsmodels'."""
+        with patsy_engine():
+            return super().wald_test_terms(*args, scalar=scalar, **kwargs)
+
+    def t_test_pairwise(self, term_name: str, *args: Any, **kwargs: Any) -> Any:
+        """Compare all pairs of levels of a categorical term; the arguments are statsmodels'."""
+        if self.model.data.design is None:
+            raise NotApplicableError("t_test_pairwise needs the terms of a model from a formula.")
+        with patsy_engine():
+            return super().t_test_pairwise(term_name, *args, **kwargs)
