@@ -1,0 +1,47 @@
+"""Cumby and Huizinga's test that residuals have no autocorrelation beyond a given order."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.covariance import long_run_covariance
+from statsmodels_oiv.numerics.timeline import Timeline
+
+
+def cumby_huizinga(
+    residual: FloatArray,
+    regressors: FloatArray,
+    influence: FloatArray,
+    timeline: Timeline,
+    *,
+    ma_order: int,
+    lags: int,
+) -> HypothesisTest:
+    """Test the autocovariances at lags ``ma_order + 1`` to ``ma_order + lags``.
+
+    The estimation error of the coefficients is ``influence.T @ errors``. The test allows for it,
+    and for heteroskedasticity.
+    """
+    tested = range(ma_order + 1, ma_order + lags + 1)
+    if np.count_nonzero(timeline.reaches(tested[-1])) < 10 * lags:
+        raise NotApplicableError(
+            f"Too few rows lie {tested[-1]} consecutive periods apart for a test of autocorrelation."
+        )
+    earlier = np.array([timeline.shift(residual, lag) for lag in tested]).T
+    later = np.array([timeline.shift(residual, -lag) for lag in tested]).T
+    slopes = (earlier + later).T @ regressors
+    scores = (earlier - influence @ slopes.T) * residual[:, None]
+    total = earlier.T @ residual
+    # The scores are MA(q), so the uniform kernel is exact, but it need not be positive. This one
+    # goes on to taper off, which rarely fails; Bartlett's alone understates the variance.
+    reach = np.arange(1, 2 * ma_order + 1)
+    for weights in (np.minimum(1, 2 - reach / (ma_order + 0.5)), 1 - reach / (len(reach) + 1)):
+        values, vectors = np.linalg.eigh(long_run_covariance(scores, weights, timeline))
+        if values[0] > 1e-10 * values[-1]:
+            statistic = float(((vectors.T @ total) ** 2 / values).sum())
+            null = f"no autocorrelation at lags {tested[0]} to {tested[-1]}"
+            return chi2_test(statistic, lags, method="Cumby-Huizinga", null=null)
+    raise NotApplicableError("The residuals' autocovariances have a singular covariance.")

@@ -1,0 +1,195 @@
+"""Linear models whose instrument is estimated from conditional moments."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from statsmodels_oiv.instruments.approximate import check_approximation
+from statsmodels_oiv.instruments.engine import FittedInstrument, build_instrument
+from statsmodels_oiv.models.base import LinearIVModel
+from statsmodels_oiv.models.conditioning import Conditioning, default_cov_type, default_maxlags
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
+from statsmodels_oiv.results.filtered import FilteredEstimate
+from statsmodels_oiv.results.optimal import (
+    ApproxOptimalIVResults,
+    HomoskedOptimalIVResults,
+    OptimalIVResults,
+)
+from statsmodels_oiv.sample.covariance import CovarianceChoice
+
+
+class FilteredIVModel(LinearIVModel):
+    """The base of the models that filter: 2SLS, then an instrument, then IV on filtered data.
+
+    A subclass sets `ma_order` before it calls this constructor, and defines `_fit_instrument`.
+    """
+
+    _accepts_weights = False
+    ma_order: int
+
+    @property
+    def _default_cov_type(self) -> str:  # type: ignore[override]
+        return default_cov_type(self.ma_order)
+
+    def _default_maxlags(self) -> int:
+        return default_maxlags(self.ma_order, self._sample.nobs)
+
+    def _fit_instrument(self, residual: FloatArray) -> FittedInstrument:
+        raise NotImplementedError
+
+    def _estimate(self, choice: CovarianceChoice) -> Estimate:
+        fitted = self._fit_instrument(TwoStageEstimate(self._sample).residual)
+        return FilteredEstimate(self._sample, fitted)
+
+
+class _SmoothedIVModel(FilteredIVModel):
+    _instrument_method: str
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        instrument: Any = None,
+        *,
+        ma_order: int = 1,
+        max_lag: int | None = None,
+        smoother: Any = "series",
+        variance_smoother: Any = None,
+        segments: Any = None,
+        missing: str = "none",
+    ) -> None:
+        self._time_series = bool(ma_order or max_lag)
+        super().__init__(endog, exog, instrument, missing=missing, segments=segments)
+        self._conditioning = Conditioning.checked(
+            self._sample.rows,
+            dict(zip(self.instrument_names, self.instrument.T, strict=True)),
+            ma_order=ma_order,
+            max_lag=max_lag,
+            smoother=smoother,
+            variance_smoother=variance_smoother,
+        )
+        self.ma_order, self.max_lag = self._conditioning.ma_order, self._conditioning.max_lag
+        self._data_attr.append("_conditioning")
+
+    def _fit_instrument(self, residual: FloatArray, **options: Any) -> FittedInstrument:
+        sample, conditioning = self._sample, self._conditioning
+        return build_instrument(
+            self._instrument_method,
+            residual[:, None],
+            sample.exog[:, None, :],
+            conditioning.state(sample.instrument, sample.rows),
+            conditioning.smoothers(sample.rows),
+            **options,
+        )
+
+
+class OptimalIV(_SmoothedIVModel):
+    """IV with the optimal instrument for serially correlated, heteroskedastic errors.
+
+    The error of each row must have mean zero given the instruments of that row and of all
+    earlier rows. That is more than 2SLS needs, and it makes every function of them an instrument.
+    The best one solves the system of Anatolyev (2003); with ``ma_order=0`` it is Chamberlain's
+    (1987), which is feasible GLS if the regressors are exogenous.
+
+    Parameters
+    ----------
+    endog : array_like
+        The dependent variable, in time order.
+    exog : array_like
+        All regressors.
+    instrument : array_like, optional
+        All instruments, with the exogenous columns of `exog`. By default, `exog`.
+    ma_order : int
+        The order of the error's serial correlation: ``h - 1`` for a forecast ``h`` periods
+        ahead, 0 for a cross-section. At most 366.
+    max_lag : int, optional
+        How many lags of the instruments the smoothers may use. By default 2, or 0 if
+        ``ma_order=0``. No rows are lost to these lags. At most 366.
+    smoother : str or object
+        The estimator of conditional expectations: ``"series"``, ``"kernel"``, ``"knn"``, an
+        instance from `statsmodels_oiv.smoothers`, or a scikit-learn style regressor.
+    variance_smoother : str or object, optional
+        Another one for the variances and autocovariances. It may also be a formula for a
+        variance that is linear in its terms, such as ``"~ z + I(z ** 2)"``. Those terms must be
+        known along with the instruments.
+    combine : bool
+        Use GMM on this instrument, Chamberlain's and Hansen's together. ``overid_test()`` then
+        tests their agreement.
+    segments : array_like, optional
+        Labels of separate series, such as trading days or panel units. Lags and filters do not
+        cross from one to the next.
+    missing : {"none", "drop", "raise"}
+        Whether rows with missing values are dropped. A gap breaks the filter.
+
+    Notes
+    -----
+    By default ``fit`` gives Newey-West standard errors of the filtered score, or ``"HC1"`` if
+    ``ma_order=0``. ``cov_type="HAC"`` with ``kernel="uniform"`` gives those of Hansen and Hodrick.
+    """
+
+    _results_class = OptimalIVResults
+    _method = "Optimal instrument"
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        instrument: Any = None,
+        *,
+        ma_order: int = 1,
+        combine: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__(endog, exog, instrument, ma_order=ma_order, **options)
+        self.combine = bool(combine)
+        self._instrument_method = "combined" if combine else "optimal"
+
+
+class HomoskedOptimalIV(_SmoothedIVModel):
+    """IV with Hansen's (1985) instrument, which is optimal if the errors are homoskedastic.
+
+    It remains valid if they are not. The parameters and assumptions are those of `OptimalIV`,
+    less ``combine``.
+    """
+
+    _results_class = HomoskedOptimalIVResults
+    _method = "Hansen's instrument"
+    _instrument_method = "homosked"
+
+
+class ApproxOptimalIV(_SmoothedIVModel):
+    """IV with Anatolyev's approximation to the optimal instrument.
+
+    The assumptions are those of `OptimalIV`, and so are the parameters, less ``combine``.
+
+    Parameters
+    ----------
+    order : tuple of int
+        The orders, from 0 to 2, to which the filter, the score and the weight are expanded.
+        Orders above ``(1, 0, 1)`` need ``ma_order=1``.
+    trim : float
+        The filter's coefficient is kept at most ``1 - trim`` in absolute value.
+    """
+
+    _results_class = ApproxOptimalIVResults
+    _method = "Approx. optimal instrument"
+    _instrument_method = "approx"
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        instrument: Any = None,
+        *,
+        ma_order: int = 1,
+        order: tuple[int, int, int] = (1, 0, 1),
+        trim: float = 0.01,
+        **options: Any,
+    ) -> None:
+        super().__init__(endog, exog, instrument, ma_order=ma_order, **options)
+        check_approximation(order, trim, self.ma_order)
+        self.order, self.trim = tuple(order), trim
+
+    def _fit_instrument(self, residual: FloatArray, **options: Any) -> FittedInstrument:
+        return super()._fit_instrument(residual, order=self.order, trim=self.trim)

@@ -1,0 +1,211 @@
+"""The results of the models that estimate their instrument."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cached_property
+from numbers import Integral
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.problem import LinearProblem
+from statsmodels_oiv.inference.reduction import Reduction
+from statsmodels_oiv.instruments.engine import InstrumentReport
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
+from statsmodels_oiv.results.estimate import TwoStageEstimate
+from statsmodels_oiv.results.filtered import FilteredEstimate
+from statsmodels_oiv.results.instrument_report import component_columns, report_rows
+from statsmodels_oiv.results.linear import LinearIVResults
+from statsmodels_oiv.results.summary import Table
+
+_TESTED_LAGS = 4
+_TEST_LEVEL = 0.05
+
+
+class FilteredIVResults(LinearIVResults):
+    """The results of a model with an estimated instrument; see also `LinearIVResults`.
+
+    Standard errors, ``weak_iv_test`` and ``conf_set`` use that instrument. ``first_stage``,
+    ``overid_test`` and ``endogeneity_test`` are about the instruments that the user gave.
+    """
+
+    _row_attributes = ("optimal_instrument", "components")
+
+    @property
+    def _filtered(self) -> FilteredEstimate:
+        return cast(FilteredEstimate, self._estimate)
+
+    @cached_property
+    def optimal_instrument(self) -> Any:
+        """The instrument, a column for each coefficient. Any IV routine gets `params` from it."""
+        return self._label_rows(self._filtered.fitted.values()[:, 0], self._names)
+
+    @cached_property
+    def components(self) -> pd.DataFrame:
+        """The instrument's parts by row: ``phi``, ``variance`` and a ``score_`` per coefficient.
+
+        The instrument follows ``zeta[t] = phi[t] * zeta[t-1] + score[t] / variance[t]``. With
+        ``ma_order`` above 1 the filter's columns are ``phi1``, ``phi2``, ...
+        """
+        columns = component_columns(self._filtered.fitted, self._names)
+        return pd.DataFrame(columns, self.model.data.row_labels)
+
+    @cached_property
+    def instrument_report(self) -> InstrumentReport:
+        """How the instrument was built: MA coefficients, smoothers, trimming, any fallback."""
+        return self._filtered.fitted.report
+
+    def autocorrelation_test(self, lags: int = _TESTED_LAGS) -> HypothesisTest:
+        """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough.
+
+        Parameters
+        ----------
+        lags : int
+            How many autocorrelations of the residuals to test, from lag ``ma_order + 1`` on.
+
+        Returns
+        -------
+        HypothesisTest
+
+        Raises
+        ------
+        NotApplicableError
+            If the series are too short for it.
+        """
+        if not isinstance(lags, Integral) or lags < 1:
+            raise ValueError(f"lags must be a whole number of at least 1; got {lags!r}.")
+        tests = vars(self).setdefault("_autocorrelation_tests", {})
+        if lags not in tests:
+            estimate, sample = self._filtered, self._sample
+            tests[lags] = cumby_huizinga(
+                self.resid,
+                sample.exog,
+                estimate.unfiltered(estimate.influence()),
+                sample.timeline,
+                ma_order=self.model.ma_order,
+                lags=lags,
+            )
+        return tests[lags]
+
+    @property
+    def _unfiltered_covariance(self) -> ScoreCovariance:
+        """The covariance for scores that no filter has whitened, and that need a longer window."""
+        order, chosen = self.model.ma_order, self._covariance
+        if order == 0 or chosen.kind == "cluster" or self.cov_kwds.get("kernel") == "uniform":
+            return chosen
+        lags = max(self.cov_kwds.get("maxlags", 0), 2 * order + int(self.nobs ** (1 / 3)))
+        return ScoreCovariance("HAC", bartlett_weights(lags), self._sample.timeline)
+
+    def _diagnostic_problem(self) -> tuple[LinearProblem, ScoreCovariance]:
+        return TwoStageEstimate(self._sample).problem, self._unfiltered_covariance
+
+    @cached_property
+    def _two_stage(self) -> tuple[FloatArray, FloatArray]:
+        """The coefficients and standard errors of 2SLS; Hansen-Hodrick's, if they exist."""
+        estimate, order = TwoStageEstimate(self._sample), self.model.ma_order
+        if order and self.cov_type != "cluster":
+            with suppress(ValueError):
+                exact = ScoreCovariance("HAC", np.ones(order), self._sample.timeline)
+                return estimate.params, np.sqrt(estimate.covariance(exact).diagonal())
+        try:
+            variances = estimate.covariance(self._unfiltered_covariance).diagonal()
+        except ValueError:
+            variances = np.full(len(self._names), np.nan)
+        return estimate.params, np.sqrt(variances)
+
+    @cached_property
+    def _is_overfitted(self) -> bool:
+        return self._filtered.is_overfitted
+
+    @cached_property
+    def _combination_test(self) -> HypothesisTest | None:
+        """For a combined instrument, the J test of what was combined, unless it all coincides."""
+        estimate = self._filtered
+        stacked = estimate.fitted.stacked
+        if stacked is None or stacked.shape[-1] == len(self._names):
+            return None
+        everything = np.ones(len(self._names), dtype=bool)
+        instruments = stacked[:, 0] * estimate.scale
+        problem = LinearProblem(estimate.endog, estimate.regressors, everything, instruments)
+        return Reduction(problem, self._covariance).overidentification(self.params)
+
+    def _overid_test(self) -> HypothesisTest:
+        if not getattr(self.model, "combine", False):
+            return super()._overid_test()
+        if self._combination_test is None:
+            raise NotApplicableError(
+                "The combined instruments nearly coincide in this sample, so there is no "
+                "overidentifying restriction to test."
+            )
+        return self._combination_test
+
+    def _shown_autocorrelation(self) -> HypothesisTest | None:
+        if self.model._time_series:
+            with suppress(NotApplicableError):
+                return self.autocorrelation_test()
+        return None
+
+    def _summary_tables(self, alpha: float, names: list[str]) -> list[Table]:
+        rows = report_rows(self.instrument_report)
+        test = self._shown_autocorrelation()
+        if test is not None:
+            order = self.model.ma_order
+            label = f"Cumby-Huizinga, lags {order + 1}-{order + test.df}"
+            rows.append([label, f"{test.statistic:.3f} (p = {test.pvalue:.3g})"])
+        with suppress(NotApplicableError):
+            if (test := self._combination_test) is not None:
+                label = f"J of the combination ({test.df} df)"
+                rows.append([label, f"{test.statistic:.3f} (p = {test.pvalue:.3g})"])
+        comparison = [
+            [name, f"{coef:.4g}", *(f"{v:.4g}" if v == v else "n/a" for v in (se, ours / se))]
+            for name, coef, se, ours in zip(names, *self._two_stage, self.bse, strict=True)
+        ]
+        return [
+            Table(rows[1:], rows[0]),
+            Table(comparison, ["", "2SLS coef", "2SLS std err", "std err / 2SLS"]),
+        ]
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        notes = []
+        test = self._shown_autocorrelation()
+        if test is not None and test.pvalue < _TEST_LEVEL:
+            notes.append(
+                f"The residuals are autocorrelated beyond ma_order={self.model.ma_order} "
+                f"(Cumby-Huizinga p = {test.pvalue:.2g}). Standard errors may be too small, and "
+                "lagged outcomes are not valid instruments. Raise ma_order and lag them further."
+            )
+        if self._is_overfitted:
+            notes.append(
+                "The first stage is not strong enough to take the fitted instrument as given, so "
+                "the weak-instrument sets are built from the terms that it was fitted on."
+            )
+        return notes
+
+    def _freeze(self) -> None:
+        for name in ("instrument_report", "_two_stage", "_is_overfitted", "_combination_test"):
+            with suppress(NotApplicableError):
+                getattr(self, name)
+        self._shown_autocorrelation()
+        super()._freeze()
+
+
+class OptimalIVResults(FilteredIVResults):
+    """The results of `OptimalIV`; see `FilteredIVResults`."""
+
+
+class HomoskedOptimalIVResults(FilteredIVResults):
+    """The results of `HomoskedOptimalIV`; see `FilteredIVResults`."""
+
+
+class ApproxOptimalIVResults(FilteredIVResults):
+    """The results of `ApproxOptimalIV`; see `FilteredIVResults`."""
+
+
+class LinearOptimalIVResults(FilteredIVResults):
+    """The results of `LinearOptimalIV`; see `FilteredIVResults`."""
