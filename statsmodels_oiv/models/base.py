@@ -15,10 +15,12 @@ from statsmodels_oiv._compat import model_data
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
+from statsmodels_oiv.results.inherited import NO_LIKELIHOOD
 from statsmodels_oiv.results.linear import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.results.storage import Versioned
+from statsmodels_oiv.results.wald import refusal
 from statsmodels_oiv.sample.arrays import sample_from_arrays
-from statsmodels_oiv.sample.columns import listed
+from statsmodels_oiv.sample.columns import listed, lists_its_options
 from statsmodels_oiv.sample.covariance import (
     CovarianceChoice,
     labelled_rows,
@@ -57,6 +59,11 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
     _method = "Two-stage least squares"
     # Whether the estimator depends on the order of the rows, so that a time index is checked.
     _time_series = False
+
+    loglike = refusal("loglike", NO_LIKELIHOOD)
+    score = refusal("score", NO_LIKELIHOOD)
+    hessian = refusal("hessian", NO_LIKELIHOOD)
+    information = refusal("information", NO_LIKELIHOOD)
 
     def __new__(cls: type[Model], *args: Any, **options: Any) -> Model:
         cls._check_options(options)
@@ -156,6 +163,7 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
         sample = sample_from_formula(formula, data, namespace, subset=subset, **inputs)
         return cls(sample, None, None, **options)
 
+    @lists_its_options
     def fit(
         self,
         cov_type: str | None = None,

@@ -15,7 +15,8 @@ from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 
 # A column is redundant if others leave less than this share of its spread; R's `lm` uses the same.
 _RANK_TOLERANCE = 1e-7
-_ROUNDING = 32 * np.finfo(float).eps
+_DOUBLE, _SINGLE = 2.0**-52, 2.0**-24
+_ROUNDING = 32 * _DOUBLE
 # Cholesky's relative error is about eps / rcond of the scaled Gram matrix: at most 1e-11 here.
 _LEAST_GRAM_RCOND = 2e-5
 # A block of this many rows stays in the processor's cache.
@@ -92,9 +93,10 @@ def _centred_blocks(
 
 def _cholesky_factor(blocks: Iterator[FloatArray]) -> FloatArray | None:
     """The triangular factor by way of the Gram matrix, or None if that would lose accuracy."""
-    gram: FloatArray = sum(block.T @ block for block in blocks)  # type: ignore[assignment]
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram: FloatArray = sum(block.T @ block for block in blocks)  # type: ignore[assignment]
     norms = np.sqrt(gram.diagonal())
-    if not norms.all():
+    if not 0 < norms.min() <= norms.max() < np.inf:
         return None
     scaled = gram / norms / norms[:, None]
     factor, failed = lapack.dpotrf(scaled)
@@ -114,10 +116,26 @@ def _negligible(coords: FloatArray) -> FloatArray:
     return _RANK_TOLERANCE * spread + _ROUNDING * np.abs(coords[0])
 
 
-def independent_columns(coords: FloatArray) -> BoolArray:
-    """Which columns are not combinations of those to their left, given their `coordinates`."""
+def rounding_errors(coords: FloatArray, *blocks: FloatArray) -> FloatArray:
+    """A bound on the length of the error with which each column of `blocks` was stored.
+
+    Fractions that single precision holds exactly have been through it, as in a Stata file.
+    """
+    step = max(1, len(blocks[0]) // _PROBE_ROWS)
+    probes = np.concatenate([np.atleast_2d(block[::step].T) for block in blocks])
+    with np.errstate(over="ignore"):
+        single = (probes.astype(np.float32) == probes).all(axis=1) & (probes % 0.25).any(axis=1)
+    return np.where(single, _SINGLE, _DOUBLE) * np.hypot.reduce(coords, axis=0)
+
+
+def independent_columns(coords: FloatArray, errors: FloatArray | None = None) -> BoolArray:
+    """Which columns are not combinations of those to their left, given their `coordinates`.
+
+    `errors` are their `rounding_errors`; by default, those of double precision.
+    """
+    errors = _DOUBLE * np.abs(coords[0]) if errors is None else errors
     size = coords.shape[1]
-    negligible = _negligible(coords)
+    negligible = _negligible(coords) + errors
     # A combination of columns far from zero inherits their rounding error, so what is merely
     # small is judged with that in mind, below.
     if 0 < size <= len(coords):
@@ -134,7 +152,7 @@ def independent_columns(coords: FloatArray) -> BoolArray:
             step = found.T @ rest
             rest, loadings = rest - found @ step, loadings + step
         coefficients = solve_triangular(factor[:rank, :rank], loadings)
-        inherited = np.finfo(float).eps * np.abs(coefficients) @ np.abs(coords[0, keep])
+        inherited = np.abs(coefficients) @ errors[keep]
         length = np.linalg.norm(rest)
         if length > negligible[position] + inherited:
             keep[position] = True
@@ -144,12 +162,17 @@ def independent_columns(coords: FloatArray) -> BoolArray:
     return keep
 
 
-def in_span(coords: FloatArray, spanning: FloatArray) -> BoolArray:
-    """Which columns are combinations of the independent columns `spanning`; both as coordinates."""
+def in_span(
+    coords: FloatArray,
+    spanning: FloatArray,
+    errors: FloatArray | float,
+    spanning_errors: FloatArray,
+) -> BoolArray:
+    """Which columns are combinations of the independent columns `spanning`, within the errors."""
     factor, along, across = project(spanning, coords)
-    inherited = np.abs(spanning[0]) @ np.abs(solve_triangular(factor, along))
+    inherited = spanning_errors @ np.abs(solve_triangular(factor, along))
     left_over = np.sqrt(np.einsum("ij,ij->j", across, across))
-    return left_over <= _negligible(coords) + np.finfo(float).eps * inherited
+    return left_over <= _negligible(coords) + errors + inherited
 
 
 def solve_triangular(factor: FloatArray, values: FloatArray) -> FloatArray:

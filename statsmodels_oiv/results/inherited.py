@@ -17,7 +17,7 @@ from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.results.wald import WaldTests, refusal
 from statsmodels_oiv.sample.new_data import new_regressors
 
-_NO_LIKELIHOOD = (
+NO_LIKELIHOOD = (
     "{} does not apply: IV estimators solve moment conditions and have no likelihood. Compare "
     "specifications with wald_test or overid_test."
 )
@@ -38,10 +38,10 @@ def _robust_covariance(kind: str) -> Any:
 class InheritedResults(WaldTests, IVRegressionResults):
     """The part of `LinearIVResults` that statsmodels' users know already."""
 
-    llf = property(refusal("llf", _NO_LIKELIHOOD))
-    aic = property(refusal("aic", _NO_LIKELIHOOD))
-    bic = property(refusal("bic", _NO_LIKELIHOOD))
-    info_criteria = refusal("info_criteria", _NO_LIKELIHOOD)
+    llf = property(refusal("llf", NO_LIKELIHOOD))
+    aic = property(refusal("aic", NO_LIKELIHOOD))
+    bic = property(refusal("bic", NO_LIKELIHOOD))
+    info_criteria = refusal("info_criteria", NO_LIKELIHOOD)
     compare_f_test = refusal("compare_f_test", _NOT_NESTED)
     compare_lm_test = refusal("compare_lm_test", _NOT_NESTED)
     compare_lr_test = refusal("compare_lr_test", _NOT_NESTED)

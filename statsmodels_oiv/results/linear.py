@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
@@ -188,3 +189,6 @@ class WeakIVRobustResults(LinearIVResults):
 
 class LinearIVResultsWrapper(RegressionResultsWrapper):
     """Labels the output of any linear model whose input was labelled."""
+
+
+populate_wrapper(LinearIVResultsWrapper, LinearIVResults)

@@ -17,6 +17,7 @@ from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.numerics.arrays import BoolArray
 from statsmodels_oiv.results.inherited import InheritedResults
 from statsmodels_oiv.results.summary import IVSummary, Table, coefficient_table, pairs_table
+from statsmodels_oiv.results.wald import check_alpha
 from statsmodels_oiv.sample.columns import check_choice
 
 _LEAST_ROWS_FOR_OMNIBUS = 8
@@ -234,8 +235,3 @@ class _EscapedSummary2(summary2.Summary):
 
 def _formatted(value: Any, spec: str) -> str:
     return format(value, spec) if np.isfinite(value) else "n/a"
-
-
-def check_alpha(alpha: float) -> None:
-    if not 0 < alpha < 1:
-        raise ValueError(f"alpha must be between 0 and 1, as 0.05 is, but it is {alpha!r}.")

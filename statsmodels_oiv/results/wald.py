@@ -25,6 +25,11 @@ def refusal(name: str, reason: str) -> Any:
     return refuse
 
 
+def check_alpha(alpha: float) -> None:
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must be between 0 and 1, as 0.05 is, but it is {alpha!r}.")
+
+
 def cluster_cautions(counts: tuple[int, ...]) -> list[str]:
     """What to say about a covariance with these numbers of clusters."""
     if not counts or min(counts) >= _FEW_CLUSTERS:
@@ -42,6 +47,11 @@ class WaldTests(LikelihoodModelResults):
         names = [str(name) for name in self.model.data.cov_names]
         parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
         return parsed.coefs, parsed.constants
+
+    def conf_int(self, alpha: float = 0.05) -> FloatArray:
+        """Wald intervals with coverage ``1 - alpha``, k x 2. Weak instruments invalidate them."""
+        check_alpha(alpha)
+        return super().conf_int(alpha=alpha)
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test each of several linear restrictions; the arguments are statsmodels'."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -23,6 +25,8 @@ _MEASUREMENT = re.compile(rf"[{_SIGNS}]*\d[\d.,\s]*[^\d]{{1,8}}|[^\d]{{1,4}}\d+(
 MOST_IMPLIED_LEVELS = 30
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _MOST_NAMES_SHOWN = 8
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
@@ -45,6 +49,23 @@ def check_choice(name: str, value: Any, valid: Collection[str]) -> None:
     """Refuse a `value` of the option `name` that is not among the `valid` ones."""
     if not isinstance(value, str) or value not in valid:
         raise ValueError(f"Unknown {name} {value!r}. Choose from: {', '.join(map(repr, valid))}.")
+
+
+def lists_its_options(method: Method) -> Method:
+    """Make `method` answer an unknown keyword with the valid ones."""
+    valid = list(inspect.signature(method).parameters)[1:]
+
+    @functools.wraps(method)
+    def checked(*args: Any, **options: Any) -> Any:
+        unknown = [name for name in options if name not in valid]
+        if unknown:
+            raise TypeError(
+                f"Unknown option for {method.__name__}(): {listed(unknown)}. The valid options "
+                f"are {', '.join(valid)}. Lags, kernels and clusters go in cov_kwds."
+            )
+        return method(*args, **options)
+
+    return cast(Method, checked)
 
 
 def is_foreign(values: Any) -> bool:

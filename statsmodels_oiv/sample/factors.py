@@ -23,6 +23,7 @@ from statsmodels_oiv.sample.columns import as_numbers, listed, refuse_numbers_as
 from statsmodels_oiv.sample.rows import Rows
 
 SHIFTS = ("lag", "lags", "lead")
+_MOST_LAGS = 1000
 _MASKING = (ast.Invert, ast.BitAnd, ast.BitOr, ast.BitXor, ast.Subscript)
 _SHORT_INTEGERS = ("int8", "int16", "int32", "uint8", "uint16", "uint32")
 _DEFAULTS = {**vars(builtins), "np": np, **vars(patsy.builtins)}
@@ -60,8 +61,8 @@ def current_variables(node: ast.AST) -> set[str]:
     """The names whose value in the same row an expression uses."""
     if called_name(node) in SHIFTS:
         return set()
-    if isinstance(node, ast.Name):
-        return {node.id}
+    if isinstance(node, ast.Name | ast.Attribute | ast.Subscript):
+        return {ast.unparse(node)}
     if isinstance(node, ast.Call) and called_name(node) == "Q":
         return {str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)}
     children = list(ast.iter_child_nodes(node))[1 if isinstance(node, ast.Call) else 0 :]
@@ -223,6 +224,8 @@ class Evaluator:
     def _lags(self, x: Any, first: int, last: int) -> pd.DataFrame:
         if not _periods(first) <= _periods(last) < len(self.frame):
             raise ValueError("lags(x, first, last) needs first <= last < the number of rows")
+        if last - first >= _MOST_LAGS:
+            raise ValueError(f"lags makes at most {_MOST_LAGS} columns")
         if np.ndim(x) != 1:
             raise ValueError("lags takes one numeric variable; use lag for each lag of another")
         return pd.DataFrame({k: self._shift(x, k) for k in range(first, last + 1)})
@@ -262,7 +265,8 @@ def _blanked(value: Any, mask: BoolArray | None) -> Any:
     if mask is None or np.shape(value)[:1] != mask.shape:
         return value
     rows = (pd.Series if np.ndim(value) == 1 else pd.DataFrame)(value)
-    return rows.mask(np.broadcast_to(mask, rows.shape[::-1]).T)
+    blanked = rows.mask(np.broadcast_to(mask, rows.shape[::-1]).T)
+    return blanked.values if isinstance(value, np.ndarray | list) else blanked
 
 
 def _periods(k: Any) -> int:

@@ -53,7 +53,7 @@ def parse_terms(text: str) -> tuple[Term, ...]:
     except patsy.PatsyError as error:
         raise ValueError(
             f"Cannot read {text.strip()!r} in the formula: {error.message}. Write a name with "
-            "spaces or symbols as Q('the name')."
+            f"spaces or symbols as Q('the name'). {_SYNTAX}"
         ) from None
     if description.lhs_termlist:
         raise ValueError(f"{text.strip()!r} must not have a left-hand side.")

@@ -148,13 +148,14 @@ class Rows:
             assert target is not None
             if values.index.equals(target):
                 return values
-            if values.index.is_unique and target.is_unique:
+            # Further labels would not be proof of a match: one index may have been reset.
+            if len(values) == len(target) and values.index.is_unique and target.is_unique:
                 positions = values.index.get_indexer(target)
                 if (positions >= 0).all():
                     return values.iloc[positions]
         raise ValueError(
             f"The index of {label} ({len(values)} rows) is not aligned with that of the other "
-            f"data ({len(self.index)} rows): labels are absent, or repeated and in another order. "
+            f"data ({len(self.index)} rows): the labels differ, or repeat in another order. "
             "Give all inputs one index, or pass .to_numpy() to match rows by position."
         )
 

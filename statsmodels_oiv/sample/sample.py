@@ -17,6 +17,9 @@ from statsmodels_oiv.sample.rows import Rows
 if TYPE_CHECKING:
     from statsmodels_oiv.sample.terms import Design
 
+# Variances of scores are fourth powers, and those must not overflow.
+_LARGEST = 1e70
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -33,6 +36,8 @@ class Sample:
         The regressors outside that span.
     coordinates : ndarray
         Those of the weighted ``[instrument, exog, endog]``; see `numerics.least_squares`.
+    errors : ndarray
+        The rounding errors of the same columns.
     design : Design, optional
         The formula that made the arrays.
     labelled : bool
@@ -48,6 +53,7 @@ class Sample:
     instrument_names: list[str]
     endogenous: BoolArray
     coordinates: FloatArray
+    errors: FloatArray
     rows: Rows
     notes: tuple[str, ...]
     design: Design | None = None
@@ -70,13 +76,16 @@ class Sample:
         endog_name, exog_names, instrument_names = names
         check_row_count(len(endog), exog.shape[1], rows)
         coords = ls.coordinates(instrument, exog, endog, weights=weights)
-        offered, regressors = coords[:, : instrument.shape[1]], coords[:, instrument.shape[1] : -1]
-        _check_regressors(regressors, exog_names)
+        errors = ls.rounding_errors(coords, instrument, exog, endog)
+        _check_magnitudes(coords, [*instrument_names, *exog_names, endog_name])
+        size = instrument.shape[1]
+        offered, regressors = coords[:, :size], coords[:, size:-1]
+        _check_regressors(regressors, errors[size:-1], exog_names)
         order = _controls_first(offered, regressors)
-        useful = order[ls.independent_columns(offered[:, order])]
+        useful = order[ls.independent_columns(offered[:, order], errors[order])]
         if len(useful) >= len(endog):
-            check_row_count(len(endog), instrument.shape[1], rows, "instruments")
-        endogenous = ~ls.in_span(regressors, offered[:, useful])
+            check_row_count(len(endog), size, rows, "instruments")
+        endogenous = ~ls.in_span(regressors, offered[:, useful], errors[size:-1], errors[useful])
 
         notes = list(rows.notes)
         redundant = [instrument_names[i] for i in sorted(set(order) - set(useful))]
@@ -88,9 +97,10 @@ class Sample:
                 "combination of the controls and the other instruments."
             )
             warn(notes[-1])
-            coords = np.column_stack([offered[:, np.sort(useful)], regressors, coords[:, -1]])
-            instrument = instrument[:, np.sort(useful)]
-            instrument_names = [instrument_names[i] for i in np.sort(useful)]
+            useful.sort()
+            columns = np.r_[useful, size : len(errors)]
+            coords, errors, instrument = coords[:, columns], errors[columns], instrument[:, useful]
+            instrument_names = [instrument_names[i] for i in useful]
         if (endogenous & ~regressors[1:].any(axis=0)).any():
             notes.append(
                 "The constant is a regressor but not an instrument, so it is treated as "
@@ -99,7 +109,9 @@ class Sample:
             warn(notes[-1])
         arrays = endog, exog, instrument, weights
         names = endog_name, exog_names, instrument_names
-        return cls(*arrays, *names, endogenous, coords, rows, tuple(notes), design, labelled)
+        return cls(
+            *arrays, *names, endogenous, coords, errors, rows, tuple(notes), design, labelled
+        )
 
     @property
     def nobs(self) -> int:
@@ -118,10 +130,11 @@ class Sample:
     @cached_property
     def is_excluded(self) -> BoolArray:
         """The instruments that, with the controls, span them all."""
-        instrument, exog, _ = self.blocks
-        controls = exog[:, ~self.endogenous]
-        controls = controls[:, ls.constant_first(controls)]
-        return ls.independent_columns(np.hstack([controls, instrument]))[controls.shape[1] :]
+        size = self.instrument.shape[1]
+        controls = size + np.flatnonzero(~self.endogenous)
+        columns = np.r_[controls[ls.constant_first(self.coordinates[:, controls])], :size]
+        keep = ls.independent_columns(self.coordinates[:, columns], self.errors[columns])
+        return keep[len(controls) :]
 
     @property
     def excluded(self) -> FloatArray:
@@ -143,7 +156,7 @@ class Sample:
         if len(explicit):
             return 1, int(explicit[0])
         ones = np.eye(len(exog), 1)
-        return int(ls.in_span(ones, exog)[0]), None
+        return int(ls.in_span(ones, exog, 0.0, self.errors[-1 - exog.shape[1] : -1])[0]), None
 
     def whiten(self, values: FloatArray) -> FloatArray:
         """`values` times the square root of each row's weight."""
@@ -172,14 +185,24 @@ def _controls_first(instrument: FloatArray, exog: FloatArray) -> IntArray:
     return np.lexsort([is_excluded, instrument[1:].any(axis=0)])
 
 
-def _check_regressors(exog: FloatArray, names: list[str]) -> None:
+def _check_magnitudes(coords: FloatArray, names: list[str]) -> None:
+    largest = np.abs(coords).max(axis=0)
+    extreme = (largest > _LARGEST) | ((largest > 0) & (largest < 1 / _LARGEST))
+    if extreme.any():
+        raise ValueError(
+            f"The values of {str(names[extreme.argmax()])!r} are so large or so small that their "
+            "variances cannot be computed. Rescale them, and look for codes for missing values."
+        )
+
+
+def _check_regressors(exog: FloatArray, errors: FloatArray, names: list[str]) -> None:
     if len(set(names)) < len(names):
         repeated = sorted({str(name) for name in names if names.count(name) > 1})
         raise ValueError(
             f"Regressors share a name: {listed(repeated)}. Drop or rename the repeats."
         )
     order = ls.constant_first(exog)
-    keep = ls.independent_columns(exog[:, order])
+    keep = ls.independent_columns(exog[:, order], errors[order])
     if keep.all():
         return
     kept, culprit = order[keep], order[~keep][0]

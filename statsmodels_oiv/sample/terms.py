@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import ast
-import importlib
 import itertools
 import pickle
-from collections import ChainMap
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -30,7 +27,10 @@ from statsmodels_oiv.sample.columns import (
 )
 from statsmodels_oiv.sample.factors import Evaluator, Labels, called_name, parse_expression
 from statsmodels_oiv.sample.formula import Formula, Term
+from statsmodels_oiv.sample.portable import Portable
 from statsmodels_oiv.sample.rows import Rows
+
+_MOST_LEVELS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +48,14 @@ class Values:
         value = value.values if isinstance(value, Labels) else value
         if np.ndim(value) == 0:
             raise ValueError(f"{code!r} in the formula is not a column: it is {value!r}.")
-        if len(value) != len(rows.kept) or isinstance(value, pd.Series | pd.DataFrame):
-            # A function that builds a new Series numbers its rows from 0, whatever the index.
-            renumbered = isinstance(getattr(value, "index", None), pd.RangeIndex)
-            if not renumbered or len(value) != len(rows.kept):
-                value = rows.aligned(value, repr(code))
+        index = value.index if isinstance(value, pd.Series | pd.DataFrame) else None
+        # Rows numbered from 0 may be those of a new Series, in the data's order, or of other data.
+        if isinstance(index, pd.RangeIndex) and not index.equals(rows.index):
+            raise ValueError(
+                f"The index of {code!r} in the formula is not that of the data. Give it that "
+                "index, or return an array to match rows by position."
+            )
+        value = rows.aligned(value, repr(code))
         if np.ndim(value) > 1:
             call = parse_expression(code).body
             names: tuple[str, ...] = ()
@@ -96,6 +99,11 @@ class Coding:
             return cls(values.numbers.shape[1], column_names=values.column_names)
         codes = values.numbers[kept, 0]
         used = values.labels[pd.unique(codes[~np.isnan(codes)]).astype(int)]
+        if len(used) > _MOST_LEVELS:
+            raise ValueError(
+                f"A category in the formula has {len(used)} levels, such as {listed(used[:3])}; "
+                f"dummies are made for at most {_MOST_LEVELS}. Subtract the group means instead."
+            )
         marked = values.marked or Labels(None)
         if marked.levels is not None:
             levels = [x for x in marked.levels if marked.contrast is not None or x in used]
@@ -163,6 +171,8 @@ class Design:
     shifted: bool
     segments: str | bool = False
     """The column of segment labels, or whether there were any."""
+    lost: tuple[str, ...] = ()
+    """Borrowed names whose values a pickle could not keep."""
 
     def info(self, terms: tuple[Term, ...]) -> patsy.DesignInfo:
         """patsy's names and contrasts for `terms`."""
@@ -194,7 +204,7 @@ class Design:
         rows = Rows.of(
             len(frame), frame.index, source=frame, segments=self.segments if named else None
         )
-        names = ChainMap(self.borrowed, namespace)  # type: ignore[arg-type]
+        names = {**self.borrowed, **{k: namespace[k] for k in self.lost if k in namespace}}
         evaluator = Evaluator(frame, names, rows, self.transforms)
         values = {code: Values.of(code, evaluator(code), rows) for code in codes}
         if evaluator.shifted:
@@ -221,10 +231,11 @@ class Design:
         for name, value in self.borrowed.items():
             # A lambda or a local function cannot be stored; predict then looks for it by name.
             with suppress(pickle.PicklingError, AttributeError, TypeError, NotImplementedError):
-                borrowed[name] = pickle.dumps(_Portable(value))
-        codings = {k: replace(v, contrast=_Portable(v.contrast)) for k, v in self.codings.items()}
-        transforms = {call: _Portable(value) for call, value in self.transforms.items()}
+                borrowed[name] = pickle.dumps(Portable(value))
+        codings = {k: replace(v, contrast=Portable(v.contrast)) for k, v in self.codings.items()}
+        transforms = {call: Portable(value) for call, value in self.transforms.items()}
         state = {**vars(self), "borrowed": borrowed, "codings": codings, "transforms": transforms}
+        state["lost"] = (*self.lost, *self.borrowed)
         state.pop("regressors", None)
         return state
 
@@ -234,29 +245,7 @@ class Design:
             # A function of the script that saved the fit need not exist where it is loaded.
             with suppress(ImportError, AttributeError):
                 self.borrowed[name] = pickle.loads(stored)
-
-
-@dataclass
-class _Portable:
-    """Unpickles as `value`, which may be a module or one of patsy's unpicklable objects."""
-
-    value: Any
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        kind = type(self.value)
-        if isinstance(self.value, ModuleType):
-            return importlib.import_module, (self.value.__name__,)
-        if kind.__module__.startswith("patsy."):
-            return _restored, (kind, vars(self.value))
-        return _restored, (None, self.value)
-
-
-def _restored(kind: type | None, state: Any) -> Any:
-    if kind is None:
-        return state
-    value: Any = object.__new__(kind)
-    vars(value).update(state)
-    return value
+        self.lost = tuple(name for name in self.lost if name not in self.borrowed)
 
 
 def factor_codes(terms: tuple[Term, ...]) -> list[str]:

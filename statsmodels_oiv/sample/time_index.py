@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import BoolArray, IntArray
 from statsmodels_oiv.sample.columns import warn
 
+_ISO_DATE = re.compile(r"[12]\d{3}(-[01]\d\b|Q[1-4]$)")
 _DAY = 86_400
 # Markets close for up to four weekdays running; a longer gap in trading days is a hole.
 _LONGEST_HOLIDAY = 4
@@ -25,6 +29,12 @@ def time_stamps(index: pd.Index) -> pd.DatetimeIndex | None:
             return pd.Timestamp(0) + values
         if values.dtype.kind == "M" or values.inferred_type in ("date", "datetime"):
             return pd.DatetimeIndex(values)
+        # Dates that read_csv was not asked to parse.
+        if values.inferred_type == "string" and len(values) and _ISO_DATE.match(str(values[0])):
+            with suppress(ValueError):
+                if "Q" in values[0]:
+                    return pd.PeriodIndex(values, freq="Q").to_timestamp()
+                return pd.to_datetime(values, format="ISO8601", utc=True)
     return None
 
 
@@ -69,6 +79,6 @@ def _skips(times: pd.DatetimeIndex, within: BoolArray) -> BoolArray:
     weekdays = np.unique(times.day_of_week)
     if abs(usual / _DAY - 1) < 0.15 and len(weekdays) < 7:
         days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
-        week = np.isin(np.arange(7), weekdays)
+        week = [int(day in weekdays) for day in range(7)]
         return within & (np.busday_count(days[:-1], days[1:], week) > 1 + _LONGEST_HOLIDAY)
     return within & (steps > 1.6 * usual)

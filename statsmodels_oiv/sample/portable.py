@@ -1,0 +1,31 @@
+"""Pickles what a formula may hold and pickle itself refuses."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+
+@dataclass
+class Portable:
+    """Unpickles as `value`, which may be a module or one of patsy's unpicklable objects."""
+
+    value: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind = type(self.value)
+        if isinstance(self.value, ModuleType):
+            return importlib.import_module, (self.value.__name__,)
+        if kind.__module__.startswith("patsy."):
+            return _restored, (kind, vars(self.value))
+        return _restored, (None, self.value)
+
+
+def _restored(kind: type | None, state: Any) -> Any:
+    if kind is None:
+        return state
+    value: Any = object.__new__(kind)
+    vars(value).update(state)
+    return value
