@@ -137,9 +137,8 @@ class FirstStage:
         if not is_weak:
             return f"Strong instruments: {figures} is above {self._threshold:.2f}."
         with suppress(NotApplicableError):
-            pvalue = self.kleibergen_paap_lm.pvalue
-            if pvalue > _RANK_LEVEL:
-                return f"Weak instruments, and unidentified as far as the data show (p = {pvalue:.3f})."
+            if len(self._names) > 1 and self.kleibergen_paap_lm.pvalue > _RANK_LEVEL:
+                return "Unidentified: the instruments are too weak to tell the regressors apart."
         return f"Weak instruments: {figures} is below {self._threshold:.2f}."
 
     def _regressor_table(self, names: Sequence[str]) -> Table:

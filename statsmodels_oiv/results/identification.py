@@ -92,7 +92,9 @@ class IdentificationMixin:
         if not 0 < alpha < 1:
             raise ValueError(f"alpha must be between 0 and 1, as 0.05 is, but it is {alpha!r}.")
         (position,) = self._positions([name])
-        return self._confidence_set(position, self._method(method, variance), alpha, variance)
+        return self._confidence_set(
+            position, self._checked_method(method, variance), alpha, variance
+        )
 
     def weak_iv_test(
         self,
@@ -141,7 +143,7 @@ class IdentificationMixin:
         null = ", ".join(
             f"{self._names[j]} = {v:g}" for j, v in zip(positions, values, strict=True)
         )
-        method = self._method(method, variance)
+        method = self._checked_method(method, variance)
         if method == "wald":
             return self._wald(positions, values, null)
         return self._weak_test(positions, method, variance).test(values, null)
@@ -251,7 +253,7 @@ class IdentificationMixin:
             null=null,
         )
 
-    def _method(self, method: str, variance: str | None) -> str:
+    def _checked_method(self, method: str, variance: str | None) -> str:
         """The checked name of a test that is about to be made."""
         method = method.lower() if isinstance(method, str) else method
         check_choice("method", method, (*METHODS, "wald"))

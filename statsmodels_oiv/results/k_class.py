@@ -1,0 +1,109 @@
+"""The k-class estimate and its results."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.numerics import least_squares as ls
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.results.estimate import TwoStageEstimate
+from statsmodels_oiv.results.linear import LinearIVResults
+from statsmodels_oiv.sample.sample import Sample
+
+__all__ = ["LIMLResults"]
+
+_ROUNDING = 1e-12
+
+
+class KClassEstimate(TwoStageEstimate):
+    """The solution of ``X'(I - kappa M)(y - X b) = 0``, as a correction to 2SLS.
+
+    Without `kappa` it is LIML, with Fuller's modification if `fuller` is not zero.
+    """
+
+    def __init__(self, sample: Sample, kappa: float | None, fuller: float) -> None:
+        super().__init__(sample)
+        instrument, exog, endog = sample.blocks
+        endogenous = sample.endogenous
+        outcomes = np.column_stack([exog[:, endogenous], endog - exog @ self.params])
+        unexplained = _residuals(instrument, outcomes)
+        self.is_fixed = kappa is not None
+        if kappa is None:
+            root = _smallest_root(_residuals(exog[:, ~endogenous], outcomes), unexplained)
+            kappa = root - fuller / (sample.nobs - instrument.shape[1])
+        self.kappa = kappa
+
+        # With the first-stage residuals V, the k-class moment matrix is that of 2SLS less
+        # (kappa - 1) V'V. Its inverse follows from Woodbury's identity, in standardised units.
+        two_stage = super().normalized_cov
+        scale = np.sqrt(two_stage.diagonal()[endogenous])
+        loadings = two_stage[:, endogenous] / scale
+        excess = (kappa - 1) * (unexplained[:, :-1] * scale).T @ unexplained
+        products = excess[:, :-1] * scale
+        core = np.eye(len(scale)) - (loadings[endogenous] / scale[:, None]) @ products
+        if (np.linalg.eigvals(core).real <= _ROUNDING).any():
+            raise ValueError(
+                f"The k-class estimator is not defined at kappa={kappa:.6g}: its moment matrix is "
+                "not positive definite. Use a smaller kappa, or fuller=1."
+            )
+        self._inflation = np.eye(len(self.params))
+        self._inflation[:, endogenous] += loadings @ np.linalg.solve(core.T, products) / scale
+        self.params = self.params - self._inflation @ loadings @ excess[:, -1]
+        bread = self._inflation @ two_stage
+        self.normalized_cov = (bread + bread.T) / 2
+
+    @cached_property
+    def _retained(self) -> FloatArray:
+        """What the instrument keeps of the first-stage residuals, in the robust covariance.
+
+        LIML's kappa tends to one, so by convention that is nothing. A fixed kappa below one
+        keeps a share of them, and leaving it out would understate the variance many times over.
+        """
+        share = max(1 - self.kappa, 0.0) if self.is_fixed else 0.0
+        return share * (self.regressors - TwoStageEstimate(self.sample).instrument)
+
+    @cached_property
+    def instrument(self) -> FloatArray:  # type: ignore[override]
+        return super().instrument + self._retained
+
+    def influence(self) -> FloatArray:
+        return super().influence() @ self._inflation.T + self._retained @ self.normalized_cov
+
+
+def _residuals(design: FloatArray, targets: FloatArray) -> FloatArray:
+    return ls.project(design[:, ls.constant_first(design)], targets)[2]
+
+
+def _smallest_root(net_of_controls: FloatArray, net_of_instruments: FloatArray) -> float:
+    """The least ratio of the two residual sums of squares, over combinations of the outcomes."""
+    factor = ls.triangular_factor(net_of_controls)
+    if len(factor) < factor.shape[1] or not factor.diagonal().all():
+        return 1.0  # an exact fit, which every kappa reproduces
+    whitened = net_of_instruments @ ls.solve_triangular(factor, np.eye(len(factor)))
+    return max(float(np.linalg.norm(whitened, 2)) ** -2, 1.0)
+
+
+class LIMLResults(LinearIVResults):
+    """The results of `LIML`; see `LinearIVResults`.
+
+    Its `overid_test` takes the errors of this estimate, not those of 2SLS.
+    """
+
+    @cached_property
+    def kappa(self) -> float:
+        """The k of the k-class estimator, after Fuller's modification."""
+        assert isinstance(self._estimate, KClassEstimate)
+        return self._estimate.kappa
+
+    def _overid_test(self) -> HypothesisTest:
+        return self._diagnostic_reduction.overidentification(self.params[self._endogenous])
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        return [f"The estimator has kappa = {self.kappa:.7g}.", *super()._summary_notes(alpha)]
+
+    def _freeze(self) -> None:
+        _ = self.kappa
+        super()._freeze()

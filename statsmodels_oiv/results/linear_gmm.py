@@ -1,0 +1,124 @@
+"""The efficient linear GMM estimate and its results."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.gmm_criterion import LinearCriterion
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.profile import local_minima
+from statsmodels_oiv.inference.reduction import Reduction
+from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
+from statsmodels_oiv.numerics import least_squares as ls
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
+from statsmodels_oiv.results.linear import LinearIVResults
+from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.sample.sample import Sample
+
+__all__ = ["LinearGMMResults"]
+
+METHODS = {"two-step": "Two-step", "iterated": "Iterated", "cue": "Continuously updated"}
+
+
+class GMMEstimate(Estimate):
+    """GMM with the efficient weight for errors like those of `weighting`, starting from 2SLS."""
+
+    def __init__(self, sample: Sample, method: str, weighting: ScoreCovariance) -> None:
+        first = TwoStageEstimate(sample)
+        self.weighting, self.criterion = weighting, 0.0
+        note = f"{METHODS[method]} GMM, with a {weighting.kind} weighting matrix."
+        params, instrument, residual = first.params, first.instrument, first.residual
+        self._weight_errors = residual
+        if sample.instrument.shape[1] > len(params):
+            # Coefficients are shifts from 2SLS in uncorrelated units of one standard error.
+            factor = ls.triangular_factor(ls.coordinates(instrument))
+            spread = np.sqrt(np.mean(residual**2)) or 1.0
+            units = ls.solve_triangular(factor, spread * np.eye(len(params)))
+            basis = ls.orthonormal_basis(sample.whiten(sample.instrument))
+            criterion = LinearCriterion(residual, first.regressors @ units, basis, weighting)
+            weight_at = np.zeros(len(params))
+            shift = criterion.step(weight_at)
+            if method == "iterated":
+                shift = weight_at = criterion.iterate(shift)
+            elif method == "cue":
+                others = [factor @ (b - params) / spread for b in _global_start(first, weighting)]
+                shift = weight_at = criterion.continuously_updated([shift, *others])
+            root = criterion.root(weight_at)
+            self.criterion = criterion.value(shift, root)
+            self._weight_errors = criterion.errors(weight_at)
+            params, instrument = params + units @ shift, criterion.instrument(root)
+            residual = criterion.errors(shift)
+        super().__init__(
+            params, instrument, first.regressors, residual, first.problem, notes=(note,)
+        )
+
+    def covariance(self, scores: ScoreCovariance) -> FloatArray:
+        # With the errors that made the weight, the sandwich is the efficient GMM covariance
+        # whenever the weighting and the covariance are of one kind.
+        errors = self._weight_errors if scores.is_robust else self.residual
+        parts = self.params, self.instrument, self.regressors, errors, self.problem
+        return Estimate(*parts).covariance(scores)
+
+
+def _global_start(first: TwoStageEstimate, weighting: ScoreCovariance) -> list[FloatArray]:
+    """The CUE of the problem without its controls, which is cheap to search for everywhere."""
+    problem = first.problem
+    with suppress(NotApplicableError):
+        if problem.endogenous.any():
+            moments = Reduction(problem, weighting).moments(null_imposed=True)
+            values, directions = local_minima(moments, np.eye(len(moments.omega))[None])
+            weights = ls.solve_triangular(moments.transform, directions[0, values.argmin()])
+            params = np.zeros(len(first.params))
+            params[problem.endogenous] = -weights[:-1] / weights[-1]
+            if not problem.endogenous.all():
+                rest = problem.endog - problem.exog @ params
+                controls = problem.exog[:, ~problem.endogenous]
+                params[~problem.endogenous] = ls.least_squares(controls, rest)
+            return [params]
+    return []
+
+
+class LinearGMMResults(LinearIVResults):
+    """The results of `LinearGMM`; see `LinearIVResults`.
+
+    Its `overid_test` is the minimised criterion, if the weighting is of the covariance's kind.
+    """
+
+    @cached_property
+    def _criterion(self) -> float | None:
+        """The minimised criterion, if its weight is efficient under this covariance."""
+        estimate = self._estimate
+        assert isinstance(estimate, GMMEstimate)
+        return estimate.criterion if _alike(estimate.weighting, self._choice) else None
+
+    def _overid_test(self) -> HypothesisTest:
+        if self._criterion is None:
+            return super()._overid_test()
+        reduction = self._diagnostic_reduction
+        df = require_overidentified(reduction.n_excluded, len(reduction.endogenous))
+        moments = reduction.moments(null_imposed=True)
+        moments.require_support()
+        return overidentification_test(self._criterion, df, is_robust=moments.is_robust)
+
+    def _freeze(self) -> None:
+        _ = self._criterion
+        super()._freeze()
+
+
+def _alike(weighting: ScoreCovariance, choice: CovarianceChoice) -> bool:
+    """Whether two covariances differ only by small-sample adjustments."""
+    first, second = (
+        [
+            [scores.is_robust],
+            [] if scores.lag_weights is None else scores.lag_weights,
+            *scores.clusters,
+        ]
+        for scores in (weighting, choice.scores)
+    )
+    return len(first) == len(second) and all(map(np.array_equal, first, second))
