@@ -17,6 +17,7 @@ Linearisation = tuple[FloatArray, Callable[[], FloatArray]]
 # Rounding may stall the solver short of its tolerance; this close, in standard errors, will do.
 _CLOSE_ENOUGH = 1e-3
 _RANK_TOLERANCE = 1e-9
+_MOST_FULL_STEPS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def minimise_squares(
     tolerance: float = 1e-7,
     most_evaluations: int = 500,
 ) -> Solution:
-    """Minimise the squared length of moments that have unit variance, by a trust-region method.
+    """Minimise the squared length of moments that have unit variance, within `bounds`.
 
     Convergence is judged by the Gauss-Newton step, in standard errors, so it does not depend on
     any units. With as many moments as parameters it means that a root was found. Points where the
@@ -57,7 +58,8 @@ def minimise_squares(
     """
     with np.errstate(all="ignore"), suppress(_Finished):
         search = _Search(linearise, start, bounds, tolerance)
-        search.run(most_evaluations)
+        search.take_full_steps()
+        search.use_trust_region(most_evaluations)
     return search.solution
 
 
@@ -78,7 +80,20 @@ class _Search:
         self.point: FloatArray | None = None
         self.slopes: FloatArray | None = None
 
-    def run(self, most_evaluations: int) -> None:
+    def take_full_steps(self) -> None:
+        """Gauss-Newton, while it gains about what it predicts: nearly linear problems end here."""
+        self.jacobian(self.solution.params)
+        for _ in range(_MOST_FULL_STEPS):
+            before, trial = self.values, self.solution.params + self.step
+            if self.solution.at_bound.any():
+                return
+            predicted = before @ before - np.sum((before + self.slopes @ self.step) ** 2)
+            after = self.moments(trial)
+            if not 0.5 * predicted < before @ before - after @ after:
+                return
+            self.jacobian(trial)
+
+    def use_trust_region(self, most_evaluations: int) -> None:
         start = self.solution.params
         lengths = np.linalg.norm(self.jacobian(start), axis=0)
         # Powers of two rescale without rounding.
@@ -118,8 +133,8 @@ class _Search:
         self.slopes = self.differentiate()
         if not np.isfinite(np.sum(self.slopes**2)):
             raise _Finished
-        step, at_bound = _gauss_newton(moments, self.slopes, self.bounds - params[:, None])
-        self.solution = Solution(params, float(np.linalg.norm(self.slopes @ step)), at_bound)
+        self.step, at_bound = _gauss_newton(moments, self.slopes, self.bounds - params[:, None])
+        self.solution = Solution(params, float(np.linalg.norm(self.slopes @ self.step)), at_bound)
         if self.solution.distance < self.tolerance:
             raise _Finished
         return self.slopes

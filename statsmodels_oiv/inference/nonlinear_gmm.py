@@ -1,0 +1,143 @@
+"""GMM estimates of a nonlinear system: one-step, iterated, and with a fitted instrument."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from statsmodels_oiv.exceptions import ConvergenceError
+from statsmodels_oiv.inference.nonlinear_moments import MomentConditions, Residual, unidentified
+from statsmodels_oiv.instruments.engine import FittedInstrument
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.numerics.solver import Solution, minimise_squares
+
+# In standard errors.
+_SETTLED = 1e-6
+_MOST_STEPS = 300
+_MOST_RESCALINGS = 30
+# Residuals this small, relative to the terms of which they are the difference, are rounding error.
+_EXACT_FIT = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    """A converged GMM estimate.
+
+    Attributes
+    ----------
+    solution : Solution
+    whitener : ndarray, (m, m)
+        The root of the weight matrix.
+    moments, jacobian : ndarray, (m,) and (m, k)
+        At the estimate, times `whitener`.
+    steps : int
+        How many weight matrices were used.
+    """
+
+    solution: Solution
+    whitener: FloatArray
+    moments: FloatArray
+    jacobian: FloatArray
+    steps: int = 1
+
+    @property
+    def params(self) -> FloatArray:
+        return self.solution.params
+
+    @property
+    def criterion(self) -> float:
+        return float(self.moments @ self.moments)
+
+
+def minimise(conditions: MomentConditions, start: FloatArray, whitener: FloatArray) -> Minimum:
+    """GMM with a fixed weight. It raises unless it ends at a locally unique minimum."""
+    residual = conditions.residual
+    linearise = partial(conditions.weighted, whitener=whitener)
+    solution = minimise_squares(linearise, start, residual.bounds)
+    moments, differentiate = linearise(solution.params)
+    jacobian = differentiate()
+    place = ", ".join(f"{n}={v:.6g}" for n, v in zip(residual.names, solution.params, strict=True))
+    remedy = "Try other starting values, bounds, or stronger instruments."
+    if not np.isfinite(np.sum(jacobian**2)):
+        raise ConvergenceError(f"The derivatives of the residual overflow at {place}. {remedy}")
+    flat = unidentified(jacobian)
+    if flat.any():
+        names = ", ".join(repr(residual.names[i]) for i in np.flatnonzero(flat))
+        raise ConvergenceError(
+            f"The moments do not identify {names} at {place}: their Jacobian is singular there. "
+            "If that is so everywhere, the residual is not a smooth function of each parameter "
+            f"separately, and the model must be rewritten. Otherwise: {remedy.lower()}"
+        )
+    if not solution.converged:
+        goal = "root" if conditions.count == len(start) else "minimum"
+        raise ConvergenceError(
+            f"The solver did not converge: it found no {goal} of the moment conditions, and "
+            f"stopped at {place}. {remedy}"
+        )
+    return Minimum(solution, whitener, moments, jacobian)
+
+
+def one_step(residual: Residual, instrument: FloatArray, start: FloatArray) -> FloatArray:
+    """Nonlinear 2SLS on the basic `instrument`, each equation scaled by its own residuals.
+
+    The scales are renewed until they settle, so they depend neither on the start nor on units.
+    """
+    params, scales = start, _scales(residual, start)
+    conditions = MomentConditions.basic(residual, instrument, len(scales), ScoreCovariance("HC0"))
+    for _ in range(_MOST_RESCALINGS):
+        whitener = np.diag(np.repeat(1 / scales, conditions.count // len(scales)))
+        # A distant start makes the scales, and so the tolerance, too wide for a final verdict.
+        linearise = partial(conditions.weighted, whitener=whitener)
+        params = minimise_squares(linearise, params, residual.bounds).params
+        previous, scales = scales, _scales(residual, params)
+        change = np.log(scales / previous)
+        if np.abs(change).max() < 1 and np.ptp(change) < 1e-7:
+            break
+    return minimise(conditions, params, whitener).params
+
+
+def _scales(residual: Residual, params: FloatArray) -> FloatArray:
+    values = residual.values(params)
+    scales = np.sqrt(np.mean(values**2, axis=0))
+    terms = np.abs(residual.score(params, values)) @ np.abs(params)
+    if (scales <= _EXACT_FIT * terms.mean(axis=0)).any():
+        raise ConvergenceError(
+            f"The residuals of an equation are zero in every row at the parameters {params}, so "
+            "the moments have no variance. Drop an equation that is an identity; exclude with "
+            "bounds the values at which a residual vanishes whatever the data."
+        )
+    return scales
+
+
+def iterated(conditions: MomentConditions, start: FloatArray, maxiter: int | None) -> Minimum:
+    """Efficient GMM from a one-step estimate, for `maxiter` steps in all or until it settles."""
+    params = start
+    for step in range(2, (maxiter or _MOST_STEPS) + 1):
+        minimum = minimise(conditions, params, conditions.whitener(params))
+        move = np.linalg.norm(minimum.jacobian @ (minimum.params - params))
+        if move < _SETTLED or step == maxiter:
+            return replace(minimum, steps=step)
+        params = minimum.params
+    raise ConvergenceError(
+        f"Iterated GMM did not converge in {_MOST_STEPS} steps: the estimate still moves by "
+        f"{move:.2g} standard errors a step. That points to weak or invalid instruments. Pass "
+        "maxiter=2 for the two-step estimate."
+    )
+
+
+def with_fitted_instrument(
+    residual: Residual, fitted: FittedInstrument, start: FloatArray
+) -> tuple[MomentConditions, Minimum]:
+    """The just-identified conditions of a `fitted` instrument, and their root from `start`."""
+    root = np.linalg.cholesky(fitted.parts.variance).swapaxes(1, 2)
+    standardised = (root @ fitted.forcing).reshape(-1, len(start))
+    if unidentified(np.linalg.qr(standardised, mode="r")).any():
+        raise ConvergenceError("The columns of the fitted instrument are collinear.")
+    # Only the span matters, and in this basis the moments have unit variance.
+    basis = np.linalg.qr(standardised)[0].reshape(fitted.forcing.shape)
+    instrument = np.linalg.solve(root, basis)
+    conditions = MomentConditions(residual, instrument, ScoreCovariance("HC0"), fitted.filter)
+    return conditions, minimise(conditions, start, np.eye(len(start)))

@@ -1,0 +1,87 @@
+"""The summary of a nonlinear model."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.results.instrument_report import report_rows
+from statsmodels_oiv.results.report import check_alpha
+from statsmodels_oiv.results.summary import IVSummary, Table, coefficient_table, pairs_table
+
+
+def summarise(
+    results: Any, yname: str | None, xname: Sequence[str] | None, title: str | None, alpha: float
+) -> IVSummary:
+    """The summary of `ConditionalGMMResults`."""
+    check_alpha(alpha)
+    names = [str(name) for name in (results._names if xname is None else xname)]
+    if len(names) != len(results.params):
+        raise ValueError(f"xname has {len(names)} names for {len(results.params)} parameters.")
+    notes = [results.cov_kwds["description"]]
+    tables = [
+        _heading(results, yname, title, notes),
+        coefficient_table(results, names, alpha),
+        _sets(results, names, alpha, notes),
+    ]
+    if results.method != "gmm":
+        header, *rows = report_rows(results.instrument_report)
+        tables.append(Table(rows, header))
+    return IVSummary(tables, [*notes, *results.notes])
+
+
+def _heading(results: Any, yname: str | None, title: str | None, notes: list[str]) -> Table:
+    model = type(results.model).__name__
+    left = [
+        *([("Dep. Variable:", yname)] if yname else []),
+        ("Model:", model),
+        ("Method:", results.method),
+        ("Date:", time.strftime("%a, %d %b %Y")),
+        ("Time:", time.strftime("%H:%M:%S")),
+        ("No. Observations:", results.nobs),
+        ("Covariance Type:", results.cov_type),
+    ]
+    right = [
+        ("Equations:", results.n_equations),
+        ("Basic instruments:", len(results.model.instrument_names)),
+        ("MA order:", results.model.ma_order),
+        ("Converged:", f"yes, in {results.iterations} steps"),
+    ]
+    if results.method == "combined" or results.model.nmoms > len(results.params):
+        try:
+            test = results.overid_test()
+        except NotApplicableError as reason:
+            notes.append(f"No J test: {reason}")
+        else:
+            name = test.method.removesuffix(" test")
+            right.append((f"{name} ({test.df} df):", f"{test.statistic:.3f}"))
+            right.append((f"Prob ({name}):", f"{test.pvalue:.3g}"))
+    return pairs_table(left, right, title or f"{model} Results")
+
+
+def _sets(results: Any, names: list[str], alpha: float, notes: list[str]) -> Table:
+    rows = []
+    for position, name in enumerate(names):
+        wald = f"{results.conf_set(position, 'wald', alpha):.4g}"
+        try:
+            found = results.conf_set(position, "lm", alpha)
+        except NotApplicableError as reason:
+            rows.append([name, wald, "withheld", ""])
+            notes.append(f"Withheld: {reason}")
+            continue
+        shown = f"{found:.4g}" + "*" * found.reaches_edge
+        rows.append([name, wald, shown, "{:.4g} to {:.4g}".format(*found.search_range)])
+        notes.append(f"The LM set is robust to weak identification. {found.note}")
+        if found.reaches_edge:
+            notes.append(
+                "* The set reaches the edge of the search, and values beyond it are not ruled "
+                "out. conf_set takes a wider search_range."
+            )
+        if len(found.intervals) > 1:
+            notes.append(
+                "An LM set can have extra pieces where the model fits worst. The S set, "
+                'conf_set(name, method="s"), has none of those.'
+            )
+    return Table(rows, [f"{100 * (1 - alpha):g}% sets", "Wald", "LM", "searched"])
