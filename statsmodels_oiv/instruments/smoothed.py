@@ -15,7 +15,8 @@ from statsmodels_oiv.numerics.stacked import divide_stacked
 from statsmodels_oiv.numerics.wold import fit_wold
 from statsmodels_oiv.smoothers.protocol import Smoothed, Smoother, State, variance_floor
 
-S = {"clip": 1.1, "gain": 1.0}
+# The optimal coefficient exceeds 1 on some rows: only its mean log has to be negative.
+_LARGEST_COEFFICIENT = 1.1
 
 
 class SmoothedExpectations:
@@ -131,7 +132,7 @@ class SmoothedExpectations:
         proposal = wold - divide_stacked(products, variance[:, None])
         trimmed = 0.0
         if self.ma_order > 1 or len(sigma) == 1:
-            limit = S["clip"] if self.ma_order == 1 else S["gain"]
+            limit = _LARGEST_COEFFICIENT if self.ma_order == 1 else 1.0
             proposal, rows = trim_filter(proposal, wold, sigma, limit)
             trimmed = float(rows.mean())
         # The true filter minimises the conditional variance of u, so a step that raises it has

@@ -10,6 +10,7 @@ from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.timeline import Timeline
 
 _MOST_STEPS = 8
+_LEAST_SPECTRUM = 2.0
 # Least squares ignores where a run ends, so it needs runs of this many rows for each lag.
 _SHORTEST_RUN = 20
 
@@ -26,7 +27,7 @@ def fit_wold(residual: FloatArray, order: int, timeline: Timeline) -> FloatArray
         return np.zeros((0, size, size))
     # A dip in the spectrum that is deeper than its sampling error cannot be located well
     # enough to be exploited.
-    floor = min(SETTINGS["floor"] * order / nobs, 0.5)
+    floor = min(_LEAST_SPECTRUM * order / nobs, 0.5)
     autocovariances = [residual.T @ residual / nobs]
     for lag in range(1, order + 1):
         pairs = max(np.count_nonzero(timeline.reaches(lag)), 1)
@@ -38,9 +39,6 @@ def fit_wold(residual: FloatArray, order: int, timeline: Timeline) -> FloatArray
     if spectral_radius(phi) < 1 and _lowest_spectrum(_implied(phi, variance)) >= floor:
         return phi
     return factor_autocovariances(_implied(phi, variance), floor)[0]
-
-
-SETTINGS = {"floor": 2.0}
 
 
 def factor_autocovariances(

@@ -96,11 +96,15 @@ class Smoother(Protocol):
         ...
 
 
+def typical_variance(squares: FloatArray) -> float:
+    """The variance that the mean absolute error implies, which outliers inflate far less."""
+    return float(np.sqrt(np.abs(squares)).mean() ** 2 * np.pi / 2)
+
+
 def variance_floor(squares: FloatArray) -> float:
     """The least variance that a row may be given, so that no row gets an outsized weight.
 
-    It is a share of a typical variance that outliers do not inflate, and the share falls as the
-    sample grows and small variances become credible.
+    It is a share of the typical variance that falls as the sample grows, and small variances
+    become credible.
     """
-    typical = np.sqrt(np.abs(squares)).mean() ** 2 * np.pi / 2
-    return float(typical * min(2.0 / np.sqrt(len(squares)), 0.5))
+    return typical_variance(squares) * min(2.0 / len(squares) ** 0.5, 0.5)

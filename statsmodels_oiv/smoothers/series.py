@@ -6,115 +6,86 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.smoothers.protocol import Smoothed, State, variance_floor
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.smoothers.protocol import Smoothed, State
 from statsmodels_oiv.smoothers.series_terms import Terms, build_terms
-from statsmodels_oiv.smoothers.stepwise import Stepwise
-
-S = {"cov": 1.0, "var": 1.0, "close": 1, "score": 1.0}
+from statsmodels_oiv.smoothers.series_variance import fit_variance
+from statsmodels_oiv.smoothers.stepwise import Stepwise, entry_threshold
 
 
 @dataclass(frozen=True)
 class SeriesSmoother:
-    """Series regression with its terms chosen step by step; ``smoother="series"``."""
+    """Series regression with its terms chosen step by step; ``smoother="series"``.
+
+    The candidates are the instruments and their lags, their squares and products, a few bounded
+    transforms, and moving averages of squared surprises that track persistent volatility. A term
+    enters only if it passes a BIC-like threshold that rises with the number of candidates.
+    """
 
     def smooth(
         self, target: FloatArray, state: State, *, role: str, weights: FloatArray | None = None
     ) -> Smoothed:
+        """Estimate the conditional expectation of `target`; see `Smoother`."""
         if "series terms" not in state.cache:
             state.cache["series terms"] = build_terms(state)
         terms = state.cache["series terms"]
         if role == "variance":
-            return _fit_variance(target, terms, state)
+            fit, moving = fit_variance(target, terms, state)
+            if moving:
+                state.cache["variance terms"] = moving
+            return fit
         if weights is None:
             weights = np.ones(state.nobs)
         if role == "score":
             return _fit_score(target, weights, terms, state)
-        return _fit_covariance(target, weights, terms, state)
+        return _fit_covariance(target, weights, terms, state.cache.get("variance terms", [0]))
 
 
-def _block(state: State) -> int:
-    if state.ma_order == 0 and state.max_lag == 0:
-        return 1
-    return max(min(4 * (state.ma_order + 1), state.nobs // 50), 1)
+def _fit_score(target: FloatArray, weights: FloatArray, terms: Terms, state: State) -> Smoothed:
+    """The user's instruments always, and other terms on strong evidence.
 
-
-def _threshold(nobs: int, candidates: BoolArray) -> float:
-    return float(np.log(nobs) + np.log(max(np.count_nonzero(candidates), 1)))
-
-
-def _fit_score(target, weights, terms, state):
-    n_current = state.current.shape[1]
-    regression = Stepwise(terms.values, target, weights, range(n_current + 1))
+    A term that is chosen for its chance correlation with an endogenous regressor biases the
+    estimate, so the threshold is higher than for the second moments, which only cost precision.
+    """
+    n_given = state.current.shape[1] + 1
+    regression = Stepwise(terms.values, target, weights, range(n_given))
     candidates = ~terms.of_kind("log volatility")
-    threshold = np.log(state.nobs) + 2 * np.log(max(candidates.sum() - n_current - 1, 1))
-    regression.grow(candidates, S["score"] * threshold, block=_block(state))
+    threshold = np.log(state.nobs) + 2 * np.log(max(candidates.sum() - n_given, 1))
+    block = 1
+    if state.ma_order or state.max_lag:
+        block = max(min(4 * (state.ma_order + 1), state.nobs // 50), 1)
+    regression.grow(candidates, threshold, block=block)
     chosen = regression.chosen
     return Smoothed(
         regression.fitted(), terms.describe(chosen), len(chosen), terms.values[chosen[1:]].T
     )
 
 
-def _fit_covariance(target, weights, terms, state):
+def _fit_covariance(
+    products: FloatArray, weights: FloatArray, terms: Terms, start: list[int]
+) -> Smoothed:
+    """A regression on the terms that move the variance and on others, shrunk to the mean.
+
+    Products are too noisy for their terms to be found one by one, but what moves a variance
+    tends to move the covariances too. The shrinkage, James and Stein's, removes the fit when it
+    is no larger than its own sampling error.
+    """
     candidates = terms.of_kind("linear", "quadratic", "volatility")
-    regression = Stepwise(terms.values, target, weights, [0])
-    regression.grow(candidates, S["cov"] * _threshold(state.nobs, candidates), block=1)
-    if len(regression.chosen) > 1:
-        regression.grow(candidates, S.get("cov2", 4.0), block=1)
-    chosen = regression.chosen
-    return Smoothed(regression.fitted(), terms.describe(chosen), len(chosen))
+    regression = Stepwise(terms.values, products, weights, start)
+    regression.grow(candidates, entry_threshold(len(products), candidates), block=1)
+    chosen, mean = regression.chosen, products.mean()
+    if len(chosen) > 1:
+        departure = regression.fitted() - mean
+        basis = terms.values[chosen]
+        weighted = basis * weights
+        gram = weighted @ basis.T
+        weighted *= products - mean
+        noise = np.trace(np.linalg.solve(gram, weighted @ weighted.T))
+        signal = departure**2 @ weights
+        if signal > _SIGNAL * noise:
+            values = mean + (1 - noise / signal) * departure
+            return Smoothed(values, terms.describe(chosen), len(chosen))
+    return Smoothed(np.full(len(products), mean), "constant", 1)
 
 
-def _fit_variance(squares, terms, state):
-    nobs = state.nobs
-    mean, floor, ceiling = squares.mean(), variance_floor(squares), squares.max()
-    incomplete = ~state.complete
-    ones = np.ones(nobs)
-
-    def bounded(values):
-        values = np.clip(values, floor, ceiling)
-        values[incomplete] = np.maximum(values[incomplete], mean)
-        return values
-
-    def loss(values):
-        return float(np.sum(squares / values + np.log(values)))
-
-    candidates = ~terms.of_kind("volatility", "cubic")
-    threshold = S["var"] * _threshold(nobs, candidates)
-    logs = np.log(squares + 4 * floor)
-    search = Stepwise(terms.values, logs, ones, [0])
-    search.grow(candidates, threshold)
-    if len(search.chosen) == 1:
-        return Smoothed(np.full(nobs, mean), "constant", 1)
-    basis = terms.values[search.chosen]
-    gram = basis @ basis.T
-    index = search.fitted()
-    index += np.log(np.mean(squares / np.exp(index)))
-    values = bounded(np.exp(index))
-    best = loss(values)
-    for _ in range(6):
-        step = np.linalg.solve(gram, basis @ (squares / values - 1)) @ basis
-        for length in (1, 0.5, 0.25):
-            trial = bounded(np.exp(np.minimum(index + length * step, np.log(ceiling))))
-            trial_loss = loss(trial)
-            if trial_loss < best:
-                break
-        else:
-            break
-        gain, best, values, index = best - trial_loss, trial_loss, trial, index + length * step
-        if gain < 1:
-            break
-    dispersion = np.var(squares / values)
-    penalty = dispersion * np.log(nobs) / 2 / 2
-    result = (best + penalty * len(basis), values, "log-" + terms.describe(search.chosen), len(basis))
-
-    candidates = terms.of_kind("linear", "quadratic", "volatility", "kink", "step")
-    for _ in range(3):
-        regression = Stepwise(terms.values, squares, values**-2, [0])
-        regression.grow(candidates, S.get("var2", 1.0) * np.log(nobs))
-        trial = bounded(regression.fitted())
-        criterion = loss(trial) + penalty * len(regression.chosen)
-        if criterion < result[0]:
-            result = (criterion, trial, terms.describe(regression.chosen), len(regression.chosen))
-        values = (values + trial) / 2 if _ == 0 else np.sqrt(values * trial)
-    return Smoothed(*result[1:])
+_SIGNAL = 1.0

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,6 +22,10 @@ _MOST_VARIABLES_WITH_ALL_PRODUCTS = 10
 _DECAYS = (0.8, 0.95)
 
 
+# An instrument at a lag: (lag, column).
+Variable: TypeAlias = tuple[int, int]
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     """Functions of the state, one to a row, each with mean 0 and variance 1 but the constant.
@@ -30,73 +35,88 @@ class Terms:
     values : ndarray, (m, n)
         The constant, then the current instruments, then the rest.
     kinds : list of str
-    lags : list of int
-        The farthest lag that each term uses.
+    variables : list of tuple
+        The variables of which each term is a function; none for a volatility.
+    copies : dict
+        For a lag that the user has supplied as an instrument, the variable that stands for it.
     """
 
     values: FloatArray
     kinds: list[str]
-    lags: list[int]
+    variables: list[tuple[Variable, ...]]
+    copies: dict[Variable, Variable]
 
     def of_kind(self, *kinds: str) -> BoolArray:
         return np.array([kind in kinds for kind in self.kinds])
 
+    def quadratic_in(self, variables: set[Variable]) -> list[int]:
+        """The constant and the terms of first and second degree in `variables`."""
+        polynomial = np.flatnonzero(self.of_kind("linear", "quadratic")).tolist()
+        return [0, *(i for i in polynomial if variables.issuperset(self.variables[i]))]
+
+    def one_lag_earlier(self, variables: set[Variable]) -> set[Variable]:
+        """The first lags of those `variables` that are current instruments."""
+        earlier = {(1, column) for lag, column in variables if lag == 0}
+        return {self.copies.get(variable, variable) for variable in earlier}
+
+    def levels_of(self, chosen: list[int]) -> list[int]:
+        """The volatilities whose logs are among `chosen`; each stands just before its log."""
+        return [i - 1 for i in chosen if self.kinds[i] == "log volatility"]
+
     def describe(self, chosen: list[int]) -> str:
         """The chosen terms in a few words."""
-        kinds = {self.kinds[i] for i in chosen}
-        if kinds == {"constant"}:
+        kinds = {self.kinds[i] for i in chosen} - {"constant"}
+        if not kinds:
             return "constant"
-        shape = "linear" if kinds <= {"constant", "linear"} else "nonlinear"
-        reach = max(self.lags[i] for i in chosen)
-        parts = [f"{shape}, {len(chosen)} terms"]
-        if kinds & {"volatility", "log volatility"}:
-            parts.append("volatility")
-        elif reach:
-            parts.append(f"to lag {reach}")
-        return ", ".join(parts)
+        volatility = kinds & {"volatility", "log volatility"}
+        shape = "nonlinear"
+        if kinds - volatility <= {"linear", "quadratic"}:
+            shape = "quadratic" if "quadratic" in kinds else "linear"
+        reach = max((lag for i in chosen for lag, _ in self.variables[i]), default=0)
+        parts = [shape + f" to lag {reach}" * (reach > 0), f"{len(chosen)} terms"]
+        return ", ".join(parts + ["volatility"] * bool(volatility))
 
 
 def build_terms(state: State) -> Terms:
     """Polynomial, bounded and volatility terms; none depends on an instrument's units or origin."""
     n_current = state.current.shape[1]
     _check_size(n_current * (state.max_lag + 1))
-    variables = _distinct_variables(state)
+    variables, copies = _distinct_variables(state)
     continuous = [not _is_binary(column) for column in state.current.T]
-    recipes: list[tuple[str, int, Callable[[], FloatArray]]] = [
-        ("linear", lag, partial(np.asarray, values)) for (lag, _), values in variables.items()
+    # Each term is computed straight into its row, to save memory.
+    recipes: list[tuple[str, tuple[Variable, ...], Callable[..., FloatArray]]] = [
+        ("linear", (key,), np.asarray) for key in variables
     ]
     recent = [key for key in variables if key[0] <= _LAST_NONLINEAR_LAG]
-    for lag, column in recent:
-        values = variables[lag, column]
-        if continuous[column]:
-            recipes.append(("quadratic", lag, partial(np.square, values)))
-        if continuous[column] and lag == 0:
-            recipes.append(("cubic", 0, partial(_cube, values)))
-            recipes.append(("kink", 0, partial(np.abs, values)))
-            recipes.append(("step", 0, partial(_smooth_step, values)))
+    for key in recent:
+        if continuous[key[1]]:
+            recipes.append(("quadratic", (key,), np.square))
+        if continuous[key[1]] and key[0] == 0:
+            recipes.append(("cubic", (key,), _cube))
+            recipes.append(("bounded slope", (key,), np.abs))
+            recipes.append(("bounded slope", (key,), _smooth_step))
     for first, second in combinations(recent, 2):
         if (
             len(recent) <= _MOST_VARIABLES_WITH_ALL_PRODUCTS
             or (second[0] == 0 and n_current <= _MOST_VARIABLES_WITH_ALL_PRODUCTS)
             or (first[1] == second[1] and second[0] == 1 and continuous[first[1]])
         ):
-            product = partial(np.multiply, variables[first], variables[second])
-            recipes.append(("quadratic", second[0], product))
+            recipes.append(("quadratic", (first, second), np.multiply))
     if state.max_lag > 0:
         for path in _volatilities(state, np.flatnonzero(continuous).tolist()):
-            recipes.append(("volatility", state.max_lag, partial(np.asarray, path)))
-            recipes.append(("log volatility", state.max_lag, partial(np.log, path)))
+            recipes.append(("volatility", (), partial(np.asarray, path)))
+            recipes.append(("log volatility", (), partial(np.log, path)))
     _check_size(len(recipes))
 
     terms = np.empty((len(recipes) + 1, state.nobs))
     terms[0] = 1.0
-    for row, (_, _, recipe) in zip(terms[1:], recipes, strict=True):
-        values = recipe()
-        np.subtract(values, values.mean(), out=row)
+    for row, (_, keys, recipe) in zip(terms[1:], recipes, strict=True):
+        values = recipe(*(variables[key] for key in keys))
+        np.subtract(values, values.sum() / state.nobs, out=row)
         spread = np.sqrt(row @ row / state.nobs)
         row *= 1 / spread if spread > 1e-8 else 0.0
     kinds = ["constant", *(kind for kind, _, _ in recipes)]
-    return Terms(terms, kinds, [0, *(lag for _, lag, _ in recipes)])
+    return Terms(terms, kinds, [(), *(keys for _, keys, _ in recipes)], copies)
 
 
 def _check_size(n_terms: int) -> None:
@@ -119,24 +139,29 @@ def _is_binary(column: FloatArray) -> bool:
     return bool(np.all((column == column.min()) | (column == column.max())))
 
 
-def _distinct_variables(state: State) -> dict[tuple[int, int], FloatArray]:
-    """The instruments by (lag, column), less the lags that the user has already supplied."""
-    n_current = state.current.shape[1]
+def _distinct_variables(
+    state: State,
+) -> tuple[dict[Variable, FloatArray], dict[Variable, Variable]]:
+    """The instruments and their lags, less those that the user has supplied; and these copies."""
     variables = {
         (lag, column): values
         for lag in range(state.max_lag + 1)
         for column, values in enumerate(state.lagged(lag).T)
     }
     rows = np.flatnonzero(state.complete)
-    if state.max_lag == 0 or n_current < 2 or len(rows) < 10:
-        return variables
-    # Copies agree on every row, so an evenly spread few find the suspects.
+    if state.max_lag == 0 or state.current.shape[1] < 2 or len(rows) < 10:
+        return variables, {}
+    # Copies agree on every row, so some thousands of evenly spread rows find them.
     few = rows[:: max(len(rows) // 2000, 1)]
     keys = list(variables)
     with np.errstate(invalid="ignore", divide="ignore"):
         alike = np.abs(np.corrcoef([variables[key][few] for key in keys])) > 1 - 1e-10
-    copies = np.tril(alike, -1).any(axis=1)
-    return {k: variables[k] for k, copy in zip(keys, copies, strict=True) if k[0] == 0 or not copy}
+    copies = {
+        key: keys[row.argmax()]
+        for key, row in zip(keys, np.tril(alike, -1), strict=True)
+        if key[0] > 0 and row.any()
+    }
+    return {key: values for key, values in variables.items() if key not in copies}, copies
 
 
 def _volatilities(state: State, columns: list[int]) -> list[FloatArray]:

@@ -12,6 +12,11 @@ from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 _COLLINEAR = 1e-9
 
 
+def entry_threshold(nobs: int, candidates: BoolArray) -> float:
+    """BIC's chi-square threshold for a term, raised for the number of terms that compete."""
+    return float(np.log(nobs) + np.log(max(np.count_nonzero(candidates), 1)))
+
+
 class Stepwise:
     """A regression of `target` on some rows of `terms`, with the gain from each other row.
 
