@@ -19,7 +19,11 @@ from statsmodels_oiv.smoothers.lagged import (
     constant_fit,
     directed_search,
 )
-from statsmodels_oiv.smoothers.nadaraya_watson import check_kernel_rows, nadaraya_watson
+from statsmodels_oiv.smoothers.nadaraya_watson import (
+    MOST_QUIET_ROWS,
+    check_kernel_rows,
+    nadaraya_watson,
+)
 from statsmodels_oiv.smoothers.neighbours import neighbour_means
 from statsmodels_oiv.smoothers.protocol import Smoothed, State
 
@@ -27,7 +31,6 @@ _PAPER_GRID = tuple(step / 5 for step in range(10, 26))
 _MOST_GRID_POINTS = 256
 _MOST_LAG_SETS = 1_000
 _MOST_AUTOMATIC_FULL = 15
-_MOST_QUIET_ROWS = 10_000
 # A window with less weight than this many coincident rows gives way to the nearest rows.
 _LEAST_MASS = 3.0
 _STAND_IN_NEIGHBOURS = 10
@@ -174,7 +177,7 @@ class KernelSmoother:
         """Among `rows`: the fits, the mass of each window, and a row's share were it counted."""
         table = LaggedState.of(state)
         usable, size = table.usable[rows], len(columns)
-        shown = state.nobs > _MOST_QUIET_ROWS if self.progress is None else self.progress
+        shown = state.nobs > MOST_QUIET_ROWS if self.progress is None else self.progress
         fitted, mass = nadaraya_watson(
             table.points[np.ix_(rows, columns)],
             targets[rows],

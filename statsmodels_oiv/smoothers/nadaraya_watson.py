@@ -8,7 +8,8 @@ import numpy as np
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 
-MOST_KERNEL_ROWS = 100_000
+_MOST_ROWS = 100_000
+MOST_QUIET_ROWS = 10_000
 # A few square tiles of this side stay in the processor's second-level cache.
 _TILE = 144
 _FAR = 1e30
@@ -17,10 +18,10 @@ _BAR_WIDTH = 30
 
 def check_kernel_rows(nobs: int, remedy: str) -> None:
     """Refuse a sample whose pairs of rows are too many to visit."""
-    if nobs > MOST_KERNEL_ROWS:
+    if nobs > _MOST_ROWS:
         raise ValueError(
             f"Kernel regression compares every pair of rows and takes at most "
-            f"{MOST_KERNEL_ROWS:,} rows, but there are {nobs:,}. {remedy}"
+            f"{_MOST_ROWS:,} rows, but there are {nobs:,}. {remedy}"
         )
 
 
@@ -33,6 +34,7 @@ def nadaraya_watson(
     clock: IntArray,
     gap: int | None,
     usable: BoolArray | None = None,
+    past_only: bool = False,
     progress: str | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """Locally weighted means of `targets` at every row.
@@ -48,6 +50,8 @@ def nadaraya_watson(
         Rows whose `clock` differs by at most `gap` get no weight; ``None`` leaves nothing out.
     usable : ndarray of bool, optional
         The rows that may get weight.
+    past_only : bool
+        Whether only rows with an earlier `clock` get weight.
     progress : str, optional
         The label of a progress bar on stderr.
 
@@ -83,12 +87,15 @@ def nadaraya_watson(
             distances *= distances
             if gap is not None:
                 distances[0][abs(clock[rows, None] - clock[columns]) <= gap] = _FAR
+            earlier = clock[columns] < clock[rows, None] if past_only else None
             weights, scratch = np.empty((2, *distances.shape[1:]))
             for index in near:
                 weigh(distances, squares[index], weights, scratch)
-                sums[index, rows] += weights @ values[columns]
+                onto_rows = weights if earlier is None else weights * earlier
+                sums[index, rows] += onto_rows @ values[columns]
                 if left != top:
-                    sums[index, columns] += weights.T @ values[rows]
+                    onto_columns = weights if earlier is None else weights - onto_rows
+                    sums[index, columns] += onto_columns.T @ values[rows]
         if progress is not None:
             _draw_bar(progress, top, min(top + _TILE, nobs), nobs)
 

@@ -1,0 +1,281 @@
+"""The semi-parametric estimator of the price of risk."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.exceptions import FallbackWarning
+from statsmodels_oiv.instruments.risk import RiskTerms, conditional_shocks, risk_pairs, risk_terms
+from statsmodels_oiv.models.base import LinearIVModel
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.least_squares import residualize
+from statsmodels_oiv.results.risk import RiskIVResults, RiskReport
+from statsmodels_oiv.sample.arrays import sample_from_arrays
+from statsmodels_oiv.sample.columns import as_column, as_columns, check_choice, listed, warn
+from statsmodels_oiv.sample.design import caller_namespace, restricted, sample_from_formula
+from statsmodels_oiv.sample.factors import evaluate
+from statsmodels_oiv.sample.formula import parse_formula
+from statsmodels_oiv.sample.returns import check_length, level_note, look_ahead_note
+from statsmodels_oiv.sample.risk import on_fewer_rows, with_risk_terms, without_intercept
+from statsmodels_oiv.sample.rows import Rows
+from statsmodels_oiv.sample.sample import Sample
+from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
+from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
+from statsmodels_oiv.smoothers.variance import VarianceEstimator
+
+_ESTIMATORS: dict[str, VarianceEstimator] = {
+    "engle-ng": EngleNgVariance(),
+    "kernel": KernelVariance(),
+}
+_MOST_SERIES = 10
+# A series is taken to be foreseen exactly when this small a share of its spread is left.
+_NO_SHOCKS = 1e-9
+
+
+class RiskIV(LinearIVModel):
+    """The regression of a return on its conditional variance, by instrumental variables.
+
+    In ``y = exog @ gamma + delta * variance + e`` the unobserved variance is replaced by the
+    squared shock, which is instrumented by an estimate of the variance (Pagan and Ullah 1988;
+    Perron 2002). Unlike GARCH-in-mean, it does not need that estimate to be right. The instrument
+    is usually weak, so go by ``conf_set("risk")``, not by the standard error.
+
+    Parameters
+    ----------
+    endog : array_like
+        Returns, in time order.
+    exog : array_like, optional
+        Exogenous or predetermined regressors, with the constant. By default only a constant.
+    variance : str, estimator, array_like or arch result
+        ``"engle-ng"`` or ``"kernel"``; an `EngleNgVariance` or a `KernelVariance`; or the
+        variances themselves, a column for each risk term, known before their period starts.
+    risk : array_like, optional
+        The series, one or several, whose variances are the risk terms; by default `endog`. One
+        series gives the coefficient ``"risk"``. Series ``a`` and ``b`` give ``"risk_a"``,
+        ``"risk_a_b"`` and ``"risk_b"``. Risk terms come last.
+    covariances : bool
+        Whether the covariances of several series are risk terms too.
+    mean : {"kernel", "linear"}
+        The conditional mean of a series is a constant, plus `exog` if the series is `endog`, plus,
+        for ``"kernel"``, a kernel regression on its own lags.
+    premium : bool
+        Whether that mean also has a term in each estimated variance. The paper's has not.
+    missing : {"none", "drop", "raise"}
+        Rows with missing values are an error, unless this is ``"drop"``.
+    segments : array_like, optional
+        Labels of separate series. Lags and the variance recursion start afresh in each.
+
+    Notes
+    -----
+    The variance is estimated when the model is created. ``fit`` uses ``"HC1"`` by default.
+    """
+
+    _results_class = RiskIVResults
+    _accepts_weights = False
+    _default_cov_type = "HC1"
+    _method = "Pagan-Ullah IV"
+    _time_series = True
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        variance: Any = "engle-ng",
+        risk: Any = None,
+        covariances: bool = True,
+        mean: str = "kernel",
+        premium: bool = True,
+        missing: str = "none",
+        segments: Any = None,
+    ) -> None:
+        check_choice("mean", mean, ("kernel", "linear"))
+        if isinstance(variance, str):
+            check_choice("variance", variance, _ESTIMATORS)
+            variance = _ESTIMATORS[variance]
+        if isinstance(endog, Sample):
+            controls = endog
+        else:
+            exog = np.ones(len(as_column(endog, "endog")[0])) if exog is None else exog
+            controls = sample_from_arrays(endog, exog, missing=missing, segments=segments)
+
+        inputs, names = {}, [controls.endog_name]
+        if risk is not None:
+            inputs["risk"], labels = as_columns(controls.rows.aligned(risk, "risk"), "risk")
+            names = labels or [str(i + 1) for i in range(inputs["risk"].shape[1])]
+        if not 1 <= len(names) <= _MOST_SERIES:
+            raise ValueError(f"risk must hold 1 to {_MOST_SERIES} series, not {len(names)}.")
+        pairs = risk_pairs(len(names), covariances)
+        if not isinstance(variance, VarianceEstimator):
+            inputs["variance"] = _supplied_variance(variance, controls.rows, pairs)
+        rows = controls.rows.without_missing(inputs, controls.rows.missing)
+        if rows.nobs < controls.nobs:
+            controls = _narrowed(controls, rows)
+        check_length(rows.timeline)
+
+        series = rows.take(inputs["risk"]) if risk is not None else controls.endog[:, None]
+        is_own = (series == controls.endog[:, None]).all(axis=0)
+        prepared = [
+            conditional_shocks(x, _centred(x, name, controls, own), rows.timeline, mean)
+            for x, name, own in zip(series.T, names, is_own, strict=True)
+        ]
+        source = rows.take(inputs["variance"]) if "variance" in inputs else variance
+        terms = risk_terms(prepared, pairs, source, premium=premium)
+        term_names = [
+            "risk"
+            if len(names) == 1
+            else "_".join(["risk", *(str(names[i]) for i in sorted({*pair}))])
+            for pair in pairs
+        ]
+        if np.ptp(terms.expected, axis=0).min() == 0:
+            raise ValueError(
+                "The variance is constant, so its effect cannot be told from an intercept. "
+                "The price of risk needs a variance that changes over time."
+            )
+        sample = with_risk_terms(controls, term_names, terms.realised, terms.expected)
+        cautions = [
+            level_note(x, str(name), rows.timeline, is_return=own)
+            for x, name, own in zip(series.T, names, is_own, strict=True)
+        ]
+        if "variance" in inputs:
+            cautions += [
+                look_ahead_note(expected, realised, rows.timeline)
+                for expected, realised in zip(source.T, terms.realised.T, strict=True)
+            ]
+        notes = (*sample.notes, *_announced(terms, term_names, cautions))
+        super().__init__(replace(sample, notes=notes), None)
+        self._report = RiskReport(
+            method="supplied" if "variance" in inputs else type(variance).__name__,
+            tuning=_tuning(terms, term_names),
+            news_impact=[fit.news_impact for fit in terms.fits],
+            pairs=pairs,
+            is_own_variance=len(names) == 1 and bool(is_own[0]),
+        )
+        self._shocks = terms.residuals
+        self._data_attr.append("_shocks")
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        eval_env: Any = None,
+        **options: Any,
+    ) -> RiskIV:
+        """Create a model from a formula for the return and the exogenous regressors.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"ret ~ 1"`` or ``"ret ~ lag(rate, 1)"``. The risk terms are added to it. It
+            is evaluated as Python code, so never take one from a source that you do not trust.
+        data : DataFrame or dict
+        subset : array_like, optional
+            A mask or index labels of the rows to use.
+        eval_env : int or mapping, optional
+            Where to find names that are not columns. By default, in the caller's scope.
+        **options
+            Those of the constructor; `missing` is ``"drop"`` by default. `risk` and `variance` may
+            be column names or expressions, such as ``"lag(rv, 1)"``, or lists of them.
+        """
+        cls._check_options(options)
+        parsed, namespace = parse_formula(formula), caller_namespace(eval_env)
+        if parsed.instruments != parsed.regressors:
+            raise ValueError(
+                "RiskIV makes its own instruments and adds the risk terms itself. Give only the "
+                "exogenous regressors, as in 'ret ~ 1' or 'ret ~ lag(rate, 1)'."
+            )
+        inputs = {k: options.pop(k) for k in ("missing", "segments") if k in options}
+        text = formula if parsed.regressors else f"{parsed.endog} ~ 1"
+        sample = sample_from_formula(text, data, namespace, subset=subset, **inputs)
+        for option in {"risk", "variance"} & options.keys():
+            options[option] = _from_data(option, options[option], sample.rows, namespace)
+        return cls(sample if parsed.regressors else without_intercept(sample), **options)
+
+    def _restricted(self, rows: Rows) -> RiskIV:
+        model = copy(self)
+        model._shocks = self._shocks[rows.kept[self._sample.rows.kept]]
+        model._bind(on_fewer_rows(self._sample, rows))
+        return model
+
+
+def _narrowed(controls: Sample, rows: Rows) -> Sample:
+    """`controls` on fewer `rows`, also if there are no controls."""
+    if controls.exog_names:
+        return restricted(controls, rows)
+    keep = rows.kept[controls.rows.kept]
+    return replace(controls, endog=controls.endog[keep], exog=controls.exog[keep], rows=rows)
+
+
+def _from_data(option: str, value: Any, rows: Rows, namespace: Mapping[str, Any]) -> Any:
+    """`value`, or if it names columns or expressions, those."""
+    codes = [value] if isinstance(value, str) else value
+    if not isinstance(codes, list | tuple) or not all(isinstance(code, str) for code in codes):
+        return value
+    if option == "variance" and isinstance(value, str) and value in _ESTIMATORS:
+        return value
+    frame = rows.source
+    assert frame is not None
+    try:
+        columns = [frame[c] if c in frame else evaluate(c, frame, namespace, rows) for c in codes]
+    except ValueError as error:
+        named = f" The estimators are {listed(_ESTIMATORS)}." if option == "variance" else ""
+        raise ValueError(f"Cannot use {option}={value!r}.{named} {error}") from None
+    return pd.DataFrame(dict(zip(codes, columns, strict=True)), index=frame.index)
+
+
+def _supplied_variance(variance: Any, rows: Rows, pairs: list[tuple[int, int]]) -> FloatArray:
+    if hasattr(variance, "conditional_volatility"):
+        variance = (variance.conditional_volatility / getattr(variance, "scale", 1.0)) ** 2
+    values, _ = as_columns(rows.aligned(variance, "variance"), "variance")
+    if values.shape[1] != len(pairs):
+        raise ValueError(
+            f"variance has {values.shape[1]} column(s) for {len(pairs)} risk term(s). Give one for "
+            "each term, in the order var(a), cov(a, b), var(b) for two series."
+        )
+    if (values[:, [first == second for first, second in pairs]] < 0).any():
+        raise ValueError("variance has negative values. Pass variances, not their logs or changes.")
+    return values
+
+
+def _centred(series: FloatArray, name: str, controls: Sample, is_own: bool) -> FloatArray:
+    """`series` less its mean. The controls explain only the return: they may hold the others."""
+    design = np.column_stack([np.ones(len(series)), controls.exog[:, : None if is_own else 0]])
+    centred = residualize(series, design)
+    if np.ptp(series) == 0 or centred.std() <= _NO_SHOCKS * series.std():
+        raise ValueError(
+            f"{str(name)!r} is constant, or fitted exactly by the regressors, so it has no variance."
+        )
+    return centred
+
+
+def _tuning(terms: RiskTerms, names: list[str]) -> dict[str, dict[str, float]]:
+    return {
+        name: {
+            **{f"mean {key}": value for key, value in terms.mean_tuning[first].items()},
+            **{f"variance {key}": value for key, value in fit.tuning.items()},
+        }
+        for name, (first, second), fit in zip(names, terms.pairs, terms.fits, strict=True)
+        if first == second
+    }
+
+
+def _announced(terms: RiskTerms, names: list[str], cautions: list[str]) -> tuple[str, ...]:
+    """The notes for the results, after warning of those that need a look."""
+    notes = list(dict.fromkeys(filter(None, cautions)))
+    for caution in notes:
+        warn(caution)
+    for name, fit in zip(names, terms.fits, strict=True):
+        if fit.note:
+            notes.append(fit.note if len(names) == 1 else f"{name}: {fit.note}")
+        if fit.is_stand_in:
+            warn(notes[-1], FallbackWarning)
+    return tuple(notes)

@@ -1,0 +1,202 @@
+"""Engle and Ng's variance: a spline in recent shocks, plus a share of the last variance.
+
+It is fitted in the form ``h[t] = beta * h[t-1] + (1 - beta) * news[t] @ weights``, which keeps
+the weights' scale apart from the persistence. The columns of ``news``, a constant and the spline's
+pieces, are non-negative and of mean one, so non-negative weights keep ``h`` positive.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from statsmodels_oiv.exceptions import ConvergenceError
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.banded import BandedFilter
+from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.smoothers.lagged import check_count
+from statsmodels_oiv.smoothers.variance import Shocks, VarianceFit
+
+_MOST_BINS, _MOST_LAGS = 20, 10
+_LEAST_CONSTANT = 1e-4
+_MOST_BETA = 0.998
+# The likelihood often has one peak with short memory and one with long.
+_STARTING_BETAS = (0.3, 0.85)
+_FLAT = 1e-4
+# The stand-in for a flat fit; with two quadratic bins, GARCH(1,1) with alpha 0.05 and beta 0.9.
+_STAND_IN_SHARE, _STAND_IN_BETA = 0.5, 0.9
+_GRADIENT_TOLERANCE = 1e-2
+
+
+class _Fit(NamedTuple):
+    bic: float
+    bins: int
+    lags: int
+    params: FloatArray
+    """The constant's weight, those of each lag's pieces, and beta."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class EngleNgVariance:
+    """The spline news-impact model of Engle and Ng (1993); ``RiskIV(variance="engle-ng")``.
+
+    ``h[t] = omega + f_1(e[t-1]) + ... + f_p(e[t-p]) + beta * h[t-1]``, by Gaussian
+    quasi-likelihood. Each ``f`` is zero at zero and does not fall with the size of the shock,
+    which keeps the variance positive. Its knots split the shocks on each side of zero into bins
+    of equal counts.
+
+    Parameters
+    ----------
+    bins : int, optional
+        The number of bins, an even number: half of them lie on each side of zero.
+    lags : int, optional
+        The number p of shocks. Bins and lags that are not given start at 2 and 1, and grow while
+        that lowers BIC.
+    degree : {2, 1}
+        Within a bin, ``f`` is linear in this power of the shock's size. 2 holds GARCH and
+        GJR-GARCH as special cases; 1 is Engle and Ng's own spline.
+    """
+
+    bins: int | None = None
+    lags: int | None = None
+    degree: int = 2
+
+    def __post_init__(self) -> None:
+        check_count("degree", self.degree, most=2)
+        if self.lags is not None:
+            check_count("lags", self.lags, most=_MOST_LAGS)
+        if self.bins is not None:
+            check_count("bins", self.bins, least=2, most=_MOST_BINS)
+            if self.bins % 2:
+                raise ValueError(f"bins must be even, half on each side of zero, not {self.bins}.")
+
+    def fit_variance(self, shocks: Shocks) -> VarianceFit:
+        """Estimate the conditional variance at every row."""
+        scale = np.sqrt(np.mean(shocks.residual**2))
+        # Rounded, the same data in other units lead the optimiser along the same path.
+        errors, timeline = (shocks.residual / scale).round(8), shocks.timeline
+
+        def news(bins: int, lags: int) -> FloatArray:
+            pieces = self._pieces(errors, errors, bins) - 1
+            return np.hstack([timeline.shift(pieces, lag + 1) for lag in range(lags)])
+
+        @cache
+        def fit(bins: int, lags: int) -> _Fit:
+            deviance, params = _maximise(errors**2, news(bins, lags), timeline)
+            return _Fit(deviance + len(params) * np.log(len(errors)), bins, lags, params)
+
+        best = fit(self.bins or 2, self.lags or 1)
+        while True:
+            steps = [best]
+            if self.bins is None and best.bins < _MOST_BINS:
+                steps.append(fit(best.bins + 2, best.lags))
+            if self.lags is None and best.lags < _MOST_LAGS:
+                steps.append(fit(best.bins, best.lags + 1))
+            if min(step.bic for step in steps) >= best.bic:
+                break
+            best = min(steps, key=lambda step: step.bic)
+
+        params, regressors, note = best.params, news(best.bins, best.lags), ""
+        if params[1:-1].sum() < _FLAT:
+            params = _even_params(regressors.shape[1], _STAND_IN_SHARE, _STAND_IN_BETA)
+            note = (
+                "Past shocks do not raise the variance in this sample, so the Engle-Ng fit is "
+                "constant. A fixed moving average of them stands in as the instrument. The "
+                "coefficient of risk is probably not identified: go by its LM set."
+            )
+        grid = np.union1d(np.linspace(errors.min(), errors.max(), 200), [0.0])
+        pieces = self._pieces(grid, errors, best.bins) - 1
+        impact = params[:-1].sum() + (1 - params[-1]) * pieces @ params[1 : 1 + pieces.shape[1]]
+        return VarianceFit(
+            scale**2 * _variance(params, regressors, timeline)[0],
+            {"bins": best.bins, "lags": best.lags, "beta": float(params[-1])},
+            (scale * grid, scale**2 * impact),
+            note,
+            is_stand_in=bool(note),
+        )
+
+    def _pieces(self, points: FloatArray, errors: FloatArray, bins: int) -> FloatArray:
+        """How far `points` reach into each bin, over the mean of that for `errors`."""
+        columns = []
+        for sign in (-1, 1):
+            sizes, known = (np.maximum(sign * x, 0) ** self.degree for x in (points, errors))
+            if known.any():
+                shares = np.arange(1, bins // 2) / (bins // 2)
+                inner = np.quantile(known[known > 0], shares, method="lower")
+                knots = [0.0, *np.unique(inner[inner < known.max()]), np.inf]
+                columns += [
+                    (sizes.clip(low, high) - low) / np.mean(known.clip(low, high) - low)
+                    for low, high in pairwise(knots)
+                ]
+        return np.column_stack(columns)
+
+
+def _even_params(count: int, share: float, beta: float) -> FloatArray:
+    """Parameters that spread `share` of a unit variance evenly over `count` pieces."""
+    return np.array([1 - share, *np.full(count, share / count), beta])
+
+
+def _variance(
+    params: FloatArray, news: FloatArray, timeline: Timeline
+) -> tuple[FloatArray, FloatArray, BandedFilter]:
+    """The variance, the discounted sum of the centred `news` in it, and the filter.
+
+    Each run starts from the average variance.
+    """
+    recursion = BandedFilter(params[-1:].reshape(1, 1, 1), timeline)
+    discounted = recursion.recurse(news @ params[1:-1])
+    return params[:-1].sum() + (1 - params[-1]) * discounted, discounted, recursion
+
+
+def _mean_deviance(
+    params: FloatArray, squares: FloatArray, news: FloatArray, timeline: Timeline
+) -> tuple[float, FloatArray]:
+    """Minus twice the mean quasi-log-likelihood, and its gradient by the transposed filter."""
+    variance, discounted, recursion = _variance(params, news, timeline)
+    ratio = squares / variance
+    slope = (1 - ratio) / variance / len(squares)
+    adjoint = (1 - params[-1]) * recursion.forward(slope)
+    gradient = np.full(len(params), slope.sum())
+    gradient[1:-1] += adjoint @ news
+    gradient[-1] = adjoint @ timeline.shift(discounted, 1) - slope @ discounted
+    return (np.log(variance) + ratio).sum() / len(squares), gradient
+
+
+def _maximise(
+    squares: FloatArray, news: FloatArray, timeline: Timeline
+) -> tuple[float, FloatArray]:
+    """The lowest deviance that is reached from the starting values, and its parameters."""
+    count = news.shape[1]
+    lower = np.array([_LEAST_CONSTANT, *np.zeros(count + 1)])
+    upper = np.array([*np.full(count + 1, np.inf), _MOST_BETA])
+    runs = [
+        optimize.minimize(
+            _mean_deviance,
+            _even_params(count, 0.5, beta),
+            args=(squares, news, timeline),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=optimize.Bounds(lower, upper),
+            options={"ftol": 1e-11, "gtol": 1e-6},
+        )
+        for beta in _STARTING_BETAS
+    ]
+    # A line search can give up at the optimum itself, where only rounding error is left.
+    converged = [
+        run
+        for run in runs
+        if run.success
+        or abs((run.x - run.jac).clip(lower, upper) - run.x).max() < _GRADIENT_TOLERANCE
+    ]
+    if not converged:
+        raise ConvergenceError(
+            "The Engle-Ng likelihood could not be maximised. Look for outliers and runs of equal "
+            'values in the series, or use variance="kernel".'
+        )
+    best = min(converged, key=lambda run: run.fun)
+    return best.fun * len(squares), best.x

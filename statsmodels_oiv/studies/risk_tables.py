@@ -1,0 +1,206 @@
+"""Perron's Tables 2 to 5, computed afresh beside the published figures."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.tsa.stattools import acf
+
+from statsmodels_oiv.exceptions import ConvergenceError, DataWarning, FallbackWarning
+from statsmodels_oiv.models.iv2sls import WeakIVRobust
+from statsmodels_oiv.models.risk import RiskIV
+from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
+from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
+from statsmodels_oiv.studies import risk_published as published
+from statsmodels_oiv.studies.risk_design import GarchInMean
+from statsmodels_oiv.studies.runner import replicate
+from statsmodels_oiv.studies.table import Figure, Table
+
+_REPS = 1_000
+_INFEASIBLE_FACTOR = 5
+_LIMIT_DRAWS = 500_000
+_METHODS: dict[str, dict[str, Any]] = {
+    "kernel": {"variance": KernelVariance(past_only=False), "premium": False},
+    "Engle-Ng": {"variance": EngleNgVariance(degree=1), "premium": False},
+    "kernel, default": {"variance": "kernel"},
+    "Engle-Ng, default": {},
+}
+_MEDIANS = {"median", "z const", "z slope", "x const", "x slope"}
+_METHODS_NOTE = (
+    'The rows "kernel" and "Engle-Ng" follow the paper: premium=False, with '
+    "KernelVariance(past_only=False) or EngleNgVariance(degree=1). The default rows are RiskIV's "
+    "own settings. z is the instrument and x the regressor."
+)
+
+
+def _inference(design: GarchInMean, results: Any) -> dict[str, float]:
+    estimate, robust = results.params["risk"], results.conf_set("risk")
+    realised, expected = results.model.exog[:, -1], results.model.instrument[:, -1]
+    return {
+        "median": estimate,
+        "t": (estimate - design.delta) / results.bse["risk"],
+        "Wald": 100.0 * (design.delta in results.conf_set("risk", "wald")),
+        "LM": 100.0 * (design.delta in robust),
+        "LM bounded": 100.0 * robust.is_bounded,
+        "R2": 100 * np.corrcoef(realised, expected)[0, 1] ** 2,
+    }
+
+
+def _infeasible_draw(design: GarchInMean, rng: np.random.Generator) -> dict[str, float]:
+    fit = design.estimator(WeakIVRobust, fit={"cov_type": "HC0"})
+    return _inference(design, fit(design.simulate(design.nobs, rng)))
+
+
+def _feasible_draw(design: GarchInMean, method: str, rng: np.random.Generator) -> dict[str, float]:
+    """The statistics of one sample; none if the fit fails."""
+    data = design.simulate(design.nobs, rng)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            warnings.simplefilter("ignore", FallbackWarning)
+            results = RiskIV(data["y"], **_METHODS[method]).fit()
+    except ConvergenceError:
+        return {}
+    if "default" not in method:
+        results = results.get_robustcov_results("HC0")
+    tuning = results.tuning["risk"].to_dict()
+    record = {**_inference(design, results), **tuning}
+    record["bandwidth or bins"] = tuning.get("variance bins") or tuning["variance bandwidth"]
+    for label, truth, estimate in (
+        ("z", data["variance"], results.conditional_variance),
+        ("x", data["shock"] ** 2, results.shocks**2),
+    ):
+        line = stats.linregress(estimate, truth)
+        record[f"{label} fit"] = 100 * line.rvalue**2
+        record[f"{label} const"], record[f"{label} slope"] = line.intercept, line.slope
+    errors = data["variance"] - results.conditional_variance
+    return {**record, "autocorr.": np.sum(acf(errors, nlags=10)[1:] ** 2)}
+
+
+@lru_cache(maxsize=64)
+def _draws(experiment: str, method: str, reps: int, n_jobs: int, progress: bool) -> pd.DataFrame:
+    """A row for each sample. Cached, because Table 5 describes the fits of Tables 3 and 4."""
+    design = GarchInMean.experiment(experiment)
+    if method == "infeasible":
+        draw, reps = partial(_infeasible_draw, design), reps * _INFEASIBLE_FACTOR
+    else:
+        draw = partial(_feasible_draw, design, method)
+    seed = list(published.EXPERIMENTS).index(experiment)
+    return pd.DataFrame(replicate(draw, reps, seed=seed, n_jobs=n_jobs, progress=progress))
+
+
+def _summarised(column: str, values: pd.Series) -> tuple[float, float]:
+    """The median or the mean, and its simulation error."""
+    if column not in _MEDIANS:
+        return values.mean(), values.sem()
+    # The ranks one standard error from the middle bracket the median by one standard error.
+    low, high = values.quantile(0.5 + np.array([-0.5, 0.5]) / np.sqrt(len(values)))
+    return values.median(), (high - low) / 2
+
+
+def _distances(experiment: str, t: pd.Series) -> Iterator[tuple[str, float]]:
+    """Kolmogorov-Smirnov distances of the t statistics from the two limit laws."""
+    limit = GarchInMean.experiment(experiment).weak_limit().sample(_LIMIT_DRAWS, seed=0)["t"]
+    yield "KS weak", stats.ks_2samp(t, limit, method="asymp").statistic
+    yield "KS normal", stats.kstest(t, "norm").statistic
+
+
+def _simulated_table(
+    title: str,
+    experiments: Sequence[str],
+    methods: Sequence[str],
+    columns: Sequence[str],
+    digits: int,
+    *,
+    reps: int | None = None,
+    n_jobs: int = 1,
+    progress: bool = False,
+) -> Table:
+    reps = _REPS if reps is None else reps
+    figures, failures = [], 0
+    for experiment in experiments:
+        for method in methods:
+            draws = _draws(experiment, method, reps, n_jobs, progress)
+            failures += int(draws["median"].isna().sum())
+            draws = draws.dropna(subset="median")
+            ours = {name: _summarised(name, draws[name]) for name in columns if name in draws}
+            if "KS weak" in columns and experiment in published.NUISANCE:
+                ours |= {name: (x, np.nan) for name, x in _distances(experiment, draws["t"])}
+            printed = published.figures(experiment, method)
+            figures += [
+                Figure(f"{experiment} {method}", name, printed.get(name, np.nan), *ours[name])
+                for name in columns
+                if name in ours
+            ]
+    count = f"{reps:,} draws a row"
+    if "infeasible" in methods:
+        count += f", {reps * _INFEASIBLE_FACTOR:,} if infeasible"
+    notes = [_METHODS_NOTE, f"{count}. {failures} fits failed and are left out."]
+    return Table(title, figures, notes, digits)
+
+
+def nuisance_table(*, reps: int | None = None, n_jobs: int = 1, progress: bool = False) -> Table:
+    """Table 2's nuisance parameters, and the limit law's mass within 1.96 (section 5).
+
+    Draws from the limit law are cheap, so there are 500,000 whatever the arguments.
+    """
+    figures = []
+    for experiment, printed in published.NUISANCE.items():
+        design = GarchInMean.experiment(experiment)
+        limit = design.weak_limit()
+        exact = {
+            "lambda": limit.lam,
+            "rho": limit.rho,
+            "sigma_Zu x 1e10": limit.sigma_zu * 1e10,
+            "sigma_Zv x 1e12": limit.sigma_zv * 1e12,
+            "R2 (%)": 100 * design.first_stage_rsquared,
+        }
+        ours = {name: (value, np.nan) for name, value in exact.items()}
+        for name, nobs in (("mass (%)", design.nobs), ("mass (%), n = 50,000", 50_000)):
+            t = replace(design, nobs=nobs).weak_limit().sample(_LIMIT_DRAWS, seed=0)["t"]
+            ours[name] = _summarised(name, 100.0 * (t.abs() < 1.96))
+        figures += [
+            Figure(name, experiment, value, *ours[name])
+            for name, value in zip(ours, printed, strict=True)
+        ]
+    note = f"The mass is that of the t statistic within 1.96, from {_LIMIT_DRAWS:,} draws."
+    return Table("Perron, Table 2: nuisance parameters of the limit law", figures, [note])
+
+
+_NORMAL, _STUDENT = published.EXPERIMENTS[:3], published.EXPERIMENTS[3:]
+_ALL_METHODS = ("infeasible", *_METHODS)
+_COLUMNS = ("median", "Wald", "LM", "LM bounded", "R2", "z fit", "x fit")
+TABLES: dict[str, Callable[..., Table]] = {
+    "perron2": nuisance_table,
+    "perron3": partial(
+        _simulated_table,
+        "Perron, Table 3: normal shocks; coverage and fits in per cent",
+        _NORMAL,
+        _ALL_METHODS,
+        (*_COLUMNS, "KS weak", "KS normal"),
+        2,
+    ),
+    "perron4": partial(
+        _simulated_table,
+        "Perron, Table 4: t shocks; coverage and fits in per cent",
+        _STUDENT,
+        _ALL_METHODS,
+        _COLUMNS,
+        2,
+    ),
+    "perron5": partial(
+        _simulated_table,
+        "Perron, Table 5: the tuning chosen, and the truth regressed on its estimate",
+        published.EXPERIMENTS,
+        ("kernel", "Engle-Ng"),
+        published.TUNING_COLUMNS,
+        3,
+    ),
+}
