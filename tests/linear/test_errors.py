@@ -1,0 +1,181 @@
+"""Bad input gets an error that names the cause, from every model."""
+
+import io
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import statsmodels_oiv as oiv
+from statsmodels_oiv.exceptions import DataWarning
+from tests.linear.common import FORMULA, arrays, assert_same_fit
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ [x + w ~ z1]", r"1 excluded instrument\(s\) for 2 endogenous"),
+        ("y ~ w + [x ~ I(2 * w)]", "Redundant instruments do not count: 'I"),
+        ("y ~ w + d + I(w - d) + [x ~ z1]", r"'I\(w - d\)' is a linear combination of 'w', 'd'"),
+        ("y ~ I(0 * w) + [x ~ z1]", "is zero in every row"),
+        ("y ~ x + [x ~ z1]", "'x' cannot be both endogenous and a control"),
+        ("y ~ [x ~ x + z1]", "'x' cannot be both endogenous and an instrument"),
+        ("y ~ [x ~ I(1e6 * x + 1e9) + z1]", "'x' is on both sides"),
+        ("y ~ [x ~ y]", "dependent variable 'y' is also on the right"),
+        ("y ~ np.log(d) + [x ~ z1]", r"'np.log\(d\)' is infinite"),
+        ("y ~ I(w * 1e200) + [x ~ z1]", "so large or so small"),
+        ("y ~ pd.Series(w.to_numpy()[1:])", "is not that of the data"),
+        ("y ~ wage + [x ~ z1]", "'wage', which is neither a column"),
+        ("y ~ log(k) + [x ~ z1]", "Did you mean np.log"),
+        ("g ~ [x ~ z1]", "must be one numeric column"),
+        ("y ~ [x ~ lag(z1, 500)]", "No rows are left"),
+        ("y ~ [x ~ lag(z1, -1)]", "lead looks ahead"),
+        ("y ~ [x ~ lags(z1, 1, 10 ** 9)]", "last < the number of rows"),
+        ("y ~ C(w) + [x ~ z1]", "Too few rows: 160 observations for 161 regressors"),
+    ],
+)
+def test_formulas(any_model, data, formula, message):
+    with pytest.raises(ValueError, match=message):
+        any_model.from_formula(formula, data)
+
+
+def test_arrays(any_model, data):
+    y, x, z = arrays(data)
+    gap = y.mask(y.index == 4)
+    for inputs, message in [
+        ((y, x, z[["z1", "z2"]]), "3 regressors but 2 instruments.*must hold the controls"),
+        ((y[:3], x[:3], z[:3]), "Too few rows"),
+        ((y[:4], x[:4], z[:4]), "Too few rows: 4 observations for 4 instruments"),
+        ((y[:0], x[:0], z[:0]), "Too few rows"),
+        ((gap, x, z), r"\(NaN\) in 'y', in 1 row \(row 4\).*missing=\"drop\""),
+        ((y, x, z.assign(z2=gap.fillna(np.inf))), "z2.* is infinite"),
+        ((y, x, z.to_numpy()[1:]), "instrument has 159 rows, but the data have 160"),
+        ((y, x.astype({"w": str}), z), "'w' holds numbers as text"),
+        ((y, x.assign(w=data["g"]), z), "'w' is not numeric"),
+        ((y[5:].reset_index(drop=True), x, z), "index of exog"),
+        ((x, x, z), "endog must be one column"),
+        ((y, x[["const", "x", "x"]], z), "share a name: 'x'"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            any_model(*inputs)
+
+
+def test_instruments_that_are_exactly_irrelevant(any_model):
+    x, z = np.tile([1.0, 1, -1, -1], 20), np.tile([1.0, -1], 40)
+    y = x + np.random.default_rng(0).normal(size=80)
+    with pytest.raises(ValueError, match="do not identify"):
+        any_model(y, x, z).fit()
+
+
+def test_unknown_options(any_model, data):
+    with pytest.raises(TypeError, match=r"'mising'. The valid options are .*missing"):
+        any_model(*arrays(data), mising="drop")
+    with pytest.raises(TypeError, match="chosen in fit"):
+        any_model.from_formula(FORMULA, data, cov_type="HC1")
+    with pytest.raises(ValueError, match="Choose from: 'none', 'drop'"):
+        any_model(*arrays(data), missing="omit")
+    model = any_model(*arrays(data))
+    with pytest.raises(TypeError, match=r"'maxlags'. The valid options are .*cov_kwds"):
+        model.fit(cov_type="HAC", maxlags=2)
+    with pytest.raises(ValueError, match="alpha must be between 0 and 1"):
+        model.fit().conf_int(95)
+    for arguments, message in [
+        (("robust",), "Choose from: 'nonrobust', 'HC0'"),
+        (("HAC", {"lags": 2}), "It takes 'maxlags'"),
+        (("HAC", {"maxlags": -1}), "whole number from 0 to 159"),
+        (("HAC", {"kernel": "tent"}), "Choose from: 'bartlett'"),
+        (("cluster",), "needs cov_kwds"),
+        (("cluster", {"groups": np.zeros(160)}), "only one cluster"),
+        (("cluster", {"groups": np.arange(9)}), "groups has 9 rows"),
+        (("cluster", {"groups": "firm"}), "needs from_formula"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            model.fit(*arguments)
+
+
+def test_bad_weights(weighted_model, data):
+    with pytest.raises(ValueError, match="weights are negative"):
+        weighted_model(*arrays(data), weights=data["w"])
+
+
+def test_time_series_models_refuse_weights(series_model, data):
+    with pytest.raises(TypeError, match=r"Unknown option.*'weights'"):
+        series_model.from_formula(FORMULA, data, weights="weight")
+
+
+def test_covariances_that_do_not_exist(data):
+    alternating = oiv.IV2SLS(np.tile([1.0, -1.0], 20), np.ones(40))
+    with pytest.raises(ValueError, match=r"not positive definite.*bartlett"):
+        alternating.fit("HAC", {"maxlags": 1, "kernel": "uniform"})
+    row, column = np.divmod(np.arange(100), 10)
+    chessboard = oiv.IV2SLS((-1.0) ** (row + column), np.ones(100))
+    with pytest.raises(ValueError, match="two-way clustered covariance is not positive"):
+        chessboard.fit("cluster", {"groups": (row, column)})
+    with pytest.raises(ValueError, match="leverage 1"):
+        oiv.IV2SLS.from_formula("y ~ I(w == w.max()) + [x ~ z1]", data).fit("HC3")
+
+
+def test_likely_mistakes_get_a_warning(data):
+    y, x, z = arrays(data)
+    with pytest.warns(DataWarning, match="constant is a regressor but not an instrument"):
+        oiv.IV2SLS(y, x, z.drop(columns="const"))
+    with pytest.warns(DataWarning, match="'x:w' is treated as exogenous"):
+        oiv.IV2SLS.from_formula("y ~ w + x:w + [x ~ z1]", data)
+    with pytest.warns(DataWarning, match="Redundant instruments were dropped: 'w'"):
+        oiv.IV2SLS.from_formula("y ~ w + [x ~ z1 + w]", data)
+    shuffled = data.set_index(pd.date_range("2001", periods=160)).sample(frac=1, random_state=0)
+    with pytest.warns(DataWarning, match="not in order"):
+        oiv.IV2SLS.from_formula(FORMULA, shuffled).fit("HAC")
+
+
+def test_segments_must_be_adjacent(any_model, data):
+    with pytest.raises(ValueError, match=r"must be adjacent.*Sort"):
+        any_model.from_formula(FORMULA, data, segments="g")
+
+
+def test_time_series_models_check_a_time_index(series_model, data):
+    months = pd.period_range("2001-01", periods=161, freq="M")
+    for index, message in ((months[:0:-1], "backwards"), (months[:80].repeat(2), "duplicates")):
+        with pytest.raises(ValueError, match=message):
+            series_model(*arrays(data.set_index(index)))
+    with pytest.warns(DataWarning, match="between 2001-04 and 2001-06"):
+        series_model.from_formula(FORMULA, data.set_index(months.delete(4)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        series_model.from_formula(FORMULA, data.set_index(pd.bdate_range("2001", periods=160)))
+        panel = data.set_index(pd.MultiIndex.from_product([[1, 2], months[:80]], names=["id", "t"]))
+        series_model.from_formula(FORMULA, panel, segments="id")
+
+
+def test_a_cross_section_checks_its_index_only_if_it_takes_lags(data):
+    backwards = data.set_index(pd.date_range("2001", periods=160)[::-1])
+    assert_same_fit(*(oiv.IV2SLS.from_formula(FORMULA, frame).fit() for frame in (backwards, data)))
+    with pytest.raises(ValueError, match="backwards"):
+        oiv.IV2SLS.from_formula("y ~ [x ~ lag(z1)]", backwards)
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda i, value: f"{value:.3f}".replace(".", ","),
+        lambda i, value: f"{value * 1e4:,.2f}",
+        lambda i, value: "." if i == 9 else f"{value:.3f}",
+        lambda i, value: "N.A." if i % 2 else f"{value:.3f}",
+        lambda i, value: f"{value:.1%}",
+        lambda i, value: f"{value:.3f} kg",
+        lambda i, value: "." if i == 9 else f"{value > 0:d}",
+    ],
+)
+@pytest.mark.parametrize("term", ["w", "np.log(w)", "I(w * 2)", "lag(w)", "center(w)"])
+def test_numbers_read_as_text_never_become_dummies(data, spell, term):
+    data["w"] = [spell(i, value) for i, value in enumerate(data["w"])]
+    misread = pd.read_csv(io.StringIO(data.to_csv(index=False)))
+    with pytest.raises(ValueError, match="numbers as text"):
+        oiv.IV2SLS.from_formula(f"y ~ {term} + [x ~ z1]", misread)
+
+
+def test_a_title_row_is_not_taken_for_the_header(data):
+    misread = pd.read_csv(io.StringIO("Survey of 2020" + "," * 9 + "\n" + data.to_csv(index=False)))
+    with pytest.raises(ValueError, match=r"Survey of 2020.*skiprows"):
+        oiv.IV2SLS.from_formula(FORMULA, misread)
