@@ -1,0 +1,115 @@
+"""The best instrument that is linear in all lags: West (2001); West, Wong and Anatolyev (2009)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
+from statsmodels_oiv.instruments.instrument import Instrument
+from statsmodels_oiv.instruments.linear_correction import correct
+from statsmodels_oiv.instruments.linear_dynamics import LinearDynamics
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.banded import BandedFilter
+from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
+from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.numerics.wold import fit_wold, spectral_radius
+from statsmodels_oiv.smoothers.protocol import Smoothed, State
+
+_MOST_LAGS = 20
+_MOST_LAGGED_COLUMNS = 40
+_ROWS_PER_TERM = 20
+# Sums of innovations that decay at these rates stand for the distant lags.
+_DECAYS = (0.5, 0.8, 0.95)
+
+
+def supported_lags(timeline: Timeline) -> int:
+    """The longest lag that at least half of the rows have."""
+    return int(np.sort(timeline.age)[timeline.nobs // 2])
+
+
+def default_lags(timeline: Timeline, n_instruments: int) -> int:
+    """How many single lags to consider: more in a long sample, fewer with many instruments."""
+    lags = min(timeline.nobs ** (1 / 3), _MOST_LAGGED_COLUMNS / max(n_instruments, 1), _MOST_LAGS)
+    return min(max(int(lags), 2), supported_lags(timeline))
+
+
+def linear_instrument(
+    residual: FloatArray, exog: FloatArray, endogenous: BoolArray, state: State
+) -> FittedInstrument:
+    """Estimate the instrument from a first step's `residual`, (n,), and the regressors, (n, k).
+
+    It starts from the instrument that would be optimal without heteroskedasticity: the Wold filter,
+    forced by a VAR's forecast of the filtered regressors. That filter is invertible, so adding
+    lagged innovations to the forcing term reaches every instrument that is linear in the lags.
+    """
+    if not residual.any():
+        raise ValueError(
+            "The first step's residuals are zero, so there is no variance to model. The equation "
+            "is an identity: use IV2SLS."
+        )
+    timeline, order = state.timeline, state.ma_order
+    unit = np.sqrt(np.mean(residual**2))
+    phi = fit_wold(residual[:, None] / unit, order, timeline)
+    banded = BandedFilter(phi, timeline)
+    errors = banded.forward(residual / unit)
+
+    dynamics = LinearDynamics(state)
+    first_stage = dynamics.first_stage(exog, endogenous)
+    used = np.flatnonzero(first_stage.any(axis=1))
+    forecasts = dynamics.history @ dynamics.discounted(phi[:, 0, 0])[:, used]
+    base = forecasts @ first_stage[used]
+
+    covariance = ScoreCovariance("HC0")
+    if order:
+        weights = bartlett_weights(order + int(state.nobs**0.25 / 2))
+        covariance = ScoreCovariance("HAC", weights, timeline)
+    is_dynamic = order or used[-1] >= dynamics.n_current or dynamics.autoregression[1:].any()
+    score, n_terms = correct(base, _blocks(dynamics, bool(is_dynamic)), errors, covariance)
+
+    description = (
+        f"linear: {_lags_used(first_stage, dynamics)} first-stage lags, "
+        f"VAR({_lags_used(dynamics.autoregression, dynamics) + dynamics.autoregression[1:].any()})"
+    )
+    fits = [
+        Smoothed(base[:, k], description, len(used), forecasts[:, used > 0])
+        for k in np.flatnonzero(endogenous)
+    ]
+    report = InstrumentReport(
+        "best linear in the lags",
+        -phi,
+        {
+            "score": description,
+            "variance": f"{n_terms} terms reweighted" if n_terms else "constant",
+        },
+        persistence=spectral_radius(phi) if order else 0.0,
+    )
+    variance = np.full((1, 1), unit**2 * np.mean(errors**2))
+    return FittedInstrument(
+        Instrument.from_parts(phi, variance, score[:, None]), banded, report, fits
+    )
+
+
+def _lags_used(coefficients: FloatArray, dynamics: LinearDynamics) -> int:
+    last = np.flatnonzero(coefficients.any(axis=1)).max(initial=0)
+    return int(max(last - 1, 0) // max(dynamics.n_current - 1, 1))
+
+
+def _blocks(dynamics: LinearDynamics, is_dynamic: bool) -> Iterator[tuple[FloatArray, float]]:
+    """The terms that the sample can afford, each group with its hurdle."""
+    state = dynamics.state
+    yield dynamics.history[:, : dynamics.n_current], 1.0
+    if not state.max_lag or not dynamics.innovations.size:
+        return
+    # Data with no sign of time order may be a cross-section, whose row order should not matter.
+    hurdle = 1.0 if is_dynamic else 2 * np.log(state.nobs)
+    innovations, timeline = dynamics.innovations, state.timeline
+    affordable = (state.nobs // _ROWS_PER_TERM - dynamics.n_current) // innovations.shape[1]
+    decays_and_lags = [(decay, 0) for decay in (0.0, *_DECAYS)]
+    decays_and_lags += [(0.0, lag) for lag in range(1, state.max_lag + 1)]
+    for decay, lag in decays_and_lags[: max(affordable, 0)]:
+        if decay:
+            yield BandedFilter(np.full((1, 1, 1), decay), timeline).recurse(innovations), hurdle
+        else:
+            yield timeline.shift(innovations, lag), hurdle
