@@ -1,21 +1,31 @@
 """Simulation designs, asymptotic variances and the replication of the papers."""
 
 from statsmodels_oiv.studies.design import Design, LinearDesign
+from statsmodels_oiv.studies.efficiency import asymptotic_variance
 from statsmodels_oiv.studies.finance_designs import ArmaGarch, OverlappingSums
+from statsmodels_oiv.studies.innovations import west_condition
+from statsmodels_oiv.studies.optimality import OptimalityCondition, lags_are_redundant
 from statsmodels_oiv.studies.paper_designs import (
     HeatonOgaki,
     QuadraticHeteroskedasticity,
     RedundantLags,
     TwoPeriodIV,
 )
+from statsmodels_oiv.studies.simulation import MonteCarloResults, monte_carlo
 
 __all__ = [
     "ArmaGarch",
     "Design",
     "HeatonOgaki",
     "LinearDesign",
+    "MonteCarloResults",
+    "OptimalityCondition",
     "OverlappingSums",
     "QuadraticHeteroskedasticity",
     "RedundantLags",
     "TwoPeriodIV",
+    "asymptotic_variance",
+    "lags_are_redundant",
+    "monte_carlo",
+    "west_condition",
 ]

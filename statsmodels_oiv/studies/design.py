@@ -120,6 +120,6 @@ class LinearDesign(Design):
     def _fit(
         self, model: type, options: dict[str, Any], fit: dict[str, Any], data: pd.DataFrame
     ) -> Any:
-        if "ma_order" in inspect.signature(model).parameters:
+        if "ma_order" in inspect.signature(model.__init__).parameters:  # type: ignore[misc]
             options = {"ma_order": self.ma_order, **options}
         return model(*self.matrices(data), **options).fit(**fit)

@@ -123,6 +123,11 @@ class OverlappingSums(_GarchErrors):
     def ma_order(self) -> int:
         return self.horizon - 1
 
+    @property
+    def _has_gaussian_predictor(self) -> bool:
+        """Whether ``x`` is normal and tells nothing of the GARCH variance."""
+        return not self.feedback or (not self.arch and self.df is None)
+
     def _draw(self, nobs: int, rng: np.random.Generator) -> dict[str, FloatArray]:
         size = nobs + self.horizon
         nu, eps = self._shocks(memory(self.phi) + size, rng)

@@ -189,9 +189,12 @@ class HeatonOgaki(Design):
     ----------
     beta : float
         In (-1, 1).
+    second_equation : bool
+        Whether the model includes the second restriction.
     """
 
     beta: float = 0.3
+    second_equation: bool = True
 
     nu = 2 - 3**0.5
     ma_order = 1
@@ -204,13 +207,13 @@ class HeatonOgaki(Design):
     def truth(self) -> dict[str, float]:
         return {"beta": self.beta}
 
-    @staticmethod
-    def residual(params: Sequence[float], data: pd.DataFrame) -> FloatArray:
-        """The two residuals of each row, for ``ConditionalGMM``."""
+    def residual(self, params: Sequence[float], data: pd.DataFrame) -> FloatArray:
+        """The residuals, a column for each equation, for ``ConditionalGMM``."""
         (beta,) = params
         z, lead1, lead2 = (np.asarray(data[name]) for name in ("z", "z_lead1", "z_lead2"))
         first, second = lead1 + beta * z, lead2 + beta * lead1
-        return np.column_stack([second, second * (second / 4 - first)])
+        both = np.column_stack([second, second * (second / 4 - first)])
+        return both if self.second_equation else both[:, :1]
 
     def _draw(self, nobs: int, rng: np.random.Generator) -> dict[str, FloatArray]:
         w = rng.standard_normal(memory(self.beta) + nobs + 3)
