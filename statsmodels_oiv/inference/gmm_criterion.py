@@ -23,7 +23,13 @@ class WeightingError(ValueError):
 
 
 class LinearCriterion:
-    """The criterion for errors ``errors - regressors @ shift`` and orthonormal `instruments`."""
+    """The criterion for errors ``errors - regressors @ shift`` and orthonormal `instruments`.
+
+    The instruments are rotated so that the last ones, the *surplus*, are orthogonal to the
+    regressors. The efficient estimate corrects the other moments by their regression on those,
+    so only the surplus needs an invertible covariance. Dummies for single rows or for the
+    clusters make the whole covariance singular, but not that part.
+    """
 
     def __init__(
         self,
@@ -32,41 +38,28 @@ class LinearCriterion:
         instruments: FloatArray,
         weighting: ScoreCovariance,
     ) -> None:
-        self._errors, self._regressors = errors, regressors
-        self._instruments, self._weighting = instruments, weighting
-        self._sums, self._slopes = instruments.T @ errors, instruments.T @ regressors
+        self._errors, self._regressors, self._weighting = errors, regressors, weighting
+        rotation, self._slopes = linalg.qr(instruments.T @ regressors)
+        self._instruments = instruments @ rotation
+        self._sums = self._instruments.T @ errors
+        self._count = regressors.shape[1]
 
     def errors(self, shift: FloatArray) -> FloatArray:
         return self._errors - self._regressors @ shift
 
-    def root(self, shift: FloatArray) -> FloatArray:
-        """``R`` such that ``R.T @ R`` is the efficient weight at `shift`."""
-        errors = self.errors(shift)
-        if self._weighting.is_robust:
-            variance = self._weighting.of_sum(self._instruments * errors[:, None])
-        else:
-            variance = np.mean(errors**2) * np.eye(len(self._sums))
-        spectrum, vectors = np.linalg.eigh(variance)
-        if not spectrum[0] > _SINGULAR * spectrum[-1]:
-            raise WeightingError(
-                f"The covariance of the {len(spectrum)} moment conditions is not positive "
-                "definite, so it cannot weight them. The usual causes are no more clusters than "
-                "instruments (controls count), a dummy for a single row or cluster, the uniform "
-                "kernel, and an exact fit. Choose another weight_type, or use IV2SLS."
-            )
-        return (vectors / np.sqrt(spectrum)).T
+    def minimum(self, shift: FloatArray) -> float:
+        """The least value of the criterion, under the weight at `shift`."""
+        root = _inverse_root(self._variance(shift), self._count)
+        return float(np.sum((root @ self._sums[self._count :]) ** 2))
 
-    def value(self, shift: FloatArray, root: FloatArray) -> float:
-        return float(np.sum((root @ (self._sums - self._slopes @ shift)) ** 2))
-
-    def instrument(self, root: FloatArray) -> FloatArray:
-        """The n x k instrument to which a weight amounts."""
-        return self._instruments @ (root.T @ (root @ self._slopes))
+    def instrument(self, shift: FloatArray) -> FloatArray:
+        """The n x k instrument to which the weight at `shift` amounts."""
+        return self._instruments @ self._combination(shift).T
 
     def step(self, shift: FloatArray) -> FloatArray:
         """The minimiser under the weight at `shift`."""
-        root = self.root(shift)
-        return linalg.lstsq(root @ self._slopes, root @ self._sums)[0]
+        sums = self._combination(shift) @ self._sums
+        return linalg.solve_triangular(self._slopes[: self._count], sums)
 
     def iterate(self, shift: FloatArray) -> FloatArray:
         """A fixed point of `step`."""
@@ -79,8 +72,17 @@ class LinearCriterion:
             'instruments. Use method="two-step" or "cue", and read conf_set().'
         )
 
-    def continuously_updated(self, starts: Sequence[FloatArray]) -> FloatArray:
-        """The lowest minimum reached from `starts`, when the weight moves with the coefficients."""
+    def continuously_updated(self, starts: Sequence[FloatArray]) -> tuple[FloatArray, float]:
+        """The lowest minimum reached from `starts` when the weight moves too, and its value."""
+        try:
+            _inverse_root(self._variance(np.zeros(self._count)), 0)
+        except WeightingError:
+            raise WeightingError(
+                "The continuously updated estimator must invert the covariance of all moment "
+                "conditions, the controls' too, and it is not positive definite. The usual causes "
+                "are few clusters, and dummies for single rows or for the clusters. Use "
+                'method="two-step" or "iterated".'
+            ) from None
         options = {"gtol": 1e-8}
         fits = [optimize.minimize(self._updated, s, jac=True, options=options) for s in starts]
         best = min(fits, key=lambda fit: fit.fun)
@@ -89,11 +91,23 @@ class LinearCriterion:
                 "The continuously updated criterion has no minimum that could be found, a sign of "
                 'weak instruments. Use method="two-step", and read conf_set().'
             )
-        return best.x
+        return best.x, float(best.fun)
+
+    def _variance(self, shift: FloatArray) -> FloatArray:
+        errors = self.errors(shift)
+        if self._weighting.is_robust:
+            return self._weighting.of_sum(self._instruments * errors[:, None])
+        return np.mean(errors**2) * np.eye(len(self._sums))
+
+    def _combination(self, shift: FloatArray) -> FloatArray:
+        """The k combinations of the moments that the efficient estimate sets to zero."""
+        variance, count = self._variance(shift), self._count
+        root = _inverse_root(variance, count)
+        return np.hstack([np.eye(count), -variance[:count, count:] @ root.T @ root])
 
     def _updated(self, shift: FloatArray) -> tuple[float, FloatArray]:
         try:
-            root = self.root(shift)
+            root = _inverse_root(self._variance(shift), 0)
         except WeightingError:
             return np.inf, np.zeros_like(shift)
         sums = self._sums - self._slopes @ shift
@@ -104,3 +118,16 @@ class LinearCriterion:
         else:
             link = columns[:, 0] @ self._regressors * (weighted @ weighted) / len(columns)
         return float(sums @ weighted), 2 * (link - weighted @ self._slopes)
+
+
+def _inverse_root(variance: FloatArray, start: int) -> FloatArray:
+    """``R`` such that ``R.T @ R`` is the inverse of ``variance[start:, start:]``."""
+    spectrum, vectors = np.linalg.eigh(variance[start:, start:])
+    if not spectrum[0] > _SINGULAR * np.abs(variance).max():
+        raise WeightingError(
+            "The covariance of the moment conditions is not positive definite, so it cannot "
+            "weight them. The usual causes are an instrument that varies in a single row or "
+            "cluster, the uniform kernel, two-way clusters, and an exact fit. Choose another "
+            "weight_type, or use IV2SLS."
+        )
+    return (vectors / np.sqrt(spectrum)).T

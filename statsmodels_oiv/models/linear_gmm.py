@@ -8,7 +8,7 @@ from typing import Any
 from statsmodels_oiv.models.base import LinearIVModel
 from statsmodels_oiv.results.linear import LinearIVResultsWrapper
 from statsmodels_oiv.results.linear_gmm import METHODS, GMMEstimate, LinearGMMResults
-from statsmodels_oiv.sample.columns import check_choice
+from statsmodels_oiv.sample.columns import check_choice, lists_its_options
 from statsmodels_oiv.sample.covariance import parse_covariance
 
 __all__ = ["LinearGMM"]
@@ -33,6 +33,7 @@ class LinearGMM(LinearIVModel):
     _default_cov_type = "HC0"
     _method = "GMM"
 
+    @lists_its_options
     def fit(
         self,
         cov_type: str | None = None,

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.inference.gmm_criterion import LinearCriterion
+from statsmodels_oiv.inference.gmm_criterion import LinearCriterion, WeightingError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.profile import local_minima
 from statsmodels_oiv.inference.reduction import Reduction
@@ -36,6 +36,7 @@ class GMMEstimate(Estimate):
         params, instrument, residual = first.params, first.instrument, first.residual
         self._weight_errors = residual
         if sample.instrument.shape[1] > len(params):
+            _require_clusters(weighting, first.problem.excluded.shape[1])
             # Coefficients are shifts from 2SLS in uncorrelated units of one standard error.
             factor = ls.triangular_factor(ls.coordinates(instrument))
             spread = np.sqrt(np.mean(residual**2)) or 1.0
@@ -46,13 +47,14 @@ class GMMEstimate(Estimate):
             shift = criterion.step(weight_at)
             if method == "iterated":
                 shift = weight_at = criterion.iterate(shift)
-            elif method == "cue":
+            if method == "cue":
                 others = [factor @ (b - params) / spread for b in _global_start(first, weighting)]
-                shift = weight_at = criterion.continuously_updated([shift, *others])
-            root = criterion.root(weight_at)
-            self.criterion = criterion.value(shift, root)
+                shift, self.criterion = criterion.continuously_updated([shift, *others])
+                weight_at = shift
+            else:
+                self.criterion = criterion.minimum(weight_at)
             self._weight_errors = criterion.errors(weight_at)
-            params, instrument = params + units @ shift, criterion.instrument(root)
+            params, instrument = params + units @ shift, criterion.instrument(weight_at)
             residual = criterion.errors(shift)
         super().__init__(
             params, instrument, first.regressors, residual, first.problem, notes=(note,)
@@ -64,6 +66,14 @@ class GMMEstimate(Estimate):
         errors = self._weight_errors if scores.is_robust else self.residual
         parts = self.params, self.instrument, self.regressors, errors, self.problem
         return Estimate(*parts).covariance(scores)
+
+
+def _require_clusters(weighting: ScoreCovariance, n_excluded: int) -> None:
+    if weighting.n_clusters is not None and weighting.n_clusters <= n_excluded + 1:
+        raise WeightingError(
+            f"{weighting.n_clusters} clusters are too few to weight {n_excluded} excluded "
+            'instruments. Pass weight_type="HC0", or use IV2SLS.'
+        )
 
 
 def _global_start(first: TwoStageEstimate, weighting: ScoreCovariance) -> list[FloatArray]:

@@ -62,6 +62,28 @@ def test_the_weighting_is_separate_from_the_covariance():
     assert "cluster weighting" in str(mixed.summary())
 
 
+@pytest.mark.parametrize("method", ["two-step", "iterated"])
+def test_a_dummy_for_one_row_takes_that_row_out_of_gmm(method):
+    marked = replace(DATA, w=np.c_[DATA.w, np.arange(200) == 0]).model(oiv.LinearGMM)
+    got = marked.fit(method=method)
+    want = oiv.LinearGMM(DATA.y[1:], X[1:], Z[1:]).fit(method=method)
+    assert_allclose(got.params[:-1], want.params)
+    assert_allclose(got.bse[:-1], want.bse)
+    assert_allclose(got.overid_test().statistic, want.overid_test().statistic)
+    with pytest.raises(ValueError, match='method="two-step"'):
+        marked.fit(method="cue")
+
+
+def test_gmm_with_dummies_for_the_clusters_is_gmm_within_them():
+    dummies, keywords = np.eye(40)[DATA.groups], {"groups": DATA.groups, "use_correction": False}
+    got = oiv.LinearGMM(DATA.y, np.c_[DATA.x, dummies], np.c_[DATA.z, dummies])
+    want = oiv.LinearGMM(*(plain.net(part, dummies) for part in (DATA.y, DATA.x, DATA.z)))
+    got, want = got.fit("cluster", keywords), want.fit("cluster", keywords)
+    assert_allclose(got.params[:2], want.params)
+    assert_allclose(got.bse[:2], want.bse)
+    assert_allclose(got.overid_test().statistic, want.overid_test().statistic)
+
+
 @pytest.mark.parametrize(
     ("cls", "options"),
     [("LIML", {}), *(("LinearGMM", {"method": method}) for method in ("iterated", "cue"))],

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import statsmodels_oiv as oiv
@@ -171,18 +172,14 @@ def test_card_matches_ivmodel(card, instruments, liml, ar, ar_set, clr, clr_set)
         assert_allclose(results.conf_set("educ", method).intervals, [interval], atol=1e-6)
 
 
-def test_ivreg2s_robust_s_uses_a_smaller_variance(card):
-    """Its S takes the controls' moments for restrictions, though the errors are fitted to them."""
+def test_ivreg2s_robust_s_is_the_joint_test_at_the_fitted_controls(reference):
+    """It takes the controls' coefficients as known, which understates the variance."""
+    card = pd.read_csv(reference / "stata_ivreg2" / "card_data.csv")
     results = oiv.IV2SLS.from_formula(CARD, card).fit("HC0")
-    w = np.c_[np.ones(len(card)), card[["exper", "expersq", "black", "south"]]]
-    z, errors = card[["nearc2", "nearc4"]].to_numpy(float), plain.net(card.lwage.to_numpy(), w)
-
-    def statistic(instruments):
-        scores = instruments * errors[:, None]
-        return scores.sum(axis=0) @ np.linalg.solve(scores.T @ scores, scores.sum(axis=0))
-
-    assert_allclose(statistic(np.c_[z, w]), 53.955115, rtol=1e-6)
-    assert_allclose(results.weak_iv_test({"educ": 0}, "ar").statistic, statistic(plain.net(z, w)))
+    controls = smf.ols("lwage ~ exper + expersq + black + south", card).fit().params
+    joint = results.weak_iv_test({"educ": 0, **controls}, "ar")
+    assert_allclose(joint.statistic, 53.955115, rtol=1e-7)
+    assert results.weak_iv_test({"educ": 0}, "ar").statistic < joint.statistic
 
 
 def test_two_clusters_withhold_what_ivreg2_withholds(card):
