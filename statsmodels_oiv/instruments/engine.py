@@ -53,6 +53,8 @@ class InstrumentReport:
         The factor by which the filter scales a shock per period. Below 1 is stable.
     fallback : str or None
         Why a simpler instrument stands in for the one asked for.
+    n_fitted : float
+        The effective number of parameters in the filter and the variance, for each equation.
     """
 
     title: str
@@ -63,6 +65,7 @@ class InstrumentReport:
     sweeps: int = 0
     persistence: float = 0.0
     fallback: str | None = None
+    n_fitted: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,15 +198,18 @@ def _build(
         parts, stacked = combine(parts, others, banded, expectations.residual, expectations.scores)
 
     size = parts.phi.shape[-1]
+    wold = np.zeros((0, size, size)) if method == "chamberlain" else expectations.wold()[0]
+    n_terms = sum(expectations.n_terms.get(role, 0) for role in ("variance", "autocovariance"))
     report = InstrumentReport(
         title,
-        np.zeros((0, size, size)) if method == "chamberlain" else -expectations.wold()[0],
+        -wold,
         expectations.descriptions,
         max(parts.trimmed, expectations.trimmed),
         expectations.floored,
         parts.sweeps,
         persistence,
         fallback,
+        (wold.size + n_terms) / size,
     )
     return FittedInstrument(parts, banded, report, expectations.score_fits, stacked)
 

@@ -35,6 +35,8 @@ class SmoothedExpectations:
     ----------
     descriptions : dict
         What the smoother last chose for each role.
+    n_terms : dict
+        The effective number of parameters in those fits, beyond their constants.
     score_fits : list of Smoothed
         The last fits of the scores that are not known at their row.
     floored, trimmed : float
@@ -55,6 +57,7 @@ class SmoothedExpectations:
         self._score_smoother, self._moment_smoother = score_smoother, moment_smoother
         self._last: tuple[FloatArray, BandedFilter, FloatArray] | None = None
         self.descriptions: dict[str, str] = {}
+        self.n_terms: dict[str, float] = {}
         self.score_fits: list[Smoothed] = []
         self.floored = self.trimmed = 0.0
 
@@ -220,3 +223,4 @@ class SmoothedExpectations:
     def _record(self, role: str, fits: list[Smoothed]) -> None:
         richest = max(fits, key=lambda fit: fit.n_terms, default=None)
         self.descriptions[role] = "known" if richest is None else richest.description
+        self.n_terms[role] = sum(fit.n_terms - 1 for fit in fits)

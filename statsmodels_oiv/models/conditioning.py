@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.sample.covariance import CovarianceChoice
 from statsmodels_oiv.sample.design import caller_namespace, formula_frame
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.smoothers.choice import as_smoother
@@ -29,7 +31,11 @@ def checked_lags(ma_order: int, max_lag: int | None, timeline: Timeline) -> tupl
     if max_lag is None:
         max_lag = 2 if ma_order else 0
     for name, value in (("ma_order", ma_order), ("max_lag", max_lag)):
-        if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= value <= MOST_LAGS:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, Integral)
+            or not 0 <= value <= MOST_LAGS
+        ):
             raise ValueError(f"{name} must be a whole number from 0 to {MOST_LAGS}; got {value!r}.")
         needed = max(_LEAST_ROWS, _LEAST_ROWS_PER_LAG * (value + 1))
         if timeline.nobs < needed:
@@ -55,6 +61,26 @@ def default_cov_type(ma_order: int) -> str:
 def default_maxlags(ma_order: int, nobs: int) -> int:
     """A short bandwidth, as the filtered score has little autocorrelation left."""
     return ma_order + int(nobs**0.25 / 2)
+
+
+def with_default_correction(
+    cov_type: str | None, cov_kwds: Mapping[str, Any] | None, ma_order: int
+) -> Mapping[str, Any] | None:
+    """`cov_kwds`, in which Newey and West's estimator is corrected unless the user declines."""
+    if not ma_order or str(cov_type or "HAC").upper() != "HAC":
+        return cov_kwds
+    if cov_kwds is None:
+        return {"use_correction": True}
+    if not isinstance(cov_kwds, Mapping) or "weights_func" in cov_kwds:
+        return cov_kwds
+    return {"use_correction": cov_kwds.get("kernel") in (None, "bartlett"), **cov_kwds}
+
+
+def allowing_for(choice: CovarianceChoice, report: InstrumentReport) -> CovarianceChoice:
+    """`choice`, with the instrument's parameters in its small-sample correction, if it has one."""
+    if choice.cov_type != "HAC" or not choice.scores.use_correction:
+        return choice
+    return replace(choice, scores=replace(choice.scores, n_fitted=report.n_fitted))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +130,9 @@ class Conditioning:
         if variance_smoother is None:
             return cls(ma_order, max_lag, score, score)
         if not _is_formula(variance_smoother):
-            return cls(ma_order, max_lag, score, as_smoother(variance_smoother, "variance_smoother"))
+            return cls(
+                ma_order, max_lag, score, as_smoother(variance_smoother, "variance_smoother")
+            )
         frame = rows.source
         if frame is None:
             frame = pd.DataFrame(instruments, np.flatnonzero(rows.kept))

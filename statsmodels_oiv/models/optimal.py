@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import FittedInstrument, build_instrument
 from statsmodels_oiv.models.base import LinearIVModel
-from statsmodels_oiv.models.conditioning import Conditioning, default_cov_type, default_maxlags
+from statsmodels_oiv.models.conditioning import (
+    Conditioning,
+    allowing_for,
+    default_cov_type,
+    default_maxlags,
+    with_default_correction,
+)
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.results.filtered import FilteredEstimate
+from statsmodels_oiv.results.linear import LinearIVResultsWrapper
 from statsmodels_oiv.results.optimal import (
     ApproxOptimalIVResults,
     HomoskedOptimalIVResults,
@@ -34,6 +42,20 @@ class FilteredIVModel(LinearIVModel):
 
     def _default_maxlags(self) -> int:
         return default_maxlags(self.ma_order, self._sample.nobs)
+
+    def _prepare(
+        self, cov_type: str | None, cov_kwds: Mapping[str, Any] | None
+    ) -> tuple[Any, CovarianceChoice]:
+        return super()._prepare(cov_type, self._with_defaults(cov_type, cov_kwds))
+
+    def _with_defaults(self, cov_type: str | None, cov_kwds: Mapping[str, Any] | None) -> Any:
+        return with_default_correction(cov_type, cov_kwds, self.ma_order)
+
+    def _wrap(
+        self, estimate: Estimate, choice: CovarianceChoice, use_t: bool | None
+    ) -> LinearIVResultsWrapper:
+        report = cast(FilteredEstimate, estimate).fitted.report
+        return super()._wrap(estimate, allowing_for(choice, report), use_t)
 
     def _fit_instrument(self, residual: FloatArray) -> FittedInstrument:
         raise NotImplementedError
@@ -125,7 +147,9 @@ class OptimalIV(_SmoothedIVModel):
     Notes
     -----
     By default ``fit`` gives Newey-West standard errors of the filtered score, or ``"HC1"`` if
-    ``ma_order=0``. ``cov_type="HAC"`` with ``kernel="uniform"`` gives those of Hansen and Hodrick.
+    ``ma_order=0``. They allow for the instrument's estimated parameters unless
+    ``use_correction=False``. ``cov_type="HAC"`` with ``kernel="uniform"`` gives the standard errors
+    of Hansen and Hodrick.
     """
 
     _results_class = OptimalIVResults

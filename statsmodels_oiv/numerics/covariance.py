@@ -32,6 +32,8 @@ class ScoreCovariance:
         One or two arrays of cluster codes 0, 1, ..., for ``"cluster"``.
     use_correction : bool
         Whether ``"HAC"`` and ``"cluster"`` take statsmodels' small-sample factor.
+    n_fitted : float
+        The number of parameters in an estimated instrument, for which ``"HAC"`` then allows.
     """
 
     kind: str
@@ -39,6 +41,7 @@ class ScoreCovariance:
     timeline: Timeline | None = None
     clusters: tuple[IntArray, ...] = ()
     use_correction: bool = False
+    n_fitted: float = 0.0
 
     @property
     def is_robust(self) -> bool:
@@ -61,6 +64,10 @@ class ScoreCovariance:
         if self.kind == "HAC":
             assert self.lag_weights is not None
             total = long_run_covariance(scores, self.lag_weights, self.timeline)
+            total *= self._fitting_factor(nobs)
+            if n_params is not None and self.n_fitted:
+                # To first order, the fixed-b critical value of Kiefer and Vogelsang (2005).
+                total *= 1 + 3 * (1 + 2 * self.lag_weights.sum()) / nobs
         else:
             total = scores.T @ scores
         if n_params is not None and (self.kind == "HC1" or self.use_correction):
@@ -79,7 +86,12 @@ class ScoreCovariance:
         timeline = self.timeline or Timeline.unbroken(len(values))
         kernel = np.concatenate([self.lag_weights[::-1], [1.0], self.lag_weights])
         smooth = signal.convolve(timeline.spread(values, reach), kernel[:, None], mode="same")
-        return smooth[timeline.spread_rows(reach)]
+        return smooth[timeline.spread_rows(reach)] * self._fitting_factor(len(values))
+
+    def _fitting_factor(self, nobs: int) -> float:
+        """As in Akaike's final prediction error: fitting adds variance, and hides as much."""
+        share = min(self.n_fitted / nobs, 1 / 3)
+        return (1 + share) / (1 - share)
 
     @cached_property
     def _partitions(self) -> list[tuple[int, IntArray]]:

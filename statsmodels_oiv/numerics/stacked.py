@@ -11,7 +11,9 @@ def solve_stacked(matrices: FloatArray, right: FloatArray) -> FloatArray:
     """``inv(matrices) @ right``, broadcast; by division when the matrices are 1 x 1."""
     if matrices.shape[-1] == 1:
         return right / matrices
-    return np.linalg.solve(matrices.reshape((1,) * (right.ndim - matrices.ndim) + matrices.shape), right)
+    return np.linalg.solve(
+        matrices.reshape((1,) * (right.ndim - matrices.ndim) + matrices.shape), right
+    )
 
 
 def divide_stacked(left: FloatArray, symmetric: FloatArray) -> FloatArray:

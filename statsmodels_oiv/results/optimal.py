@@ -21,7 +21,7 @@ from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weight
 from statsmodels_oiv.results.estimate import TwoStageEstimate
 from statsmodels_oiv.results.filtered import FilteredEstimate
 from statsmodels_oiv.results.instrument_report import component_columns, report_rows
-from statsmodels_oiv.results.linear import LinearIVResults
+from statsmodels_oiv.results.linear import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.results.summary import Table
 
 _TESTED_LAGS = 4
@@ -60,6 +60,13 @@ class FilteredIVResults(LinearIVResults):
     def instrument_report(self) -> InstrumentReport:
         """How the instrument was built: MA coefficients, smoothers, trimming, any fallback."""
         return self._filtered.fitted.report
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
+    ) -> LinearIVResultsWrapper:
+        """New results with the same coefficients and another covariance, as ``fit`` gives it."""
+        cov_kwds = self.model._with_defaults(cov_type, cov_kwds)
+        return super().get_robustcov_results(cov_type, use_t, **cov_kwds)
 
     def autocorrelation_test(self, lags: int = _TESTED_LAGS) -> HypothesisTest:
         """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough.

@@ -8,7 +8,7 @@ import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.least_squares import orthonormal_basis
-from statsmodels_oiv.smoothers.protocol import Smoothed, State, variance_floor
+from statsmodels_oiv.smoothers.protocol import Smoothed, State, leverage_floor
 
 _REWEIGHTINGS = 6
 
@@ -31,10 +31,11 @@ class ParametricSmoother:
 
         values = project(np.ones(len(target)) if weights is None else weights)
         if role == "variance":
-            floor = variance_floor(target)
+            floor = leverage_floor(target, basis.T)
             variance = np.full(len(target), target.mean())
             for _ in range(_REWEIGHTINGS):
                 # Half steps, as a negative fit would otherwise make the weights oscillate.
                 variance = np.sqrt(variance * np.maximum(values, floor))
                 values = project(variance**-2)
+            values = np.maximum(values, floor)
         return Smoothed(values, self.description, basis.shape[1])

@@ -12,6 +12,9 @@ from statsmodels_oiv.smoothers.series_terms import Terms, build_terms
 from statsmodels_oiv.smoothers.series_variance import fit_variance
 from statsmodels_oiv.smoothers.stepwise import Stepwise, entry_threshold
 
+# With more instruments than this, those that add nothing are left out, as they bias the estimate.
+_MOST_UNSCREENED = 5
+
 
 @dataclass(frozen=True)
 class SeriesSmoother:
@@ -42,7 +45,7 @@ class SeriesSmoother:
 
 
 def _fit_score(target: FloatArray, weights: FloatArray, terms: Terms, state: State) -> Smoothed:
-    """The user's instruments always, and other terms on strong evidence.
+    """The user's instruments, and other terms on strong evidence.
 
     A term that is chosen for its chance correlation with an endogenous regressor biases the
     estimate, so the threshold is higher than for the second moments, which only cost precision.
@@ -55,6 +58,14 @@ def _fit_score(target: FloatArray, weights: FloatArray, terms: Terms, state: Sta
     if state.ma_order or state.max_lag:
         block = max(min(4 * (state.ma_order + 1), state.nobs // 50), 1)
     regression.grow(candidates, threshold, block=block)
+    if n_given > _MOST_UNSCREENED + 1:
+        sparse = Stepwise(terms.values, target, weights, [0])
+        sparse.grow(candidates, threshold, block=block)
+        # Akaike's rule: the instruments that the search passed over must earn their place.
+        spare = len(regression.chosen) - len(sparse.chosen)
+        gain = state.nobs * (sparse.residual_squares - regression.residual_squares)
+        if len(sparse.chosen) > 1 and gain < 2 * spare * regression.residual_squares:
+            regression = sparse
     chosen = regression.chosen
     return Smoothed(
         regression.fitted(), terms.describe(chosen), len(chosen), terms.values[chosen[1:]].T
@@ -82,10 +93,8 @@ def _fit_covariance(
         weighted *= products - mean
         noise = np.trace(np.linalg.solve(gram, weighted @ weighted.T))
         signal = departure**2 @ weights
-        if signal > _SIGNAL * noise:
-            values = mean + (1 - noise / signal) * departure
-            return Smoothed(values, terms.describe(chosen), len(chosen))
+        if signal > noise:
+            share = 1 - noise / signal
+            description = f"{terms.describe(chosen)}, weight {share:.0%}"
+            return Smoothed(mean + share * departure, description, 1 + share * (len(chosen) - 1))
     return Smoothed(np.full(len(products), mean), "constant", 1)
-
-
-_SIGNAL = 1.0

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.smoothers.protocol import Smoothed, State, typical_variance, variance_floor
+from statsmodels_oiv.smoothers.protocol import Smoothed, State, leverage_floor, typical_variance
 from statsmodels_oiv.smoothers.series_terms import Terms, Variable
 from statsmodels_oiv.smoothers.stepwise import Stepwise, entry_threshold
 
@@ -23,18 +23,17 @@ _SELECTION_ALLOWANCE = 4
 
 
 class _QuasiLikelihood:
-    """The Gaussian loss of a variance function, kept within bounds that the sample supports."""
+    """The Gaussian loss of a variance on `basis`, kept within bounds that the sample supports."""
 
-    def __init__(self, squares: FloatArray, state: State) -> None:
-        self.squares, self.ceiling = squares, squares.max()
-        self._floor, self._mean = variance_floor(squares), squares.mean()
-        self._incomplete = np.flatnonzero(~state.complete)
+    def __init__(self, squares: FloatArray, basis: FloatArray, state: State) -> None:
+        self.squares, self.basis, self.ceiling = squares, basis, squares.max()
+        self._floor = leverage_floor(squares, basis)
+        # A row that lacks its lags is known too poorly to get more than an average weight.
+        incomplete = ~state.complete
+        self._floor[incomplete] = np.maximum(self._floor[incomplete], squares.mean())
 
     def bounded(self, values: FloatArray) -> FloatArray:
-        values = np.clip(values, self._floor, self.ceiling)
-        # A row that lacks its lags is known too poorly to get more than an average weight.
-        values[self._incomplete] = np.maximum(values[self._incomplete], self._mean)
-        return values
+        return np.minimum(np.maximum(values, self._floor), self.ceiling)
 
     def loss(self, values: FloatArray) -> float:
         return float(np.sum(self.squares / values + np.log(values)))
@@ -72,13 +71,14 @@ def fit_variance(squares: FloatArray, terms: Terms, state: State) -> tuple[Smoot
     if len(found) == 1:
         return Smoothed(np.full(state.nobs, squares.mean()), "constant", 1), []
 
-    likelihood = _QuasiLikelihood(squares, state)
-    log_linear, log_loss = _fit_log_linear(likelihood, terms.values[found], search.fitted())
+    likelihood = _QuasiLikelihood(squares, terms.values[found], state)
+    log_linear, log_loss = _fit_log_linear(likelihood, search.fitted())
     candidates = terms.of_kind("linear", "quadratic", "volatility", "bounded slope")
     regression = Stepwise(terms.values, squares, log_linear**-2, _closure(found, terms, state))
     regression.grow(candidates, entry_threshold(state.nobs, candidates))
     chosen = regression.chosen
-    quadratic, loss = _fit_linear(likelihood, terms.values[chosen], regression.fitted(), log_linear)
+    likelihood = _QuasiLikelihood(squares, terms.values[chosen], state)
+    quadratic, loss = _fit_linear(likelihood, regression.fitted(), log_linear)
     # Akaike's penalty for a term is 2 under normal errors, and grows with their kurtosis.
     penalty = np.var(squares / log_linear)
     if loss - log_loss < penalty * (len(found) + _SELECTION_ALLOWANCE - len(chosen)):
@@ -86,10 +86,9 @@ def fit_variance(squares: FloatArray, terms: Terms, state: State) -> tuple[Smoot
     return Smoothed(log_linear, "log-" + terms.describe(found), len(found)), chosen
 
 
-def _fit_log_linear(
-    likelihood: _QuasiLikelihood, basis: FloatArray, index: FloatArray
-) -> tuple[FloatArray, float]:
-    squares, gram, top = likelihood.squares, basis @ basis.T, np.log(likelihood.ceiling)
+def _fit_log_linear(likelihood: _QuasiLikelihood, index: FloatArray) -> tuple[FloatArray, float]:
+    squares, basis = likelihood.squares, likelihood.basis
+    gram, top = basis @ basis.T, np.log(likelihood.ceiling)
     return likelihood.descend(
         index + np.log(np.mean(squares / np.exp(index))),
         lambda index: np.exp(np.minimum(index, top)),
@@ -98,8 +97,10 @@ def _fit_log_linear(
 
 
 def _fit_linear(
-    likelihood: _QuasiLikelihood, basis: FloatArray, line: FloatArray, pilot: FloatArray
+    likelihood: _QuasiLikelihood, line: FloatArray, pilot: FloatArray
 ) -> tuple[FloatArray, float]:
+    basis = likelihood.basis
+
     def reweighted(values: FloatArray) -> FloatArray:
         weighted = basis / values**2
         return np.linalg.solve(weighted @ basis.T, weighted @ likelihood.squares) @ basis

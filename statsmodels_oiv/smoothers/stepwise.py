@@ -33,7 +33,7 @@ class Stepwise:
         # What is left of each term, of its product with the target, and of the target.
         self._left = self._size.copy()
         self._products = terms @ weighted
-        self._total = self._squares = float(target @ weighted)
+        self._total = self.residual_squares = float(target @ weighted)
         self._factor = np.empty((0, len(terms)))
         self._effects: list[float] = []
         self.chosen: list[int] = []
@@ -54,11 +54,11 @@ class Stepwise:
         candidates = candidates.copy()
         for _ in range(min(nobs // 15, 40)):
             candidates &= self._left > _COLLINEAR * self._size
-            if not candidates.any() or self._squares <= 1e-14 * self._total:
+            if not candidates.any() or self.residual_squares <= 1e-14 * self._total:
                 return
             gains = np.where(candidates, self._products**2 / np.where(candidates, self._left, 1), 0)
             best = int(gains.argmax())
-            if gains[best] * (nobs - len(self.chosen)) < threshold * self._squares:
+            if gains[best] * (nobs - len(self.chosen)) < threshold * self.residual_squares:
                 return
             candidates[best] = False
             if block is None or self._robust_statistic(best, block) >= threshold:
@@ -71,7 +71,7 @@ class Stepwise:
         self._factor = np.concatenate([self._factor, column[None]])
         self._left -= column**2
         self._products -= effect * column
-        self._squares -= effect**2
+        self.residual_squares -= effect**2
         self._effects.append(effect)
         self.chosen.append(term)
 
