@@ -86,21 +86,22 @@ class InheritedResults(WaldTests, IVRegressionResults):
         return np.linalg.svd(self._sample.blocks[1], compute_uv=False) ** 2
 
     @cached_property
-    def _slopes_test(self) -> Any:
+    def _slopes_test(self) -> tuple[float, float]:
         constant = self.model.data.const_idx
         if constant is None or len(self.params) == 1:
-            return None
-        return self.f_test(np.delete(np.eye(len(self.params)), constant, axis=0))
+            return np.nan, np.nan
+        test = self.f_test(np.delete(np.eye(len(self.params)), constant, axis=0))
+        return float(test.fvalue), float(test.pvalue)
 
     @property
     def fvalue(self) -> float:
         """The Wald F statistic of all slopes; as in the sandbox, NaN without a constant column."""
-        return np.nan if self._slopes_test is None else float(self._slopes_test.fvalue)
+        return self._slopes_test[0]
 
     @property
     def f_pvalue(self) -> float:
         """The p-value of `fvalue`."""
-        return np.nan if self._slopes_test is None else float(self._slopes_test.pvalue)
+        return self._slopes_test[1]
 
     def spec_hausman(self, dof: int | None = None) -> tuple[float, float, int]:
         """Test whether the endogenous regressors are exogenous after all.

@@ -17,11 +17,11 @@ from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
-from statsmodels_oiv.results.identification import IdentificationMixin
+from statsmodels_oiv.results.identification_plots import IdentificationPlots
 from statsmodels_oiv.results.report import ReportedResults
 from statsmodels_oiv.results.storage import Versioned
 from statsmodels_oiv.results.wald import cluster_cautions
-from statsmodels_oiv.sample.columns import warn
+from statsmodels_oiv.sample.columns import as_flag, warn
 from statsmodels_oiv.sample.covariance import CovarianceChoice, parse_covariance
 from statsmodels_oiv.sample.sample import Sample
 
@@ -30,7 +30,7 @@ _ROW_ATTRIBUTES = ("fittedvalues", "resid", "wresid", "resid_pearson")
 _EXACT_FIT = 1e-14
 
 
-class LinearIVResults(Versioned, IdentificationMixin, ReportedResults):
+class LinearIVResults(Versioned, IdentificationPlots, ReportedResults):
     """The results of a linear IV model.
 
     They have what statsmodels' regression results have, under the covariance that was chosen in
@@ -60,7 +60,7 @@ class LinearIVResults(Versioned, IdentificationMixin, ReportedResults):
         self._held: tuple[Estimate, Estimate, CovarianceChoice] | None = estimate, effective, choice
         self._names, self._endogenous = sample.exog_names, sample.endogenous
         self.cov_type, self.cov_kwds = choice.cov_type, dict(choice.cov_kwds)
-        self.use_t = not choice.scores.is_robust if use_t is None else use_t
+        self.use_t = as_flag("use_t", use_t, default=not choice.scores.is_robust)
         # As in the sandbox, plain 2SLS leaves its covariance to `scale`, which users may replace.
         if choice.scores.is_robust or type(effective) is not TwoStageEstimate:
             self.cov_params_default = effective.covariance(choice.scores)

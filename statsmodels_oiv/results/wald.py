@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 import patsy
 from statsmodels.base.model import LikelihoodModelResults
 
 from statsmodels_oiv._compat import patsy_engine
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.sample.columns import listed
 
 _FEW_CLUSTERS = 10
 
@@ -45,18 +47,32 @@ class WaldTests(LikelihoodModelResults):
 
     def _constraints(self, r_matrix: Any) -> tuple[FloatArray, FloatArray]:
         names = [str(name) for name in self.model.data.cov_names]
-        parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
+        if isinstance(r_matrix, pd.DataFrame) and sorted(map(str, r_matrix)) == sorted(names):
+            r_matrix = r_matrix.rename(columns=str)[names]
+        try:
+            parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"Cannot read the restrictions: {getattr(error, 'message', error)}. Give text such "
+                f"as '{names[-1]} = 0', or a matrix with a column for each of {listed(names)}."
+            ) from None
         return parsed.coefs, parsed.constants
 
-    def conf_int(self, alpha: float = 0.05) -> FloatArray:
-        """Wald intervals with coverage ``1 - alpha``, k x 2. Weak instruments invalidate them."""
+    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> FloatArray:
+        """Wald intervals with coverage ``1 - alpha``, k x 2. Weak instruments invalidate them.
+
+        `cols` picks rows by position, as in statsmodels 0.14, if the results are not labelled.
+        """
         check_alpha(alpha)
-        return super().conf_int(alpha=alpha)
+        intervals = super().conf_int(alpha=alpha)
+        if cols is not None and self.model.data.row_labels is not None:
+            raise ValueError("cols is for unlabelled results. Use conf_int().loc[names].")
+        return intervals if cols is None else intervals[np.asarray(cols)]
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test each of several linear restrictions; the arguments are statsmodels'."""
         with patsy_engine():
-            return super().t_test(r_matrix, cov_p=cov_p, use_t=use_t)
+            return super().t_test(self._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
 
     def wald_test(
         self,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_column, as_columns, is_foreign
+from statsmodels_oiv.sample.misread import warn_of_missing_codes
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample, check_row_count
 
@@ -50,6 +51,14 @@ def sample_from_arrays(
         else:
             inputs.update({f"{name} ({label})": columns[:, i] for i, name in enumerate(names)})
     rows = rows.without_missing(inputs, missing)
+    if indexed:
+        columns_by_name = {
+            **dict(zip(instrument_names or (), z.T, strict=False)),
+            **dict(zip(exog_names or (), x.T, strict=False)),
+            endog_name or "endog": y,
+        }
+        for name, values in columns_by_name.items():
+            warn_of_missing_codes(str(name), values, rows.kept)
     y, x, z = rows.take(y), rows.take(x), rows.take(z)
     return Sample.checked(
         y,

@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from statsmodels_oiv.exceptions import DataWarning
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -51,6 +52,13 @@ def check_choice(name: str, value: Any, valid: Collection[str]) -> None:
         raise ValueError(f"Unknown {name} {value!r}. Choose from: {', '.join(map(repr, valid))}.")
 
 
+def as_flag(name: str, value: Any, *, default: bool) -> bool:
+    """`value` as True or False; `default` if it is None. Text is refused: ``"False"`` is true."""
+    if value is not None and (np.ndim(value) or value not in (0, 1)):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return default if value is None else bool(value)
+
+
 def lists_its_options(method: Method) -> Method:
     """Make `method` answer an unknown keyword with the valid ones."""
     valid = list(inspect.signature(method).parameters)[1:]
@@ -73,7 +81,11 @@ def is_foreign(values: Any) -> bool:
 
 
 def from_foreign(values: Any) -> Any:
-    """A polars or Arrow frame or series as pandas; anything else as it is."""
+    """polars, Arrow and record arrays as pandas; sparse matrices dense; all else as it is."""
+    if isinstance(values, np.ndarray):
+        return pd.DataFrame(values) if values.dtype.names else values
+    if sparse.issparse(values):
+        return values.toarray()
     if not is_foreign(values):
         return values
     if hasattr(values, "collect"):
@@ -91,8 +103,11 @@ def as_frame(data: Any) -> pd.DataFrame:
     data = from_foreign(data)
     if isinstance(data, pd.DataFrame):
         return data.copy(deep=False)
-    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
-        return pd.DataFrame(data)
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(data)
+        except ValueError as error:
+            raise ValueError(f"data must hold columns of one length: {error}") from None
     raise TypeError(
         f"data must be a pandas or polars DataFrame, or a dict, not {type(data).__name__}."
     )

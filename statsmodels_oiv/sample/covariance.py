@@ -13,7 +13,8 @@ import pandas as pd
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.sample.columns import check_choice, from_foreign, listed, warn
+from statsmodels_oiv.sample.columns import as_flag, check_choice, from_foreign, listed, warn
+from statsmodels_oiv.sample.labels import factorized
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.time_index import time_stamps
 
@@ -102,7 +103,7 @@ def _hac(keywords: dict[str, Any], rows: Rows, default_maxlags: int | None) -> C
     given = keywords.get("kernel") or keywords.get("weights_func") or "bartlett"
     kernel, weights = _lag_weights(given, maxlags, rows.timeline)
     _warn_if_shuffled(rows)
-    use_correction = bool(keywords.get("use_correction", False))
+    use_correction = as_flag("use_correction", keywords.get("use_correction"), default=False)
     description = (
         f"Standard errors are robust to heteroskedasticity and autocorrelation (HAC): {kernel} "
         f"kernel, maxlags={maxlags}, {'with' if use_correction else 'without'} small-sample "
@@ -147,10 +148,12 @@ def _warn_if_shuffled(rows: Rows) -> None:
     times = None if rows.labels is None else time_stamps(rows.labels)
     if times is not None:
         steps = np.diff(times.asi8)[np.diff(rows.timeline.series) == 0]
-        if (steps < 0).any() and (steps > 0).any():
+        # Rows that mostly share their time with the next are a panel, sorted by date.
+        if ((steps < 0).any() and (steps > 0).any()) or 2 * np.sum(steps == 0) > len(steps):
             warn(
-                "HAC standard errors pair neighbouring rows, but the time index is not in order. "
-                "Sort the rows by time; for several series, pass segments= to the model."
+                "HAC standard errors pair neighbouring rows, but the time index is not in order "
+                "or repeats. Sort the rows by time; for several series, sort by series first and "
+                "pass segments= to the model."
             )
 
 
@@ -190,7 +193,7 @@ def narrowed_keywords(cov_kwds: Mapping[str, Any], rows: Rows, fewer: Rows) -> d
 
 def _clustered(keywords: dict[str, Any], rows: Rows) -> CovarianceChoice:
     clusters: tuple[IntArray, ...] = tuple(
-        pd.factorize(labels)[0] for labels in _cluster_labels(keywords.get("groups"), rows)
+        factorized(labels, "groups")[0] for labels in _cluster_labels(keywords.get("groups"), rows)
     )
     if any((codes < 0).any() for codes in clusters):
         raise ValueError(
@@ -200,8 +203,8 @@ def _clustered(keywords: dict[str, Any], rows: Rows) -> CovarianceChoice:
     counts = [int(codes.max()) + 1 for codes in clusters]
     if min(counts) < 2:
         raise ValueError("groups has only one cluster; a clustered covariance needs many.")
-    use_correction = bool(keywords.get("use_correction", True))
-    df_correction = keywords.get("df_correction") is not False
+    use_correction = as_flag("use_correction", keywords.get("use_correction"), default=True)
+    df_correction = as_flag("df_correction", keywords.get("df_correction"), default=True)
     return CovarianceChoice(
         ScoreCovariance("cluster", clusters=clusters, use_correction=use_correction),
         {

@@ -13,11 +13,13 @@ import pandas as pd
 import patsy
 
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import as_frame, listed, warn
-from statsmodels_oiv.sample.factors import Evaluator, current_variables, parse_expression
+from statsmodels_oiv.sample.columns import as_frame, from_foreign, listed, warn
+from statsmodels_oiv.sample.factors import Evaluator
 from statsmodels_oiv.sample.formula import Formula, parse_formula, parse_terms
+from statsmodels_oiv.sample.misread import warn_of_missing_codes, warn_of_shifted_columns
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample, check_row_count
+from statsmodels_oiv.sample.syntax import current_variables, parse_expression
 from statsmodels_oiv.sample.terms import Coding, Design, Values, build_matrix, factor_codes
 
 
@@ -55,6 +57,7 @@ def sample_from_formula(
     """Evaluate an IV formula on all rows, then drop the incomplete ones."""
     parsed = parse_formula(formula)
     frame = as_frame(data)
+    warn_of_shifted_columns(frame)
     rows = Rows.of(len(frame), frame.index, source=frame, segments=segments)
     if subset is not None:
         rows = rows.keep(subset_mask(subset, rows))
@@ -107,10 +110,23 @@ def formula_frame(
 def subset_mask(subset: Any, rows: Rows) -> Any:
     """The input rows that a boolean mask or a list of index labels picks."""
     assert rows.index is not None
-    if pd.api.types.is_bool_dtype(getattr(subset, "dtype", None) or np.asarray(subset).dtype):
-        return pd.Series(rows.aligned(subset, "subset")).to_numpy(dtype=bool, na_value=False)
+    if isinstance(subset, str):
+        raise TypeError(f"subset must be a mask or labels, not text. Try data.eval({subset!r}).")
+    subset = from_foreign(subset)
+    if not isinstance(subset, slice) and pd.api.types.infer_dtype(np.ravel(subset)) == "boolean":
+        flags = pd.Series(rows.aligned(subset, "subset")).astype("boolean")
+        return flags.to_numpy(dtype=bool, na_value=False)
+    try:
+        chosen = pd.Series(np.arange(len(rows.kept)), index=rows.index).loc[subset]
+    except KeyError as error:
+        raise ValueError(f"subset has labels that are not in the data's index: {error}.") from None
     mask = np.zeros_like(rows.kept)
-    mask[pd.Series(np.arange(len(mask)), index=rows.index).loc[subset]] = True
+    mask[chosen] = True
+    if mask.sum() < np.size(chosen):
+        raise ValueError(
+            "subset picks some rows more than once. For a column of 0 and 1, pass column == 1; to "
+            "resample rows, pass data.loc[labels] as the data."
+        )
     return mask
 
 
@@ -156,6 +172,13 @@ def _sample(
         design=design,
     )
     _check_roles(formula, regressors, sample)
+    for name, numbers_used in evaluator.used.items():
+        warn_of_missing_codes(str(name), numbers_used, rows.kept)
+    for code in evaluator.undefined:
+        warn(
+            f"{code!r} is undefined in some rows, as is the log of a negative number. They count "
+            "as missing and are left out, which selects the sample."
+        )
     return sample
 
 

@@ -17,14 +17,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy.builtins
+from pandas.api.types import infer_dtype
 
-from statsmodels_oiv.numerics.arrays import BoolArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.sample.columns import as_numbers, listed, refuse_numbers_as_text
+from statsmodels_oiv.sample.operators import check_logical_operators
 from statsmodels_oiv.sample.rows import Rows
+from statsmodels_oiv.sample.syntax import (
+    SHIFTS,
+    arithmetic_names,
+    called_name,
+    decided_on,
+    method_name,
+    parse_expression,
+)
 
-SHIFTS = ("lag", "lags", "lead")
 _MOST_LAGS = 1000
 _MASKING = (ast.Invert, ast.BitAnd, ast.BitOr, ast.BitXor, ast.Subscript)
+# pandas' methods that reach other rows, knowing nothing of segments.
+_REACHING = {"shift", "diff", "pct_change", "rolling", "ewm", "expanding", "cumsum", "cumprod"}
 _SHORT_INTEGERS = ("int8", "int16", "int32", "uint8", "uint16", "uint32")
 _DEFAULTS = {**vars(builtins), "np": np, **vars(patsy.builtins)}
 
@@ -42,33 +53,6 @@ def _categorical(data: Any, contrast: Any = None, levels: Any = None) -> Labels:
     return Labels(data.values if isinstance(data, Labels) else data, contrast, levels)
 
 
-def parse_expression(code: str) -> ast.Expression:
-    try:
-        return ast.parse(code.strip(), mode="eval")
-    except SyntaxError:
-        raise ValueError(
-            f"Cannot read {code!r} in the formula. Write a name with spaces or symbols as "
-            "Q('the name')."
-        ) from None
-
-
-def called_name(node: ast.AST) -> str | None:
-    """The name of the function, if `node` calls one by its bare name."""
-    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
-
-
-def current_variables(node: ast.AST) -> set[str]:
-    """The names whose value in the same row an expression uses."""
-    if called_name(node) in SHIFTS:
-        return set()
-    if isinstance(node, ast.Name | ast.Attribute | ast.Subscript):
-        return {ast.unparse(node)}
-    if isinstance(node, ast.Call) and called_name(node) == "Q":
-        return {str(arg.value) for arg in node.args if isinstance(arg, ast.Constant)}
-    children = list(ast.iter_child_nodes(node))[1 if isinstance(node, ast.Call) else 0 :]
-    return set().union(*map(current_variables, children))
-
-
 @dataclass
 class Evaluator:
     """Evaluates expressions on one DataFrame.
@@ -82,6 +66,10 @@ class Evaluator:
         What the expressions took from `namespace`.
     shifted : bool
         Whether any of them took a lag or a lead.
+    used : dict
+        The numeric columns that are terms by themselves, or lagged.
+    undefined : list of str
+        The expressions that made NaN out of a number.
     """
 
     frame: pd.DataFrame
@@ -90,6 +78,8 @@ class Evaluator:
     transforms: dict[tuple[str, int], Any] = field(default_factory=dict)
     borrowed: dict[str, Any] = field(default_factory=dict)
     shifted: bool = False
+    used: dict[str, FloatArray] = field(default_factory=dict)
+    undefined: list[str] = field(default_factory=list)
 
     def __call__(self, code: str) -> Any:
         tree = parse_expression(code)
@@ -107,38 +97,68 @@ class Evaluator:
         for node in nodes:
             if isinstance(node, ast.Name) and node.id not in scope and node.id not in bound:
                 scope[node.id] = self._variable(node.id, as_float)
-        # Text survives some arithmetic: "1,5" * 2 is "1,51,5".
         for node in nodes:
-            if isinstance(node, ast.BinOp) and as_float:
-                names = (side.id for side in (node.left, node.right) if isinstance(side, ast.Name))
-                _refuse_text({name: scope.get(name) for name in names})
+            _refuse_text({name: scope.get(name) for name in arithmetic_names(node)})
+        self._note_reach(code, nodes)
+        self._note_use(tree.body, scope)
+        invalid: list[str] = []
         try:
-            # A NaN or inf that arises is reported later, with its row.
-            with np.errstate(all="ignore"):
-                return _blanked(_run(tree.body, scope), self._undecided(tree.body, scope))
+            # An inf that arises is reported later, with its row.
+            with np.errstate(all="ignore", invalid="call", call=lambda why, _: invalid.append(why)):
+                if not bound:
+                    check_logical_operators(tree, lambda node: _run(node, scope))
+                value = _blanked(_run(tree.body, scope), self._undecided(tree.body, scope))
         except Exception as error:
             _refuse_text(scope)
             raise ValueError(f"Cannot evaluate {code!r} in the formula: {error}") from error
+        is_column = np.shape(value)[:1] == (len(self.frame),)
+        if invalid and is_column and np.asarray(pd.isna(value))[self.rows.kept].any():
+            self.undefined.append(code)
+        return value
+
+    def _note_reach(self, code: str, nodes: list[ast.AST]) -> None:
+        methods = {method_name(node) for node in nodes}
+        if methods & _REACHING and "groupby" not in methods:
+            self.shifted = True
+            if self.rows.series is not None:
+                raise ValueError(
+                    f"{code!r} in the formula would cross from one segment to the next. Use lag() "
+                    "and lead(), which do not, or make the column beforehand with groupby."
+                )
+
+    def _note_use(self, node: ast.AST, scope: dict[str, Any]) -> None:
+        if isinstance(node, ast.Call) and str(called_name(node)).split()[0] in SHIFTS and node.args:
+            node = node.args[0]
+        column = scope.get(node.id) if isinstance(node, ast.Name) else None
+        if isinstance(column, pd.Series) and column.dtype == float:
+            self.used[ast.unparse(node)] = column.to_numpy()
 
     def _undecided(self, node: ast.AST, scope: dict[str, Any]) -> BoolArray | None:
         """Rows where `node` compares a missing value; ``NaN > 0`` is unknown, not false."""
         if isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp | ast.Subscript):
             return None
+        if method_name(node) in ("fillna", "nan_to_num", "isna", "notna"):
+            return None
         masks = [self._undecided(child, scope) for child in ast.iter_child_nodes(node)]
-        if isinstance(node, ast.Compare):
-            for operand in (_run(side, scope) for side in (node.left, *node.comparators)):
-                if np.shape(operand) == (len(self.frame),):
-                    masks.append(np.asarray(pd.isna(operand)))
+        for operand in (_run(side, scope) for side in decided_on(node)):
+            if np.shape(operand) == (len(self.frame),):
+                masks.append(np.asarray(pd.isna(operand)))
         found = [mask for mask in masks if mask is not None and mask.any()]
         if not found:
             return None
         mask = np.logical_or.reduce(found)
-        if isinstance(node, ast.Call) and str(called_name(node)).split()[0] in SHIFTS:
-            call = ast.Call(
-                node.func, [ast.Name(" mask", ast.Load()), *node.args[1:]], node.keywords
-            )
-            return pd.DataFrame(_run(call, {**scope, " mask": mask})).eq(1).any(axis=1).to_numpy()
-        return mask
+        if not isinstance(node, ast.Call):
+            return mask
+        # The mask moves with the values.
+        stand_in = ast.Name(" mask", ast.Load())
+        if str(called_name(node)).split()[0] in SHIFTS:
+            call = ast.Call(node.func, [stand_in, *node.args[1:]], node.keywords)
+        elif method_name(node) == "shift":
+            call = ast.Call(ast.Attribute(stand_in, "shift", ast.Load()), node.args, node.keywords)
+        else:
+            return mask
+        moved = _run(call, {**scope, " mask": pd.Series(mask, self.frame.index, dtype=float)})
+        return pd.DataFrame(moved).eq(1).any(axis=1).to_numpy()
 
     def _variable(self, name: Any, as_float: bool) -> Any:
         # Python normalises identifiers, so that the micro sign, for one, becomes a Greek mu.
@@ -149,10 +169,18 @@ class Evaluator:
             column = self.frame[name]
             if column.ndim > 1:
                 raise ValueError(f"The data have several columns named {name!r}; keep one.")
+            if not as_float and column.dtype == object and infer_dtype(column) == "boolean":
+                return column.astype("boolean")
             numbers = as_numbers(column)
             if numbers is None or (not as_float and column.dtype.kind in "biu"):
                 return column.astype(np.int64) if column.dtype in _SHORT_INTEGERS else column
             return pd.Series(numbers, index=column.index, name=name, copy=False)
+        for spelling in self.frame.columns:
+            if isinstance(spelling, str) and spelling.strip().lstrip("\ufeff") == name:
+                raise ValueError(
+                    f"The formula uses {name!r}, but the column is called {spelling!r}. Remove the "
+                    "stray characters, as with data.rename(columns=str.strip)."
+                )
         if name in self.namespace:
             value = self.borrowed[name] = self.namespace[name]
             return self.rows.aligned(value, name) if isinstance(value, pd.Series) else value

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import patsy
 
 from statsmodels_oiv.sample.columns import listed, warn
+from statsmodels_oiv.sample.operators import is_one_expression, warn_of_idle_operators
 
 # A term is the code of its factors; the intercept has none.
 Term = tuple[str, ...]
@@ -68,7 +69,7 @@ def parse_formula(text: str) -> Formula:
     if len(sides) != 2 or not all(side.strip() for side in sides):
         raise ValueError(f"The formula needs one '~' outside brackets: {text!r}. {_SYNTAX}")
     response = [term for term in parse_terms(sides[0]) if term]
-    if len(response) != 1 or len(response[0]) != 1:
+    if not response or not is_one_expression(sides[0]):
         raise ValueError(
             f"The formula must have one dependent variable, not {sides[0].strip()!r}. Wrap "
             "arithmetic in I()."
@@ -83,6 +84,8 @@ def parse_formula(text: str) -> Formula:
         terms = _declared(parts[0], parts[1], parts[2], f"{parts[0]} + ({parts[1]})")
     else:
         terms = parse_terms(parts[0]), parse_terms(parts[-1]), ()
+        for part in parts:
+            warn_of_idle_operators(part)
     if response[0] in terms[0] + terms[1]:
         raise ValueError(
             f"The dependent variable {response[0][0]!r} is also on the right of the formula. "
@@ -146,6 +149,8 @@ def _declared(outside: str, left: str, right: str, structural: str) -> tuple[tup
     endogenous = tuple(term for term in parse_terms(left) if term)
     # The instruments inherit the controls' intercept; only an explicit 1 adds one.
     excluded = parse_terms(f"0 + {right}")
+    for part in (outside, left, right):
+        warn_of_idle_operators(part)
     for others, role in ((controls, "a control"), (excluded, "an instrument")):
         both = _shared(endogenous, others)
         if both:

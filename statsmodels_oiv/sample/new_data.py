@@ -29,6 +29,11 @@ def new_regressors(
             is_column = isinstance(data.name, str) and data.name in design.formula.structural
         data = data.to_frame() if is_column else data.to_frame().T
     if design is not None:
+        if isinstance(data, np.ndarray | list):
+            raise TypeError(
+                "A model from a formula predicts from a DataFrame or a dict of its variables. For "
+                "a matrix of the regressors, pass transform=False."
+            )
         frame = as_frame(data)
         return design.exog(frame, caller_namespace()), frame.index
     index = None
@@ -36,6 +41,8 @@ def new_regressors(
         index = data.index
         if all(name in data.columns for name in names):
             data = data[names]
+        elif len(data.columns) == len(names):
+            _check_positions(list(data.columns), names)
     elif np.ndim(data) < 2:
         data = np.reshape(data, (-1, 1) if len(names) == 1 else (1, -1))
     matrix, _ = as_columns(data, "exog")
@@ -45,3 +52,12 @@ def new_regressors(
             f"{listed(names)}. Pass them all, with the constant."
         )
     return matrix, index
+
+
+def _check_positions(given: list[Any], names: list[str]) -> None:
+    """Columns that cannot all be matched by name go by position, unless a name contradicts that."""
+    if any(name in names and name != ours for name, ours in zip(given, names, strict=True)):
+        raise ValueError(
+            f"exog has the columns {listed(given)}, but the regressors are {listed(names)}. Rename "
+            "the columns, or pass .to_numpy() to match them by position."
+        )

@@ -14,7 +14,8 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.columns import as_column, check_choice, from_foreign, listed
-from statsmodels_oiv.sample.time_index import check_time_index
+from statsmodels_oiv.sample.labels import factorized
+from statsmodels_oiv.sample.time_index import check_time_columns, check_time_index, time_stamps
 
 
 class MissingValuesError(MissingDataError, ValueError):
@@ -61,7 +62,7 @@ class Rows:
         labels = pd.DataFrame(rows.aligned(segments, "segments"))
         if labels.shape[1] != 1:
             raise ValueError(f"segments must be one column of labels, not {labels.shape[1]}.")
-        codes, distinct = pd.factorize(labels.iloc[:, 0])
+        codes, distinct = factorized(labels.iloc[:, 0], "segments")
         # Codes count up in order of first appearance, so a fall is a return to an earlier label.
         present = codes[codes >= 0]
         returns = present[1:][np.diff(present) < 0]
@@ -121,9 +122,17 @@ class Rows:
             return self._reindexed(values, label, or_kept)
         values = from_foreign(values)
         if not hasattr(values, "__len__") or isinstance(values, Mapping):
-            raise TypeError(f"{label} must have a value for each row, but it is {values!r}.")
+            raise TypeError(
+                f"{label} must have a value for each row, but it is one {type(values).__name__}."
+            )
         if len(values) == len(self.kept) or (or_kept and len(values) == self.nobs):
             return values
+        columns = () if self.source is None else self.source.columns
+        if len(values) and all(type(name) is str and name in columns for name in values):
+            raise ValueError(
+                f"{label} names too many columns: {listed(values)}. To combine columns of labels "
+                "into one, use data.groupby([...], sort=False).ngroup()."
+            )
         in_use = f", of which {self.nobs} are in use" if or_kept and self.n_dropped else ""
         raise ValueError(
             f"{label} has {len(values)} rows, but the data have {len(self.kept)}{in_use}."
@@ -218,6 +227,8 @@ class Rows:
         """Raise if a time index is out of order within a segment; warn if it skips periods."""
         if self.index is not None:
             check_time_index(self.index, self.series)
+        if self.source is not None and time_stamps(self.source.index[:1]) is None:
+            check_time_columns(self.source, self.series)
 
 
 def _all_finite(values: FloatArray) -> bool:

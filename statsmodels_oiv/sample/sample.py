@@ -85,7 +85,8 @@ class Sample:
         useful = order[ls.independent_columns(offered[:, order], errors[order])]
         if len(useful) >= len(endog):
             check_row_count(len(endog), size, rows, "instruments")
-        endogenous = ~ls.in_span(regressors, offered[:, useful], errors[size:-1], errors[useful])
+        spanned = ls.in_span(coords[:, size:], offered[:, useful], errors[size:], errors[useful])
+        endogenous = ~spanned[:-1]
 
         notes = list(rows.notes)
         redundant = [instrument_names[i] for i in sorted(set(order) - set(useful))]
@@ -105,6 +106,12 @@ class Sample:
             notes.append(
                 "The constant is a regressor but not an instrument, so it is treated as "
                 "endogenous. The instruments should hold the constant and all other controls."
+            )
+            warn(notes[-1])
+        if spanned[-1] and endogenous.any() and coords[1:, -1].any():
+            notes.append(
+                f"The dependent variable {str(endog_name)!r} is an exact linear combination of the "
+                "instruments, so they are correlated with its error. Is it among them?"
             )
             warn(notes[-1])
         arrays = endog, exog, instrument, weights

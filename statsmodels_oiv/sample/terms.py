@@ -16,19 +16,13 @@ import pandas as pd
 import patsy
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.sample.columns import (
-    MOST_IMPLIED_LEVELS,
-    as_columns,
-    as_frame,
-    as_numbers,
-    listed,
-    refuse_numbers_as_text,
-    warn,
-)
-from statsmodels_oiv.sample.factors import Evaluator, Labels, called_name, parse_expression
+from statsmodels_oiv.sample.columns import as_columns, as_frame, as_numbers, listed, warn
+from statsmodels_oiv.sample.factors import Evaluator, Labels
 from statsmodels_oiv.sample.formula import Formula, Term
+from statsmodels_oiv.sample.labels import factorized, refuse_unintended_dummies
 from statsmodels_oiv.sample.portable import Portable
 from statsmodels_oiv.sample.rows import Rows
+from statsmodels_oiv.sample.syntax import called_name, parse_expression
 
 _MOST_LEVELS = 5000
 
@@ -66,21 +60,10 @@ class Values:
         numbers = None if marked else as_numbers(column)
         if numbers is not None:
             return cls(numbers[:, None])
-        codes, labels = pd.factorize(column)
-        if not marked and not isinstance(column.dtype, pd.CategoricalDtype):
-            _refuse_unintended_dummies(code, column, len(labels))
+        if not marked:
+            refuse_unintended_dummies(code, column)
+        codes, labels = factorized(column, code)
         return cls(np.where(codes < 0, np.nan, codes)[:, None], labels, marked)
-
-
-def _refuse_unintended_dummies(code: str, column: pd.Series, count: int) -> None:
-    refuse_numbers_as_text(column, code)
-    # Text with many distinct values, most of them unique, is a date or an identifier.
-    if column.dtype.kind not in "OUS" or count > max(MOST_IMPLIED_LEVELS, column.count() / 2):
-        raise ValueError(
-            f"{code!r} is not numeric: it holds {count} distinct dates, text or other values, such "
-            f"as {listed(column.dropna().iloc[:3])}. Convert it to numbers, or write C({code}) "
-            "for a dummy for each."
-        )
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,10 @@ from statsmodels_oiv.numerics.arrays import BoolArray, IntArray
 from statsmodels_oiv.sample.columns import warn
 
 _ISO_DATE = re.compile(r"[12]\d{3}(-[01]\d\b|Q[1-4]$)")
+_LOCAL_DATE = re.compile(r"\d\d?[/.-](\d\d?|[A-Za-z]{3})[/.-]\d{4}$")
+_LOCAL_FORMATS = ("%m/%d/%Y", "%d/%m/%Y", "%d/%b/%Y")
+# Numbers count as times only under one of these names.
+_TIME_NAMES = {"date", "datetime", "timestamp", "time", "period", "year"}
 _DAY = 86_400
 # Markets close for up to four weekdays running; a longer gap in trading days is a hole.
 _LONGEST_HOLIDAY = 4
@@ -23,6 +27,8 @@ def time_stamps(index: pd.Index) -> pd.DatetimeIndex | None:
     """The times in `index`, or in its last level that holds any; None if it holds none."""
     for level in reversed(range(index.nlevels)):
         values = index.get_level_values(level)
+        if isinstance(values, pd.CategoricalIndex):
+            values = pd.Index(np.asarray(values), name=values.name)
         if isinstance(values, pd.PeriodIndex):
             return values.to_timestamp()
         if isinstance(values, pd.TimedeltaIndex):
@@ -35,7 +41,63 @@ def time_stamps(index: pd.Index) -> pd.DatetimeIndex | None:
                 if "Q" in values[0]:
                     return pd.PeriodIndex(values, freq="Q").to_timestamp()
                 return pd.to_datetime(values, format="ISO8601", utc=True)
+        if values.inferred_type == "string" and len(values) and _LOCAL_DATE.match(str(values[0])):
+            return _local_dates(values)
+    if _is_counted(index):
+        return _counted(index.get_level_values(-1))
     return None
+
+
+def _local_dates(values: pd.Index) -> pd.DatetimeIndex | None:
+    """01/02/2001 has two readings; take that under which time passes most evenly."""
+    readings = []
+    for spelling in _LOCAL_FORMATS:
+        with suppress(ValueError):
+            slashed = values.str.replace("[.-]", "/", regex=True)
+            readings.append(pd.to_datetime(slashed, format=spelling))
+    return min(readings, key=_unevenness, default=None)
+
+
+def _unevenness(times: pd.DatetimeIndex) -> tuple[int, float]:
+    steps = np.diff(times.dropna().to_numpy().astype("datetime64[D]")).astype(float)
+    ahead = steps[steps > 0]
+    return int((steps < 0).sum()), ahead.max() / ahead.min() if len(ahead) else 1.0
+
+
+def _is_counted(index: pd.Index) -> bool:
+    """Whether the last level holds numbers under the name of a time, as a year does."""
+    named = str(index.names[-1]).lower() in _TIME_NAMES
+    return named and index.get_level_values(-1).dtype.kind in "iuf"
+
+
+def _counted(values: pd.Index) -> pd.DatetimeIndex:
+    """Stand-in times in the order of `values`. Only years keep their distances: 199912 is next to
+    200001."""
+    numbers = pd.Series(values.to_numpy(dtype=float, na_value=np.nan))
+    are_years = str(values.name).lower() == "year" and numbers.dropna().isin(range(10_000)).all()
+    seconds = numbers if are_years else numbers.rank(method="dense")
+    return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"))
+
+
+def check_time_columns(frame: pd.DataFrame, series: IntArray | None) -> None:
+    """Warn if `frame` has columns of times and none is in order. Only the name says they matter."""
+    disordered = []
+    for name, column in frame.items():
+        if str(name).lower() not in _TIME_NAMES:
+            continue
+        times = time_stamps(pd.Index(column))
+        if times is not None:
+            dated = ~times.isna() if series is None else ~times.isna() & (series >= 0)
+            within = True if series is None else np.diff(series[dated]) == 0
+            if not (within & (np.diff(times.asi8[dated]) < 0)).any():
+                return
+            disordered.append(name)
+    if disordered:
+        warn(
+            f"The rows are not in the order of the column {disordered[0]!r}, but lags and filters "
+            "take each row to follow the one above it. Sort the rows by time, oldest first; for "
+            "several series, pass segments=."
+        )
 
 
 def check_time_index(index: pd.Index, series: IntArray | None) -> None:

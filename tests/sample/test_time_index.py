@@ -17,13 +17,19 @@ REGULAR = {
     "dates": pd.Index(pd.date_range("2020", periods=40).date),
     "text": pd.date_range("2020", periods=40, freq="MS").strftime("%Y-%m-%d"),
     "text quarters": pd.period_range("1950", periods=40, freq="Q").astype(str),
+    "day first": pd.date_range("2020", periods=40, freq="MS").strftime("%d.%m.%Y"),
+    "month first": pd.date_range("2020", periods=40, freq="MS").strftime("%m/%d/%Y"),
+    "categorical": pd.CategoricalIndex(pd.date_range("2020", periods=40)),
+    "numbered years": pd.Index(range(1950, 1990), name="Year"),
     "minutes": pd.timedelta_range(0, periods=40, freq="min"),
 }
+YEAR_MONTHS = pd.Index([100 * y + m for y in range(1990, 1994) for m in range(1, 13)], name="date")
 TICKS = pd.to_datetime(np.random.default_rng(0).exponential(size=200).cumsum(), unit="s")
 
 
 @pytest.mark.parametrize(
-    "index", [*REGULAR.values(), DAYS, DAYS.delete([9, 50, 51]), TICKS, pd.Index([3, 1, 1])]
+    "index",
+    [*REGULAR.values(), DAYS, DAYS.delete([9, 50, 51]), TICKS, YEAR_MONTHS, pd.Index([3, 1, 1])],
 )
 def test_weekends_holidays_and_irregular_times_pass(index):
     with warnings.catch_warnings():

@@ -1,0 +1,85 @@
+"""Two-stage least squares beside the statsmodels sandbox, pyfixest and linearmodels.
+
+Each job builds the model, fits it and reads the standard errors.
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from benchmarks.timing import best_time
+from statsmodels.sandbox.regression import gmm
+
+import statsmodels_oiv as oiv
+
+CONTROLS = [f"w{i}" for i in range(7)]
+ENDOGENOUS = ["x0", "x1"]
+EXCLUDED = [f"z{i}" for i in range(6)]
+
+
+def make_data(nobs):
+    """With the constant, 10 regressors and 14 instruments."""
+    rng = np.random.default_rng(0)
+    controls, excluded = rng.normal(size=(nobs, 7)), rng.normal(size=(nobs, 6))
+    error = rng.normal(size=nobs)
+    endogenous = excluded @ rng.normal(size=(6, 2)) + rng.normal(size=(nobs, 2)) + error[:, None]
+    y = 1 + controls.sum(axis=1) + endogenous.sum(axis=1) + error
+    columns = np.column_stack([y, controls, endogenous, excluded])
+    return pd.DataFrame(columns, columns=["y", *CONTROLS, *ENDOGENOUS, *EXCLUDED])
+
+
+def array_jobs(nobs):
+    data = make_data(nobs).assign(const=1.0)
+    y, x, z = (
+        np.ascontiguousarray(data[names])
+        for names in ("y", ["const", *CONTROLS, *ENDOGENOUS], ["const", *CONTROLS, *EXCLUDED])
+    )
+    return {
+        "ours": lambda: oiv.IV2SLS(y, x, z).fit().bse[-1],
+        "sandbox": lambda: gmm.IV2SLS(y, x, z).fit().bse[-1],
+    }
+
+
+def formula_jobs(nobs):
+    import pyfixest
+    from linearmodels.iv import IV2SLS
+
+    data = make_data(nobs)
+    # pyfixest takes one endogenous regressor, so the other counts as a control.
+    controls, excluded = " + ".join([*CONTROLS, "x0"]), " + ".join(EXCLUDED[:5])
+    formula = f"y ~ 1 + {controls} + [x1 ~ {excluded}]"
+
+    def ours():
+        return oiv.IV2SLS.from_formula(formula, data).fit("HC1").bse["x1"]
+
+    def with_pyfixest():
+        return pyfixest.feols(f"y ~ {controls} | x1 ~ {excluded}", data, vcov="HC1").se()["x1"]
+
+    def with_linearmodels():
+        model = IV2SLS.from_formula(formula, data)
+        return model.fit(cov_type="robust", debiased=True).std_errors["x1"]
+
+    return {"ours": ours, "pyfixest": with_pyfixest, "linearmodels": with_linearmodels}
+
+
+def compare(title, jobs, repeat, target):
+    """Time the jobs, once it is seen that they give the same standard error."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        answers = [job() for job in jobs.values()]
+        np.testing.assert_allclose(answers, answers[0], rtol=1e-8)
+        times = {name: best_time(job, repeat) for name, job in jobs.items()}
+    ours = times.pop("ours")
+    print(f"{title}: {1000 * ours:.4g} ms (target: {target}x the fastest peer)")
+    for name, seconds in times.items():
+        print(f"    {name}: {1000 * seconds:.4g} ms; we are {seconds / ours:.2f}x as fast")
+
+
+def run():
+    compare("IV2SLS, arrays, 1,000,000 rows", array_jobs(1_000_000), repeat=5, target=3)
+    compare("IV2SLS, arrays, 1,000 rows", array_jobs(1000), repeat=300, target=1)
+    compare("IV2SLS, formula and HC1, 1,000,000 rows", formula_jobs(1_000_000), repeat=2, target=2)
+
+
+if __name__ == "__main__":
+    run()

@@ -1,0 +1,71 @@
+"""Checks on the labels of categories, clusters and segments."""
+
+from __future__ import annotations
+
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.numerics.arrays import IntArray
+from statsmodels_oiv.sample.columns import MOST_IMPLIED_LEVELS, listed, refuse_numbers_as_text
+
+# Not "NA", which is also Namibia and North America, nor "-", which is also a sign.
+_BLANKS = {"", ".", "..", "...", "?", "n/a", "n.a.", "#n/a", "nan", "<na>", "null"}
+
+
+def factorized(column: pd.Series, name: str) -> tuple[IntArray, pd.Index]:
+    """Codes in order of first appearance, -1 if missing, and the labels that they stand for.
+
+    Text that stands for a missing value is refused, and so is one label in two spellings. A
+    categorical column has been declared by the user, and is taken as it is.
+    """
+    codes, labels = pd.factorize(column)
+    if column.dtype.kind in "OUS" and not isinstance(column.dtype, pd.CategoricalDtype):
+        _check_spellings(labels.tolist(), name)
+    return codes, labels
+
+
+def _check_spellings(labels: list[object], name: str) -> None:
+    as_they_are = "To use the labels as they are, convert the column with astype('category')."
+    seen: dict[str, object] = {}
+    for label in labels:
+        text = str(label).strip()
+        if text.lower() in _BLANKS:
+            raise ValueError(
+                f"{name!r} has the label {label!r}, which looks like a missing value. Replace it "
+                f"by NaN, or read the file with na_values={label!r}. {as_they_are}"
+            )
+        if seen.setdefault(text, label) is not label:
+            raise ValueError(
+                f"{name!r} spells one label in two ways, {seen[text]!r} and {label!r}, which would "
+                f"count as two groups. Clean it with .map(str).str.strip(). {as_they_are}"
+            )
+
+
+def refuse_unintended_dummies(code: str, column: pd.Series) -> None:
+    """Refuse a column that is not numeric, and is not plainly a category either."""
+    count = column.nunique()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if count > MOST_IMPLIED_LEVELS and _holds_measurements(column.cat.categories):
+            raise ValueError(
+                f"{code!r} is categorical, but its {count} levels look like measurements, such as "
+                f"{listed(column.cat.categories[[0, 1, -1]])}. Convert it with pandas.to_numeric, "
+                f"or write C({code}) for a dummy for each."
+            )
+        return
+    refuse_numbers_as_text(column, code)
+    # Text with many distinct values, most of them unique, is a date or an identifier.
+    if column.dtype.kind not in "OUS" or count > max(MOST_IMPLIED_LEVELS, column.count() / 2):
+        raise ValueError(
+            f"{code!r} is not numeric: it holds {count} distinct dates, text or other values, such "
+            f"as {listed(column.dropna().iloc[:3])}. Convert it to numbers, or write C({code}) "
+            "for a dummy for each."
+        )
+
+
+def _holds_measurements(levels: pd.Index) -> bool:
+    """Fractions, or numbers among which a few have a name, as `read_stata` returns top codes."""
+    numeric = np.mean([isinstance(level, Real) for level in levels])
+    numbers = pd.to_numeric(levels.astype(str), errors="coerce").dropna()
+    return bool(0.5 <= numeric < 1 or 2 * np.count_nonzero(numbers % 1) > len(levels))

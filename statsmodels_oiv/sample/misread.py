@@ -1,0 +1,48 @@
+"""Signs that a file was misread in a way that still leaves numbers in every column."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.sample.columns import warn
+
+_CODES = {-99.0, -99.9, -99.99, -999.9, -999.99} | {
+    sign * (10.0**digits - 1) for sign in (-1, 1) for digits in range(3, 10)
+}
+# A code lies further from the other values than this many times their range.
+_LEAST_DISTANCE = 1.0
+
+
+def warn_of_missing_codes(name: str, values: FloatArray, kept: BoolArray) -> None:
+    """Warn if an extreme of `values` is a customary code, such as -999, far from all others."""
+    if not len(values):
+        return
+    for extreme in _CODES & {np.fmin.reduce(values), np.fmax.reduce(values)}:
+        used = values[kept & np.isfinite(values)]
+        others = used[used != extreme]
+        if not 0 < len(others) < len(used):
+            continue
+        if np.abs(others - extreme).min() > _LEAST_DISTANCE * np.ptp(others) > 0:
+            warn(
+                f"{name!r} is {extreme:.10g} in {len(used) - len(others)} row(s), far from its "
+                f"other values ({others.min():.4g} to {others.max():.4g}). If that is a code for a "
+                "missing value, replace it by NaN; it is being used as a number."
+            )
+
+
+def warn_of_shifted_columns(frame: pd.DataFrame) -> None:
+    """Warn of what `read_csv` makes of rows that end in a separator, under a header that does not.
+
+    It takes the first column for the index, and puts every other under its neighbour's name.
+    """
+    if not frame.size or isinstance(frame.index, pd.RangeIndex) or any(frame.index.names):
+        return
+    last = frame.columns[-1]
+    if not str(last).startswith("Unnamed") and frame.iloc[:, -1].isna().all():
+        warn(
+            f"The last column, {last!r}, is empty, and the index has no name. read_csv gives that "
+            "when rows have more separators than the header, and then each column holds its "
+            "neighbour's values. If so, read the file with index_col=False; if not, drop it."
+        )
