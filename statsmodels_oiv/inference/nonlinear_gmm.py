@@ -1,4 +1,4 @@
-"""GMM estimates of a nonlinear system: one-step, iterated, and with a fitted instrument."""
+"""GMM estimates of a nonlinear system, with a fixed or an iterated weight."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.inference.nonlinear_moments import MomentConditions, Residual, unidentified
-from statsmodels_oiv.instruments.engine import FittedInstrument
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.numerics.solver import Solution, minimise_squares
@@ -126,18 +125,3 @@ def iterated(conditions: MomentConditions, start: FloatArray, maxiter: int | Non
         f"{move:.2g} standard errors a step. That points to weak or invalid instruments. Pass "
         "maxiter=2 for the two-step estimate."
     )
-
-
-def with_fitted_instrument(
-    residual: Residual, fitted: FittedInstrument, start: FloatArray
-) -> tuple[MomentConditions, Minimum]:
-    """The just-identified conditions of a `fitted` instrument, and their root from `start`."""
-    root = np.linalg.cholesky(fitted.parts.variance).swapaxes(1, 2)
-    standardised = (root @ fitted.forcing).reshape(-1, len(start))
-    if unidentified(np.linalg.qr(standardised, mode="r")).any():
-        raise ConvergenceError("The columns of the fitted instrument are collinear.")
-    # Only the span matters, and in this basis the moments have unit variance.
-    basis = np.linalg.qr(standardised)[0].reshape(fitted.forcing.shape)
-    instrument = np.linalg.solve(root, basis)
-    conditions = MomentConditions(residual, instrument, ScoreCovariance("HC0"), fitted.filter)
-    return conditions, minimise(conditions, start, np.eye(len(start)))

@@ -5,28 +5,33 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from statsmodels_oiv._compat import model_data
-from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
-from statsmodels_oiv.inference.nonlinear_gmm import iterated, one_step, with_fitted_instrument
+from statsmodels_oiv.exceptions import FallbackWarning
+from statsmodels_oiv.inference.nonlinear_fitted import NonlinearFit, with_fitted_instrument
+from statsmodels_oiv.inference.nonlinear_gmm import iterated, one_step
 from statsmodels_oiv.inference.nonlinear_moments import MomentConditions
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import TITLES, build_instrument
-from statsmodels_oiv.models.conditioning import Conditioning, default_cov_type, default_maxlags
+from statsmodels_oiv.models.conditioning import (
+    Conditioning,
+    allowing_for,
+    default_cov_type,
+    default_maxlags,
+    with_default_correction,
+)
 from statsmodels_oiv.models.inherited_gmm import InheritedGMM
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.conditional_gmm import (
     ConditionalGMMResults,
     ConditionalGMMResultsWrapper,
 )
-from statsmodels_oiv.results.nonlinear_estimate import (
-    NonlinearEstimate,
-    unfiltered_maxlags,
-)
+from statsmodels_oiv.results.nonlinear_estimate import unfiltered_maxlags
 from statsmodels_oiv.results.storage import Versioned
 from statsmodels_oiv.sample.columns import check_choice, warn
 from statsmodels_oiv.sample.covariance import (
@@ -268,17 +273,50 @@ class ConditionalGMM(Versioned, InheritedGMM):
             if cov_kwds is not None and "groups" in cov_kwds:
                 cov_kwds = narrowed_keywords(cov_kwds, given.rows, sample.rows)
 
-        estimate, choice = model._estimate(start, method, cov_type, cov_kwds, maxiter)
-        given.check_dropped(start, estimate.minimum.params)
-        sample.residual.check_jacobian(estimate.minimum.params)
-        return ConditionalGMMResultsWrapper(ConditionalGMMResults(model, estimate, choice, use_t))
+        fit, method, choice = model._estimate(start, method, cov_type, cov_kwds, maxiter)
+        given.check_dropped(start, fit.minimum.params)
+        sample.residual.check_jacobian(fit.minimum.params)
+        return model._wrap(fit, method, choice, use_t)
 
     def _covariance(
         self, method: str, cov_type: str, cov_kwds: Mapping[str, Any] | None
     ) -> CovarianceChoice:
+        if method != "gmm":
+            cov_kwds = with_default_correction(cov_type, cov_kwds, self.ma_order)
         rule = unfiltered_maxlags if method in ("gmm", "chamberlain") else default_maxlags
         maxlags = rule(self.ma_order, self.nobs)
         return parse_covariance(cov_type, cov_kwds, self._sample.rows, default_maxlags=maxlags)
+
+    def _count_moments(self, start: FloatArray) -> int:
+        size, width = self._sample.residual.values(start).shape[1], self.instrument.shape[1]
+        if size * width < self.k_params:
+            raise ValueError(
+                f"Too few instruments: {width} instrument(s) and {size} equation(s) give "
+                f"{size * width} moment conditions for {self.k_params} parameters. Add the "
+                "constant, or powers or lags of the instruments."
+            )
+        return size * width
+
+    def _iterated(
+        self, start: FloatArray, choice: CovarianceChoice, maxiter: int | None
+    ) -> NonlinearFit:
+        residual, size = self._sample.residual, self.nmoms // self.instrument.shape[1]
+        first = one_step(residual, self.instrument, start)
+        basic = MomentConditions.basic(residual, self.instrument, size, choice.scores)
+        return NonlinearFit(first, basic, iterated(basic, first, maxiter))
+
+    def _fitted(self, start: FloatArray, method: str) -> NonlinearFit | None:
+        sample = self._sample
+        state = self._conditioning.state(sample.instrument, sample.rows)
+        build = partial(
+            build_instrument,
+            method,
+            state=state,
+            smoothers=self._conditioning.smoothers(sample.rows),
+            order=self.order,
+            trim=self.trim,
+        )
+        return with_fitted_instrument(sample.residual, sample.instrument, state, build, start)
 
     def _estimate(
         self,
@@ -287,50 +325,33 @@ class ConditionalGMM(Versioned, InheritedGMM):
         cov_type: str,
         cov_kwds: Mapping[str, Any] | None,
         maxiter: int | None,
-    ) -> tuple[NonlinearEstimate, CovarianceChoice]:
+    ) -> tuple[NonlinearFit, str, CovarianceChoice]:
+        """The estimate, and the method and covariance that were used after any fallback."""
         choice = self._covariance(method, cov_type, cov_kwds)
-        sample, notes = self._sample, []
-        size = sample.residual.values(start).shape[1]
-        self.nmoms = size * sample.instrument.shape[1]
-        if self.nmoms < self.k_params:
-            raise ValueError(
-                f"Too few instruments: {sample.instrument.shape[1]} instrument(s) and {size} "
-                f"equation(s) give {self.nmoms} moment conditions for {self.k_params} parameters. "
-                "Add the constant, or powers or lags of the instruments."
-            )
-        instrument = sample.instrument
-        if method != "gmm" and size > 1:
-            # An equation for a variance is often identified by its mean alone.
-            instrument = np.column_stack([np.ones(self.nobs), instrument])
-        first = one_step(sample.residual, instrument, start)
-        if method != "gmm":
-            try:
-                return self._with_fitted_instrument(first, method), choice
-            except ConvergenceError:
-                notes.append(_NO_ROOT.format(method))
-                warn(notes[0], FallbackWarning)
+        self.nmoms = self._count_moments(start)
+        if method == "gmm":
+            return self._iterated(start, choice, maxiter), method, choice
+        fit = self._fitted(start, method)
+        if fit is None or fit.fitted is None:
+            fallback: str | None = _NO_ROOT.format(method)
+            # These kinds suit filtered scores only.
             if self.ma_order and choice.cov_type not in ("HAC", "cluster"):
-                cov_type = "HAC"
-            choice = self._covariance("gmm", cov_type, cov_kwds)
-        basic = MomentConditions.basic(sample.residual, sample.instrument, size, choice.scores)
-        minimum = iterated(basic, first, maxiter)
-        return NonlinearEstimate("gmm", first, basic, minimum, None, tuple(notes)), choice
+                cov_type, cov_kwds = "HAC", None
+            method, choice = "gmm", self._covariance("gmm", cov_type, cov_kwds)
+            fit = self._iterated(start, choice, maxiter)
+        else:
+            fallback = fit.fitted.report.fallback
+        if fallback is not None:
+            warn(fallback, FallbackWarning)
+            fit = replace(fit, notes=(*fit.notes, fallback))
+        return fit, method, choice
 
-    def _with_fitted_instrument(self, first: FloatArray, method: str) -> NonlinearEstimate:
-        sample, conditioning = self._sample, self._conditioning
-        errors = sample.residual.values(first)
-        fitted = build_instrument(
-            method,
-            errors,
-            sample.residual.score(first, errors),
-            conditioning.state(sample.instrument, sample.rows),
-            conditioning.smoothers(sample.rows),
-            order=self.order,
-            trim=self.trim,
-        )
-        conditions, minimum = with_fitted_instrument(sample.residual, fitted, first)
-        notes = () if fitted.report.fallback is None else (fitted.report.fallback,)
-        return NonlinearEstimate(method, first, conditions, minimum, fitted, notes)
+    def _wrap(
+        self, fit: NonlinearFit, method: str, choice: CovarianceChoice, use_t: bool | None
+    ) -> ConditionalGMMResultsWrapper:
+        if fit.fitted is not None:
+            choice = allowing_for(choice, fit.fitted.report)
+        return ConditionalGMMResultsWrapper(ConditionalGMMResults(self, fit, method, choice, use_t))
 
     def _without_rows(self) -> ConditionalGMM:
         model = copy.copy(self)

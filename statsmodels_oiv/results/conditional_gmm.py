@@ -14,9 +14,10 @@ from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.sandbox.regression.gmm import GMMResults
 
 from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
+from statsmodels_oiv.inference.nonlinear_fitted import NonlinearFit
 from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.results.instrument_report import component_columns
-from statsmodels_oiv.results.nonlinear_estimate import NonlinearEstimate
+from statsmodels_oiv.results.nonlinear_estimate import covariance_of, effective_instrument
 from statsmodels_oiv.results.nonlinear_identification import NonlinearIdentification
 from statsmodels_oiv.results.nonlinear_summary import summarise
 from statsmodels_oiv.results.report import tidy_frame
@@ -41,7 +42,7 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
     method : str
         The method that was used; ``"gmm"`` after a fallback.
     first_step_params : ndarray or Series
-        The nonlinear 2SLS estimate, at which the instrument was fitted.
+        The nonlinear 2SLS estimate.
     converged : bool
         True: a solver that fails raises `ConvergenceError`.
     solver_error : float
@@ -69,22 +70,23 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
     def __init__(
         self,
         model: Any,
-        estimate: NonlinearEstimate,
+        estimate: NonlinearFit,
+        method: str,
         choice: CovarianceChoice,
         use_t: bool | None = None,
     ) -> None:
         minimum, self._names = estimate.minimum, list(model.param_names)
         self.model, self.params = model, minimum.params.copy()
-        self._held: tuple[NonlinearEstimate, CovarianceChoice] | None = estimate, choice
-        self.method, self.first_step_params = estimate.method, estimate.first_step.copy()
+        self._held: tuple[NonlinearFit, CovarianceChoice] | None = estimate, choice
+        self.method, self.first_step_params = method, estimate.first_step.copy()
         self.converged, self.solver_error = minimum.solution.converged, minimum.solution.distance
-        self.iterations = max(minimum.steps, 2)
+        self.iterations = minimum.steps
         self.at_bound = tuple(self._names[i] for i in np.flatnonzero(minimum.solution.at_bound))
         self.nobs, self.n_equations = estimate.conditions.instrument.shape[:2]
         self.df_model, self.df_resid = len(self.params), self.nobs - len(self.params)
         self.cov_type, self.cov_kwds = choice.cov_type, dict(choice.cov_kwds)
         self.use_t = not choice.scores.is_robust if use_t is None else use_t
-        self.cov_params_default = self.normalized_cov_params = estimate.covariance(choice)
+        self.cov_params_default = self.normalized_cov_params = covariance_of(estimate, choice)
         self.scale = 1.0
         self._report = None if estimate.fitted is None else estimate.fitted.report
         if choice.df_inference is not None:
@@ -126,7 +128,7 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
         """
         estimate = self._estimate
         fitted = estimate.fitted
-        values = estimate.effective_instrument() if fitted is None else fitted.values()
+        values = effective_instrument(estimate) if fitted is None else fitted.values()
         return self._labelled(values, self._names)
 
     @cached_property
@@ -184,7 +186,7 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
         """
         choice = self.model._covariance(self.method, cov_type, cov_kwds)
         use_t = self.use_t if use_t is None else use_t
-        return ConditionalGMMResultsWrapper(type(self)(self.model, self._estimate, choice, use_t))
+        return self.model._wrap(self._estimate, self.method, choice, use_t)
 
     def summary(
         self,

@@ -1,18 +1,21 @@
-"""The S, LM and J tests and the confidence sets, as methods of the nonlinear results."""
+"""The tests and the confidence sets, as methods of the nonlinear results."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from numbers import Integral
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from statsmodels_oiv.exceptions import ConvergenceError, NotApplicableError
+from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.nonlinear_fitted import NonlinearFit
 from statsmodels_oiv.inference.nonlinear_gmm import minimise
 from statsmodels_oiv.inference.nonlinear_moments import MomentConditions
 from statsmodels_oiv.inference.nonlinear_sets import ParameterSearch
@@ -21,10 +24,7 @@ from statsmodels_oiv.inference.specification import overidentification_test, req
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.results.identification import IdentificationMixin
-from statsmodels_oiv.results.nonlinear_estimate import (
-    NonlinearEstimate,
-    unfiltered_covariance,
-)
+from statsmodels_oiv.results.nonlinear_estimate import effective_instrument, unfiltered_covariance
 from statsmodels_oiv.results.report import check_alpha
 from statsmodels_oiv.results.wald import refusal
 from statsmodels_oiv.sample.columns import check_choice
@@ -42,18 +42,18 @@ class NonlinearIdentification(IdentificationMixin):
     cov_params_default: FloatArray
     method: str
     n_equations: int
-    _held: tuple[NonlinearEstimate, CovarianceChoice] | None
+    _held: tuple[NonlinearFit, CovarianceChoice] | None
 
     first_stage = refusal("first_stage", _LINEAR_ONLY)
     endogeneity_test = refusal("endogeneity_test", _LINEAR_ONLY)
 
-    def _rows(self) -> tuple[NonlinearEstimate, CovarianceChoice]:
+    def _rows(self) -> tuple[NonlinearFit, CovarianceChoice]:
         _ = self.model._sample  # It raises once the data are removed.
         assert self._held is not None
         return self._held
 
     @property
-    def _estimate(self) -> NonlinearEstimate:
+    def _estimate(self) -> NonlinearFit:
         return self._rows()[0]
 
     def _basic(self, covariance: ScoreCovariance) -> MomentConditions:
@@ -68,7 +68,7 @@ class NonlinearIdentification(IdentificationMixin):
         # Hansen and Hodrick's sum is exact without a filter, and GMM gets the textbook statistics.
         is_plain = self.method == "gmm" or choice.cov_kwds.get("kernel") == "uniform"
         order = 0 if is_plain else self.model.ma_order
-        basic = self._basic(choice.scores)
+        basic = self._basic(replace(choice.scores, n_fitted=0.0))
         return RobustTests(basic, self.params, self.cov_params_default, timeline, order)
 
     @cached_property
@@ -155,6 +155,26 @@ class NonlinearIdentification(IdentificationMixin):
 
     def _weak_test(self, positions: list[int], method: str, variance: str | None) -> Any:
         return SimpleNamespace(test=partial(self._tests.test, positions, method))
+
+    def autocorrelation_test(self, lags: int = 4) -> HypothesisTest:
+        """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough, for one equation.
+
+        Parameters
+        ----------
+        lags : int
+            How many autocorrelations of the residuals to test, from lag ``ma_order + 1`` on.
+        """
+        if not isinstance(lags, Integral) or lags < 1:
+            raise ValueError(f"lags must be a whole number of at least 1; got {lags!r}.")
+        if self.n_equations > 1:
+            raise NotApplicableError("This test is for one equation; fit each one by itself.")
+        residual = self._estimate.conditions.residual
+        errors = residual.values(self.params)
+        score = residual.score(self.params, errors)[:, 0]
+        instrument = np.linalg.qr(effective_instrument(self._estimate)[:, 0])[0]
+        influence = np.linalg.solve(instrument.T @ score, instrument.T).T
+        timeline, order = self.model._sample.rows.timeline, self.model.ma_order
+        return cumby_huizinga(errors[:, 0], score, influence, timeline, ma_order=order, lags=lags)
 
     def overid_test(self) -> HypothesisTest:
         """Hansen's J test of the basic instruments, which presumes good identification.

@@ -28,6 +28,9 @@ def summarise(
     ]
     if results.method != "gmm":
         header, *rows = report_rows(results.instrument_report)
+        if results.n_equations > 1:
+            # A row of text is no place for matrices.
+            rows = [row for row in rows if row[0] != "MA coefficients"]
         tables.append(Table(rows, header))
     return IVSummary(tables, [*notes, *results.notes])
 

@@ -1,0 +1,124 @@
+"""The estimate of a nonlinear system from an instrument that is fitted at a first step."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
+from statsmodels_oiv.inference.nonlinear_gmm import Minimum, minimise, one_step
+from statsmodels_oiv.inference.nonlinear_moments import MomentConditions, Residual, unidentified
+from statsmodels_oiv.instruments.engine import FittedInstrument
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.smoothers.protocol import State
+
+# From the residual, (n, s), and minus its Jacobian, (n, s, k).
+Builder = Callable[[FloatArray, FloatArray], FittedInstrument]
+
+# In standard errors. An instrument that was fitted further from the estimate is fitted again.
+_TOO_FAR = 3.0
+_MOST_FITS = 4
+_LEAST_ROWS_PER_INSTRUMENT = 20
+_WIDER_FIRST_STEP = (
+    "The basic instruments gave no usable first step, so their squares and lags were added to it."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class NonlinearFit:
+    """An estimate, and the moment conditions that it solves.
+
+    Attributes
+    ----------
+    first_step : ndarray, (k,)
+    conditions : MomentConditions
+    minimum : Minimum
+    fitted : FittedInstrument, optional
+        Absent for GMM on the basic instruments.
+    notes : tuple of str
+    """
+
+    first_step: FloatArray
+    conditions: MomentConditions
+    minimum: Minimum
+    fitted: FittedInstrument | None = None
+    notes: tuple[str, ...] = ()
+
+
+def with_fitted_instrument(
+    residual: Residual, instrument: FloatArray, state: State, build: Builder, start: FloatArray
+) -> NonlinearFit | None:
+    """The root of the fitted instrument's conditions, or None if the solver finds none.
+
+    The basic `instrument` can be weak where the optimal one is strong. So if the first step leads
+    to no root within the bounds, one with more instruments is tried.
+    """
+    at_bound = None
+    for columns, notes in _first_step_instruments(instrument, state, residual.values(start)):
+        with suppress(ConvergenceError):
+            fit = _refined(residual, build, one_step(residual, columns, start))
+            if not fit.minimum.solution.at_bound.any():
+                return replace(fit, notes=notes)
+            at_bound = at_bound or replace(fit, notes=notes)
+    return at_bound
+
+
+def _first_step_instruments(
+    instrument: FloatArray, state: State, errors: FloatArray
+) -> Iterator[tuple[FloatArray, tuple[str, ...]]]:
+    constant = np.ones((state.nobs, 1))
+    # In a system, an equation for a variance is often identified by its mean alone.
+    yield (np.hstack([constant, instrument]) if errors.shape[1] > 1 else instrument), ()
+    wider = [constant, state.current, state.current**2]
+    for lag in range(1, state.max_lag + 1):
+        if state.nobs >= _LEAST_ROWS_PER_INSTRUMENT * 2 * (lag + 1) * state.current.shape[1]:
+            wider += [state.lagged(lag), state.lagged(lag) ** 2]
+    if state.current.size:
+        yield np.hstack(wider), (_WIDER_FIRST_STEP,)
+
+
+def _refined(residual: Residual, build: Builder, first: FloatArray) -> NonlinearFit:
+    """Fit and solve in turn, until the instrument is that of a point close to the estimate."""
+    point, fit, steps = first, None, 1
+    errors = residual.values(point)
+    score = residual.score(point, errors)
+    while steps <= _MOST_FITS:
+        # Only the instrument that is kept deserves a warning, and its report records the cause.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FallbackWarning)
+            fitted = build(errors, score)
+        try:
+            conditions = _conditions(residual, fitted)
+            minimum = minimise(conditions, point, np.eye(len(point)))
+        except ConvergenceError:
+            if fit is None:
+                raise
+            break
+        steps += 1
+        fit = NonlinearFit(first, conditions, replace(minimum, steps=steps), fitted)
+        if np.linalg.norm(conditions.total(conditions.filtered(errors))) < _TOO_FAR:
+            break
+        point, previous = minimum.params, score
+        errors = residual.values(point)
+        score = residual.score(point, errors)
+        # A linear residual gets the estimate of the linear models, which fit once.
+        change, size = (np.abs(part).max(axis=0) for part in (score - previous, score))
+        if (change <= 1e-6 * size).all():
+            break
+    assert fit is not None
+    return fit
+
+
+def _conditions(residual: Residual, fitted: FittedInstrument) -> MomentConditions:
+    """The just-identified conditions of a `fitted` instrument, scaled to unit variance."""
+    root = np.linalg.cholesky(fitted.parts.variance).swapaxes(1, 2)
+    basis, factor = np.linalg.qr((root @ fitted.forcing).reshape(-1, len(residual.names)))
+    if unidentified(factor).any():
+        raise ConvergenceError("The columns of the fitted instrument are collinear.")
+    instrument = np.linalg.solve(root, basis.reshape(fitted.forcing.shape))
+    return MomentConditions(residual, instrument, ScoreCovariance("HC0"), fitted.filter)
