@@ -13,6 +13,7 @@ from statsmodels_oiv.inference.moments import Moments, reduce
 from statsmodels_oiv.inference.partialling import Partialled, remaining_basis
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.numerics.least_squares import triangular_factor
 
 
 def overidentification(moments: Moments, slopes: FloatArray | None = None) -> HypothesisTest:
@@ -88,4 +89,4 @@ def _gmm_minimum(cross: FloatArray, variance: FloatArray) -> float:
     if len(cross) < cross.shape[1]:
         return 0.0
     whitened = np.linalg.solve(np.linalg.cholesky(variance), cross)
-    return float(np.linalg.qr(whitened, mode="r")[-1, -1] ** 2)
+    return float(triangular_factor(whitened)[-1, -1] ** 2)

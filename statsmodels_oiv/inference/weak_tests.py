@@ -87,6 +87,11 @@ class WeakIVTest:
             )
         elif self.is_conservative:
             notes.append("Conservative: the p-value is an upper bound.")
+        elif self.n_free:
+            notes.append(
+                "The test rejects less often than its level if the free endogenous coefficients "
+                "are weakly identified."
+            )
         return " ".join(notes)
 
     @cached_property

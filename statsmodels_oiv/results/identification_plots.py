@@ -275,8 +275,13 @@ def _sheared_grid(
     Correlated estimates make a thin slanting region, which a square grid would break into dots.
     """
     (across, _), (slant, up) = np.linalg.cholesky(covariance)
-    x = np.sinh(np.linspace(*np.arcsinh((frame[0] - centre[0]) / (3 * across)), size)) * 3 * across
+
+    def spaced(limits: FloatArray, unit: float) -> FloatArray:
+        low, high = np.arcsinh(limits / unit)
+        return unit * np.sinh(np.linspace(low, high, size))
+
+    x = spaced(frame[0] - centre[0], 3 * across)
     ridge = centre[1] + slant / across * x
-    y = np.sinh(np.linspace(*np.arcsinh((frame[1][:, None] - ridge) / up), size)) * up + ridge
+    y = ridge + spaced(frame[1][:, None] - ridge, up)
     points = np.stack(np.broadcast_arrays(centre[0] + x, y), axis=-1)
     return np.clip(points, frame[:, 0], frame[:, 1])

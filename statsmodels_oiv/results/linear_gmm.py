@@ -43,7 +43,7 @@ class GMMEstimate(Estimate):
             units = ls.solve_triangular(factor, spread * np.eye(len(params)))
             basis = ls.orthonormal_basis(sample.whiten(sample.instrument))
             criterion = LinearCriterion(residual, first.regressors @ units, basis, weighting)
-            weight_at = np.zeros(len(params))
+            weight_at: FloatArray = np.zeros(len(params))
             shift = criterion.step(weight_at)
             if method == "iterated":
                 shift = weight_at = criterion.iterate(shift)

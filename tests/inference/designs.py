@@ -32,10 +32,21 @@ class Data:
         return replace(self, **changes).model().fit(cov_type, self.keywords(cov_type))
 
 
-def draw(seed, *, n=200, l=3, m=1, strength=10.0, errors="iid", invalid=0.0, rho=0.8):  # noqa: E741
+def draw(
+    seed,
+    *,
+    n=200,
+    l=3,  # noqa: E741
+    m=1,
+    strength=10.0,
+    errors="iid",
+    invalid=0.0,
+    rho=0.8,
+    cluster_size=5,
+):
     """Data in which the instruments' total signal for a regressor is about `strength`."""
     rng = np.random.default_rng(seed)
-    groups = np.arange(n) // 5
+    groups = np.arange(n) // cluster_size
 
     def noise(columns):
         values = rng.standard_normal((n, columns))
