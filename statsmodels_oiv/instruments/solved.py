@@ -22,12 +22,15 @@ def solved(
         return chamberlain(expectations)
     phi, _ = expectations.wold()
     variance = expectations.variance(phi)
-    sweeps = 0
+    sweeps, drift = 0, 0.0
     while sweeps < max_sweeps:
         sweeps += 1
         updated = expectations.discount(phi, variance)
-        if np.mean((updated - phi) ** 2) < tolerance**2:
+        step = np.sqrt(np.mean((updated - phi) ** 2))
+        if step < tolerance:
             break
-        phi = updated
-        variance = expectations.variance(phi)
+        phi, drift = updated, drift + step
+        # The solution minimises the variance, which therefore moves with the square of a step.
+        if sweeps == 1 or drift**2 >= tolerance:
+            variance, drift = expectations.variance(phi), 0.0
     return Instrument.from_parts(phi, variance, expectations.score(phi, variance), sweeps=sweeps)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.blocks import leverages
 from statsmodels_oiv.numerics.least_squares import orthonormal_basis
 from statsmodels_oiv.smoothers.protocol import Smoothed, State, leverage_floor
 
@@ -31,7 +32,7 @@ class ParametricSmoother:
 
         values = project(np.ones(len(target)) if weights is None else weights)
         if role == "variance":
-            floor = leverage_floor(target, basis.T)
+            floor = leverage_floor(target, leverages(basis.T))
             variance = np.full(len(target), target.mean())
             for _ in range(_REWEIGHTINGS):
                 # Half steps, as a negative fit would otherwise make the weights oscillate.

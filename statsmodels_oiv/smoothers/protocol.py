@@ -110,14 +110,11 @@ def variance_floor(squares: FloatArray) -> float:
     return typical_variance(squares) * min(2.0 / len(squares) ** 0.5, 0.5)
 
 
-def leverage_floor(squares: FloatArray, basis: FloatArray) -> FloatArray:
-    """`variance_floor`, raised at the rows that lie far out in `basis`, (m, n).
+def leverage_floor(squares: FloatArray, leverage: FloatArray) -> FloatArray:
+    """`variance_floor`, raised at the rows that have high `leverage` in the variance's fit.
 
     The variance fitted to such a row is mostly its own squared residual. If that happens to be
     small, the row would take over the estimate and shrink its standard error.
     """
-    values, vectors = np.linalg.eigh(basis @ basis.T)
-    kept = values > 1e-13 * values[-1]
-    orthonormal = (vectors[:, kept] / np.sqrt(values[kept])).T @ basis
-    leverage = np.minimum(np.einsum("mt,mt->t", orthonormal, orthonormal), 0.999)
-    return np.maximum(2 * squares.mean() * leverage / (1 - leverage), variance_floor(squares))
+    odds = leverage / np.maximum(1 - leverage, 1e-3)
+    return np.maximum(2 * squares.mean() * odds, variance_floor(squares))

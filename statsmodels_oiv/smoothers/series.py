@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.blocks import scaled_gram
 from statsmodels_oiv.smoothers.protocol import Smoothed, State
 from statsmodels_oiv.smoothers.series_terms import Terms, build_terms
 from statsmodels_oiv.smoothers.series_variance import fit_variance
@@ -51,7 +52,7 @@ def _fit_score(target: FloatArray, weights: FloatArray, terms: Terms, state: Sta
     estimate, so the threshold is higher than for the second moments, which only cost precision.
     """
     n_given = state.current.shape[1] + 1
-    regression = Stepwise(terms.values, target, weights, range(n_given))
+    regression = Stepwise(terms, target, weights, range(n_given))
     candidates = ~terms.of_kind("log volatility")
     threshold = np.log(state.nobs) + 2 * np.log(max(candidates.sum() - n_given, 1))
     block = 1
@@ -59,7 +60,7 @@ def _fit_score(target: FloatArray, weights: FloatArray, terms: Terms, state: Sta
         block = max(min(4 * (state.ma_order + 1), state.nobs // 50), 1)
     regression.grow(candidates, threshold, block=block)
     if n_given > _MOST_UNSCREENED + 1:
-        sparse = Stepwise(terms.values, target, weights, [0])
+        sparse = Stepwise(terms, target, weights, [0])
         sparse.grow(candidates, threshold, block=block)
         # Akaike's rule: the instruments that the search passed over must earn their place.
         spare = len(regression.chosen) - len(sparse.chosen)
@@ -82,16 +83,13 @@ def _fit_covariance(
     is no larger than its own sampling error.
     """
     candidates = terms.of_kind("linear", "quadratic", "volatility")
-    regression = Stepwise(terms.values, products, weights, start)
+    regression = Stepwise(terms, products, weights, start)
     regression.grow(candidates, entry_threshold(len(products), candidates), block=1)
     chosen, mean = regression.chosen, products.mean()
     if len(chosen) > 1:
         departure = regression.fitted() - mean
-        basis = terms.values[chosen]
-        weighted = basis * weights
-        gram = weighted @ basis.T
-        weighted *= products - mean
-        noise = np.trace(np.linalg.solve(gram, weighted @ weighted.T))
+        spread = scaled_gram(terms.values[chosen], weights * (products - mean))
+        noise = np.trace(np.linalg.solve(regression.gram(), spread))
         signal = departure**2 @ weights
         if signal > noise:
             share = 1 - noise / signal

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.blocks import leverages, scaled_gram
 from statsmodels_oiv.smoothers.protocol import Smoothed, State, leverage_floor, typical_variance
 from statsmodels_oiv.smoothers.series_terms import Terms, Variable
 from statsmodels_oiv.smoothers.stepwise import Stepwise, entry_threshold
@@ -15,6 +16,8 @@ from statsmodels_oiv.smoothers.stepwise import Stepwise, entry_threshold
 # near zero do not become outliers.
 _OFFSET = 0.3
 _MOST_STEPS = 6
+# A gain of this much for each row lowers an estimate's variance by about 0.02%.
+_NEGLIGIBLE_GAIN = 1e-4
 _MOST_QUADRATIC_TERMS = 15
 _ROWS_PER_QUADRATIC_TERM = 40
 # The log-linear terms were picked from many and the quadratic ones mostly were not, so the former
@@ -23,11 +26,14 @@ _SELECTION_ALLOWANCE = 4
 
 
 class _QuasiLikelihood:
-    """The Gaussian loss of a variance on `basis`, kept within bounds that the sample supports."""
+    """The Gaussian loss of a variance on `chosen` terms, within bounds that the sample supports."""
 
-    def __init__(self, squares: FloatArray, basis: FloatArray, state: State) -> None:
-        self.squares, self.basis, self.ceiling = squares, basis, squares.max()
-        self._floor = leverage_floor(squares, basis)
+    def __init__(self, squares: FloatArray, terms: Terms, chosen: list[int], state: State) -> None:
+        self.squares, self.basis, self.ceiling = squares, terms.values[chosen], squares.max()
+        key = ("leverage", frozenset(chosen))
+        if key not in state.cache:
+            state.cache[key] = leverages(self.basis)
+        self._floor = leverage_floor(squares, state.cache[key])
         # A row that lacks its lags is known too poorly to get more than an average weight.
         incomplete = ~state.complete
         self._floor[incomplete] = np.maximum(self._floor[incomplete], squares.mean())
@@ -36,7 +42,7 @@ class _QuasiLikelihood:
         return np.minimum(np.maximum(values, self._floor), self.ceiling)
 
     def loss(self, values: FloatArray) -> float:
-        return float(np.sum(self.squares / values + np.log(values)))
+        return float((self.squares / values).sum() + np.log(values).sum())
 
     def descend(
         self,
@@ -54,8 +60,8 @@ class _QuasiLikelihood:
                 if (gain := loss - self.loss(trial)) > 0:
                     index, values, loss = index + length * step, trial, loss - gain
                     break
-            # The gain is on the chi-square scale: less than this is within sampling error.
-            if gain < 1:
+            # The gain is on the chi-square scale, so less than 1 is within sampling error.
+            if gain < max(1, _NEGLIGIBLE_GAIN * len(values)):
                 break
         return values, loss
 
@@ -65,19 +71,19 @@ def fit_variance(squares: FloatArray, terms: Terms, state: State) -> tuple[Smoot
     # The search is on logs, where heavy tails cannot hide a term or fake one.
     logs = np.log(squares + _OFFSET * typical_variance(squares))
     candidates = ~terms.of_kind("volatility", "cubic")
-    search = Stepwise(terms.values, logs, np.ones(state.nobs), [0])
+    search = Stepwise(terms, logs, None, [0])
     search.grow(candidates, entry_threshold(state.nobs, candidates))
     found = search.chosen
     if len(found) == 1:
         return Smoothed(np.full(state.nobs, squares.mean()), "constant", 1), []
 
-    likelihood = _QuasiLikelihood(squares, terms.values[found], state)
-    log_linear, log_loss = _fit_log_linear(likelihood, search.fitted())
+    likelihood = _QuasiLikelihood(squares, terms, found, state)
+    log_linear, log_loss = _fit_log_linear(likelihood, search)
     candidates = terms.of_kind("linear", "quadratic", "volatility", "bounded slope")
-    regression = Stepwise(terms.values, squares, log_linear**-2, _closure(found, terms, state))
+    regression = Stepwise(terms, squares, 1 / log_linear**2, _closure(found, terms, state))
     regression.grow(candidates, entry_threshold(state.nobs, candidates))
     chosen = regression.chosen
-    likelihood = _QuasiLikelihood(squares, terms.values[chosen], state)
+    likelihood = _QuasiLikelihood(squares, terms, chosen, state)
     quadratic, loss = _fit_linear(likelihood, regression.fitted(), log_linear)
     # Akaike's penalty for a term is 2 under normal errors, and grows with their kurtosis.
     penalty = np.var(squares / log_linear)
@@ -86,9 +92,9 @@ def fit_variance(squares: FloatArray, terms: Terms, state: State) -> tuple[Smoot
     return Smoothed(log_linear, "log-" + terms.describe(found), len(found)), chosen
 
 
-def _fit_log_linear(likelihood: _QuasiLikelihood, index: FloatArray) -> tuple[FloatArray, float]:
+def _fit_log_linear(likelihood: _QuasiLikelihood, search: Stepwise) -> tuple[FloatArray, float]:
     squares, basis = likelihood.squares, likelihood.basis
-    gram, top = basis @ basis.T, np.log(likelihood.ceiling)
+    index, gram, top = search.fitted(), search.gram(), np.log(likelihood.ceiling)
     return likelihood.descend(
         index + np.log(np.mean(squares / np.exp(index))),
         lambda index: np.exp(np.minimum(index, top)),
@@ -102,8 +108,8 @@ def _fit_linear(
     basis = likelihood.basis
 
     def reweighted(values: FloatArray) -> FloatArray:
-        weighted = basis / values**2
-        return np.linalg.solve(weighted @ basis.T, weighted @ likelihood.squares) @ basis
+        products = basis @ (likelihood.squares / values**2)
+        return np.linalg.solve(scaled_gram(basis, 1 / values), products) @ basis
 
     # Half way from the pilot first, as rows at the floor would otherwise take all the weight.
     line = reweighted(np.sqrt(pilot * likelihood.bounded(line)))

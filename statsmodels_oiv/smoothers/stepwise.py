@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.smoothers.series_terms import Terms
 
 # A term that keeps less than this share of its variance is a combination of those chosen.
 _COLLINEAR = 1e-9
@@ -18,28 +19,32 @@ def entry_threshold(nobs: int, candidates: BoolArray) -> float:
 
 
 class Stepwise:
-    """A regression of `target` on some rows of `terms`, with the gain from each other row.
+    """A regression of `target` on some of the `terms`, with the gain from each other one.
 
     It grows a Cholesky factor of the Gram matrix by one column for each term it takes, so the
-    cost is linear in the number of candidates.
+    cost is linear in the number of candidates. Without `weights`, all rows count alike.
     """
 
     def __init__(
-        self, terms: FloatArray, target: FloatArray, weights: FloatArray, start: Sequence[int]
+        self, terms: Terms, target: FloatArray, weights: FloatArray | None, start: Sequence[int]
     ) -> None:
         self._terms, self._target, self._weights = terms, target, weights
-        weighted = target * weights
-        self._size = np.einsum("mt,mt,t->m", terms, terms, weights)
+        weighted = target if weights is None else target * weights
+        self._size, self._products, crosses = terms.moments(weighted, weights, list(start))
         # What is left of each term, of its product with the target, and of the target.
         self._left = self._size.copy()
-        self._products = terms @ weighted
         self._total = self.residual_squares = float(target @ weighted)
-        self._factor = np.empty((0, len(terms)))
+        self._factor = np.empty((0, len(self._size)))
         self._effects: list[float] = []
         self.chosen: list[int] = []
-        for term, cross in zip(start, (terms[list(start)] * weights) @ terms.T, strict=True):
+        for term, cross in zip(start, crosses, strict=True):
             if self._left[term] > _COLLINEAR * self._size[term]:
                 self._take(term, cross)
+
+    def gram(self) -> FloatArray:
+        """The weighted cross products of the chosen terms."""
+        factor = self._factor[:, self.chosen]
+        return factor.T @ factor
 
     def fitted(self) -> FloatArray:
         return self._combine(np.array(self._effects))
@@ -62,7 +67,7 @@ class Stepwise:
                 return
             candidates[best] = False
             if block is None or self._robust_statistic(best, block) >= threshold:
-                self._take(best, self._terms @ (self._terms[best] * self._weights))
+                self._take(best, self._terms.cross(best, self._weights))
 
     def _take(self, term: int, cross: FloatArray) -> None:
         root = np.sqrt(self._left[term])
@@ -78,10 +83,12 @@ class Stepwise:
     def _combine(self, effects: FloatArray) -> FloatArray:
         coefficients = np.zeros(max(self.chosen) + 1)
         coefficients[self.chosen] = np.linalg.solve(self._factor[:, self.chosen], effects)
-        return coefficients @ self._terms[: len(coefficients)]
+        return coefficients @ self._terms.values[: len(coefficients)]
 
     def _robust_statistic(self, term: int, block: int) -> float:
-        novel = self._terms[term] - self._combine(self._factor[:, term])
-        scores = novel * self._weights * (self._target - self.fitted())
+        scores = self._terms.values[term] - self._combine(self._factor[:, term])
+        scores *= self._target - self.fitted()
+        if self._weights is not None:
+            scores *= self._weights
         sums = np.add.reduceat(scores, np.arange(0, len(scores), block))
         return float(sums.sum() ** 2 / (sums @ sums))
