@@ -28,7 +28,7 @@ def cumby_huizinga(
     tested = range(ma_order + 1, ma_order + lags + 1)
     if np.count_nonzero(timeline.reaches(tested[-1])) < 10 * lags:
         raise NotApplicableError(
-            f"Too few rows lie {tested[-1]} consecutive periods apart for a test of autocorrelation."
+            f"Too few rows lie {tested[-1]} periods apart in a series to test their correlation."
         )
     earlier = np.array([timeline.shift(residual, lag) for lag in tested]).T
     later = np.array([timeline.shift(residual, -lag) for lag in tested]).T

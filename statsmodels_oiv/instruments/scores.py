@@ -17,7 +17,7 @@ _NEGLIGIBLE = 1e-7
 class ScoreParts:
     """The score, with its constant part and then its known part taken out of the rest.
 
-    A smoother that selects terms is not linear, so it would treat ``x`` and ``x + 100`` differently.
+    A smoother that selects terms is not linear, so it could tell ``x`` from ``x + 100``.
 
     Attributes
     ----------

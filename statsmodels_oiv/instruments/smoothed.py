@@ -132,7 +132,7 @@ class SmoothedExpectations:
         if not products.any():
             self.trimmed = 0.0
             return wold
-        proposal = wold - divide_stacked(products, variance[:, None])
+        proposal: FloatArray = wold - divide_stacked(products, variance[:, None])
         trimmed = 0.0
         if self.ma_order > 1 or len(sigma) == 1:
             limit = _LARGEST_COEFFICIENT if self.ma_order == 1 else 1.0
@@ -181,7 +181,6 @@ class SmoothedExpectations:
         parts = self.parts
         nobs, size, n_params = parts.values.shape
         weights = np.broadcast_to(1 / np.einsum("...ii->...i", variance), (nobs, size))
-        static = phi is None or self.ma_order == 0
         filtered = parts.values if phi is None else self.filtered(phi)[0].forward(parts.values)
         expected = np.empty_like(parts.values)
         self.score_fits, fits = [], []
@@ -191,7 +190,7 @@ class SmoothedExpectations:
                 fit = self._unknown_score(target, weights[:, i])
                 self.score_fits.append(fit)
                 expected[:, i, k] = fit.values
-            elif static:
+            elif phi is None or self.ma_order == 0:
                 expected[:, i, k] = raw
             elif phi.ndim == 3 and parts.constant[k]:
                 expected[:, i, k] = target.mean()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import signal, sparse
+from scipy import fft, ndimage, sparse
 
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
@@ -84,8 +84,7 @@ class ScoreCovariance:
         assert self.lag_weights is not None
         reach = len(self.lag_weights)
         timeline = self.timeline or Timeline.unbroken(len(values))
-        kernel = np.concatenate([self.lag_weights[::-1], [1.0], self.lag_weights])
-        smooth = signal.convolve(timeline.spread(values, reach), kernel[:, None], mode="same")
+        smooth = _kernel_sums(timeline.spread(values, reach), self.lag_weights)
         return smooth[timeline.spread_rows(reach)] * self._fitting_factor(len(values))
 
     def _fitting_factor(self, nobs: int) -> float:
@@ -126,15 +125,24 @@ def long_run_covariance(
     if timeline is not None:
         scores = timeline.spread(scores, len(lag_weights))
     lag_weights = lag_weights[: len(scores) - 1]
-    total = scores.T @ scores
     if len(lag_weights) > _MOST_DIRECT_LAGS:
-        past = signal.fftconvolve(scores, lag_weights[:, None], axes=0)[: len(scores) - 1]
-        cross = scores[1:].T @ past
+        half = scores.T @ _kernel_sums(scores, lag_weights) / 2
     else:
-        cross = np.zeros_like(total)
+        half = scores.T @ scores / 2
         for lag, weight in enumerate(lag_weights, start=1):
-            cross += weight * (scores[lag:].T @ scores[:-lag])
-    return total + cross + cross.T
+            half += weight * (scores[lag:].T @ scores[:-lag])
+    return half + half.T
+
+
+def _kernel_sums(values: FloatArray, lag_weights: FloatArray) -> FloatArray:
+    """Each row of `values` plus its neighbours on both sides, weighted by their distance."""
+    nobs, reach = len(values), len(lag_weights)
+    kernel = np.concatenate([lag_weights[::-1], [1.0], lag_weights])
+    if reach <= _MOST_DIRECT_LAGS:
+        return ndimage.convolve1d(values, kernel, axis=0, mode="constant")
+    size = fft.next_fast_len(nobs + 2 * reach, real=True)
+    spectrum = fft.rfft(values, size, axis=0) * fft.rfft(kernel, size)[:, None]
+    return fft.irfft(spectrum, size, axis=0)[reach : reach + nobs]
 
 
 def bartlett_weights(maxlags: int) -> FloatArray:

@@ -30,7 +30,7 @@ def fit_wold(residual: FloatArray, order: int, timeline: Timeline) -> FloatArray
     floor = min(_LEAST_SPECTRUM * order / nobs, 0.5)
     autocovariances = [residual.T @ residual / nobs]
     for lag in range(1, order + 1):
-        pairs = max(np.count_nonzero(timeline.reaches(lag)), 1)
+        pairs = max(int(timeline.reaches(lag).sum()), 1)
         autocovariances.append(timeline.shift(residual, lag).T @ residual / pairs)
     if nobs < _SHORTEST_RUN * order * len(timeline.run_starts):
         return factor_autocovariances(np.array(autocovariances), floor)[0]

@@ -56,6 +56,7 @@ class FilteredEstimate(Estimate):
     def problem(self) -> LinearProblem:
         endogenous = self.sample.endogenous
         controls = self.fitted.parts.score[:, 0, ~endogenous] / self.scale
+        excluded: FloatArray
         if self.is_overfitted:
             excluded = self._basis() / self.scale
         else:
@@ -78,7 +79,7 @@ class FilteredEstimate(Estimate):
     def _weakest_t(self) -> float:
         """The robust first-stage t statistic of the worst identified combination of regressors."""
         endogenous = self.sample.endogenous
-        own, excluded = np.hsplit(self.instrument, [np.sum(~endogenous)])
+        own, excluded = np.hsplit(self.instrument, [int(np.sum(~endogenous))])
         controls, regressors = self.regressors[:, ~endogenous], self.regressors[:, endogenous]
         regressors = regressors - controls @ np.linalg.solve(own.T @ controls, own.T @ regressors)
         regressors = linalg.qr(regressors, mode="economic", check_finite=False)[0]

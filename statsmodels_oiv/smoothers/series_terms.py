@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import TypeAlias
 
@@ -12,8 +12,8 @@ import numpy as np
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
-from statsmodels_oiv.numerics.blocks import row_blocks
 from statsmodels_oiv.smoothers.protocol import State
+from statsmodels_oiv.smoothers.stepwise import TermMatrix
 
 MOST_TERMS = 5000
 # Farther lags enter linearly only; what they say about volatility is in the moving averages.
@@ -28,7 +28,7 @@ Variable: TypeAlias = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class Terms(TermMatrix):
     """Functions of the state, one to a row, each with mean 0 and variance 1 but the constant.
 
     Attributes
@@ -42,39 +42,9 @@ class Terms:
         For a lag that the user has supplied as an instrument, the variable that stands for it.
     """
 
-    values: FloatArray
     kinds: list[str]
     variables: list[tuple[Variable, ...]]
     copies: dict[Variable, Variable]
-    _crosses: dict[int, FloatArray] = field(default_factory=dict, repr=False)
-
-    def moments(
-        self, weighted_target: FloatArray, weights: FloatArray | None, start: list[int]
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each term's weighted product with itself, with the target, and with those of `start`."""
-        if weights is None:
-            crosses = np.array([self.cross(term, None) for term in start])
-            return self._sizes, self.values @ weighted_target, crosses
-        sizes, products = np.zeros(len(self.values)), np.zeros((len(start) + 1, len(self.values)))
-        for rows in row_blocks(*self.values.shape):
-            block = self.values[:, rows]
-            others = block[[*start, 0]] * weights[rows]
-            others[-1] = weighted_target[rows]
-            products += others @ block.T
-            sizes += np.square(block) @ weights[rows]
-        return sizes, products[-1], products[:-1]
-
-    def cross(self, term: int, weights: FloatArray | None) -> FloatArray:
-        """Each term's weighted product with `term`."""
-        if weights is not None:
-            return self.values @ (self.values[term] * weights)
-        if term not in self._crosses:
-            self._crosses[term] = self.values @ self.values[term]
-        return self._crosses[term]
-
-    @cached_property
-    def _sizes(self) -> FloatArray:
-        return np.einsum("mt,mt->m", self.values, self.values)
 
     def of_kind(self, *kinds: str) -> BoolArray:
         return np.array([kind in kinds for kind in self.kinds])

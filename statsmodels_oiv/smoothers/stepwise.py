@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.smoothers.series_terms import Terms
+from statsmodels_oiv.numerics.blocks import row_blocks
 
 # A term that keeps less than this share of its variance is a combination of those chosen.
 _COLLINEAR = 1e-9
@@ -15,7 +17,43 @@ _COLLINEAR = 1e-9
 
 def entry_threshold(nobs: int, candidates: BoolArray) -> float:
     """BIC's chi-square threshold for a term, raised for the number of terms that compete."""
-    return float(np.log(nobs) + np.log(max(np.count_nonzero(candidates), 1)))
+    return float(np.log(nobs) + np.log(max(int(candidates.sum()), 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class TermMatrix:
+    """Terms, one to a row of `values`, that remember their unweighted cross products."""
+
+    values: FloatArray
+    _crosses: dict[int, FloatArray] = field(default_factory=dict, init=False, repr=False)
+
+    def moments(
+        self, weighted_target: FloatArray, weights: FloatArray | None, start: list[int]
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each term's weighted product with itself, with the target, and with those of `start`."""
+        if weights is None:
+            crosses = np.array([self.cross(term, None) for term in start])
+            return self._sizes, self.values @ weighted_target, crosses
+        sizes, products = np.zeros(len(self.values)), np.zeros((len(start) + 1, len(self.values)))
+        for rows in row_blocks(*self.values.shape):
+            block = self.values[:, rows]
+            others = block[[*start, 0]] * weights[rows]
+            others[-1] = weighted_target[rows]
+            products += others @ block.T
+            sizes += np.square(block) @ weights[rows]
+        return sizes, products[-1], products[:-1]
+
+    def cross(self, term: int, weights: FloatArray | None) -> FloatArray:
+        """Each term's weighted product with `term`."""
+        if weights is not None:
+            return self.values @ (self.values[term] * weights)
+        if term not in self._crosses:
+            self._crosses[term] = self.values @ self.values[term]
+        return self._crosses[term]
+
+    @cached_property
+    def _sizes(self) -> FloatArray:
+        return np.einsum("mt,mt->m", self.values, self.values)
 
 
 class Stepwise:
@@ -26,8 +64,13 @@ class Stepwise:
     """
 
     def __init__(
-        self, terms: Terms, target: FloatArray, weights: FloatArray | None, start: Sequence[int]
+        self,
+        terms: TermMatrix | FloatArray,
+        target: FloatArray,
+        weights: FloatArray | None,
+        start: Sequence[int],
     ) -> None:
+        terms = terms if isinstance(terms, TermMatrix) else TermMatrix(terms)
         self._terms, self._target, self._weights = terms, target, weights
         weighted = target if weights is None else target * weights
         self._size, self._products, crosses = terms.moments(weighted, weights, list(start))
