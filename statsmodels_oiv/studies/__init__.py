@@ -11,11 +11,16 @@ from statsmodels_oiv.studies.paper_designs import (
     RedundantLags,
     TwoPeriodIV,
 )
+from statsmodels_oiv.studies.replication import replicate_table
+from statsmodels_oiv.studies.risk_design import GarchInMean
+from statsmodels_oiv.studies.risk_limit import WeakLimit
 from statsmodels_oiv.studies.simulation import MonteCarloResults, monte_carlo
+from statsmodels_oiv.studies.table import Table
 
 __all__ = [
     "ArmaGarch",
     "Design",
+    "GarchInMean",
     "HeatonOgaki",
     "LinearDesign",
     "MonteCarloResults",
@@ -23,9 +28,12 @@ __all__ = [
     "OverlappingSums",
     "QuadraticHeteroskedasticity",
     "RedundantLags",
+    "Table",
     "TwoPeriodIV",
+    "WeakLimit",
     "asymptotic_variance",
     "lags_are_redundant",
     "monte_carlo",
+    "replicate_table",
     "west_condition",
 ]

@@ -72,7 +72,7 @@ def _autoregression(phi: float) -> tuple[Chain, FloatArray, FloatArray]:
     chain = Chain(
         probabilities[lag] * transition,
         sparse.csr_matrix((transition, (lag, rows))),
-        sparse.csr_matrix((np.ones(len(rows)), (rows, current))),
+        sparse.csr_matrix((np.ones(len(rows)), (rows, current)), (len(rows), len(nodes))),
     )
     return chain, nodes[current], nodes[lag]
 
