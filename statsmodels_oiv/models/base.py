@@ -66,6 +66,11 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
     information = refusal("information", NO_LIKELIHOOD)
 
     def __new__(cls: type[Model], *args: Any, **options: Any) -> Model:
+        if len(args) > 3:
+            raise TypeError(
+                f"{cls.__name__} takes options by keyword, and at most three inputs by position: "
+                "endog, exog (all regressors) and instrument (all instruments, with the controls)."
+            )
         cls._check_options(options)
         return super().__new__(cls)
 

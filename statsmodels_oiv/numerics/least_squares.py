@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 
 # A column is redundant if others leave less than this share of its spread; R's `lm` uses the same.
 _RANK_TOLERANCE = 1e-7
@@ -194,7 +194,7 @@ def project(design: FloatArray, targets: FloatArray) -> tuple[FloatArray, FloatA
     return packed[:size], rotated[:size], rotated[size:]
 
 
-def constant_first(coords: FloatArray) -> FloatArray:
+def constant_first(coords: FloatArray) -> IntArray:
     """An order of the columns that starts with the constant; eliminating it first centres them."""
     return np.argsort(coords[1:].any(axis=0), kind="stable")
 

@@ -133,7 +133,8 @@ class InheritedResults(WaldTests, IVRegressionResults):
         _, along, across = ls.project(design[:, ls.independent_columns(design)], endog[:, None])
         added = along[exog.shape[1] :]
         gain = np.square(added).sum()
-        return self.nobs * gain / (gain + np.square(across).sum()), len(added)
+        total = gain + np.square(across).sum()
+        return self.nobs * gain / total if total else 0.0, len(added)
 
     def predict(self, exog: Any = None, transform: bool = True) -> Any:
         """The regressors times the coefficients.

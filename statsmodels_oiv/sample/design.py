@@ -20,7 +20,14 @@ from statsmodels_oiv.sample.misread import warn_of_missing_codes, warn_of_shifte
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample, check_row_count
 from statsmodels_oiv.sample.syntax import current_variables, parse_expression
-from statsmodels_oiv.sample.terms import Coding, Design, Values, build_matrix, factor_codes
+from statsmodels_oiv.sample.terms import (
+    Coding,
+    Design,
+    Values,
+    build_matrix,
+    check_size,
+    factor_codes,
+)
 
 
 def caller_namespace(eval_env: Any = None, depth: int | None = None) -> Mapping[str, Any]:
@@ -155,6 +162,8 @@ def _sample(
         )
     check_row_count(rows.nobs, len(formula.regressors), rows)
     codings = {code: Coding.learnt(value, rows.kept) for code, value in values.items()}
+    for terms in (formula.regressors, formula.instruments):
+        check_size(terms, codings, rows.nobs)
     design = Design(
         formula, codings, evaluator.transforms, evaluator.borrowed, evaluator.shifted, segments
     )

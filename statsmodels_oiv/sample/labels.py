@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import unicodedata
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import IntArray
-from statsmodels_oiv.sample.columns import MOST_IMPLIED_LEVELS, listed, refuse_numbers_as_text
+from statsmodels_oiv.sample.columns import MOST_IMPLIED_LEVELS, listed, refuse_numbers_as_text, warn
 
 # Not "NA", which is also Namibia and North America, nor "-", which is also a sign.
 _BLANKS = {"", ".", "..", "...", "?", "n/a", "n.a.", "#n/a", "nan", "<na>", "null"}
@@ -30,7 +31,7 @@ def _check_spellings(labels: list[object], name: str) -> None:
     as_they_are = "To use the labels as they are, convert the column with astype('category')."
     seen: dict[str, object] = {}
     for label in labels:
-        text = str(label).strip()
+        text = unicodedata.normalize("NFKC", str(label)).strip()
         if text.lower() in _BLANKS:
             raise ValueError(
                 f"{name!r} has the label {label!r}, which looks like a missing value. Replace it "
@@ -39,8 +40,18 @@ def _check_spellings(labels: list[object], name: str) -> None:
         if seen.setdefault(text, label) is not label:
             raise ValueError(
                 f"{name!r} spells one label in two ways, {seen[text]!r} and {label!r}, which would "
-                f"count as two groups. Clean it with .map(str).str.strip(). {as_they_are}"
+                f"count as two groups. Clean it with .astype('string').str.normalize('NFKC')"
+                f".str.strip(). {as_they_are}"
             )
+    # These may well differ, as case-sensitive identifiers do.
+    alike: dict[str, str] = {}
+    for text in seen:
+        if (other := alike.setdefault(text.casefold().rstrip("."), text)) != text:
+            warn(
+                f"{name!r} has the labels {other!r} and {text!r}, which count as two groups. If "
+                f"they are one, spell them alike. {as_they_are}"
+            )
+            break
 
 
 def refuse_unintended_dummies(code: str, column: pd.Series) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -102,18 +103,9 @@ class Sample:
             columns = np.r_[useful, size : len(errors)]
             coords, errors, instrument = coords[:, columns], errors[columns], instrument[:, useful]
             instrument_names = [instrument_names[i] for i in useful]
-        if (endogenous & ~regressors[1:].any(axis=0)).any():
-            notes.append(
-                "The constant is a regressor but not an instrument, so it is treated as "
-                "endogenous. The instruments should hold the constant and all other controls."
-            )
-            warn(notes[-1])
-        if spanned[-1] and endogenous.any() and coords[1:, -1].any():
-            notes.append(
-                f"The dependent variable {str(endog_name)!r} is an exact linear combination of the "
-                "instruments, so they are correlated with its error. Is it among them?"
-            )
-            warn(notes[-1])
+        for doubt in _doubts(coords[:, -len(spanned) :], spanned, names):
+            notes.append(doubt)
+            warn(doubt)
         arrays = endog, exog, instrument, weights
         names = endog_name, exog_names, instrument_names
         return cls(
@@ -190,6 +182,32 @@ def _controls_first(instrument: FloatArray, exog: FloatArray) -> IntArray:
     regressors = {column.tobytes() for column in exog.T}
     is_excluded = [column.tobytes() not in regressors for column in instrument.T]
     return np.lexsort([is_excluded, instrument[1:].any(axis=0)])
+
+
+def _doubts(
+    coords: FloatArray, spanned: BoolArray, names: tuple[str, list[str], list[str]]
+) -> Iterator[str]:
+    """Likely mistakes in which of the regressors and the dependent variable are `spanned`."""
+    endog_name, exog_names, instrument_names = names
+    endogenous = np.flatnonzero(~spanned[:-1])
+    varies = coords[1:].any(axis=0)
+    if not varies[endogenous].all():
+        yield (
+            "The constant is a regressor but not an instrument, so it is treated as endogenous. "
+            "The instruments should hold the constant and all other controls."
+        )
+    if len(endogenous) and spanned[-1] and varies[-1]:
+        yield (
+            f"The dependent variable {str(endog_name)!r} is an exact linear combination of the "
+            "instruments, so they are correlated with its error. Is it among them?"
+        )
+    # Columns that are merely numbered share their names by accident.
+    named = (exog_names[i] for i in endogenous if isinstance(exog_names[i], str))
+    if unlike := [name for name in named if name in instrument_names]:
+        yield (
+            f"{listed(unlike)} is a column of both exog and instrument, but with different values, "
+            "so it is treated as endogenous. Check that the rows of the two are in one order."
+        )
 
 
 def _check_magnitudes(coords: FloatArray, names: list[str]) -> None:

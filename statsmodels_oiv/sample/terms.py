@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import itertools
+import math
 import pickle
 from collections.abc import Mapping
 from contextlib import suppress
@@ -25,6 +26,8 @@ from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.syntax import called_name, parse_expression
 
 _MOST_LEVELS = 5000
+_MOST_COLUMNS = 20_000
+_MOST_CELLS = 2 * 10**9  # 16 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,6 +237,19 @@ class Design:
 def factor_codes(terms: tuple[Term, ...]) -> list[str]:
     """The distinct expressions in `terms`."""
     return list(dict.fromkeys(itertools.chain.from_iterable(terms)))
+
+
+def check_size(terms: tuple[Term, ...], codings: Mapping[str, Coding], nobs: int) -> None:
+    """Refuse terms whose columns, counting every level of a category, are too many to build."""
+    sizes = {code: len(c.levels) if c.levels else c.width for code, c in codings.items()}
+    widths = {":".join(term): math.prod(sizes[code] for code in term) for term in terms}
+    total = sum(widths.values())
+    if total > _MOST_COLUMNS or total * nobs > _MOST_CELLS:
+        raise ValueError(
+            f"The formula makes up to {total:,} columns of {nobs:,} rows, most of them from "
+            f"{max(widths, key=widths.__getitem__)!r}. The limits are {_MOST_COLUMNS:,} columns "
+            f"and {_MOST_CELLS:,} values. Use fewer dummies, or subtract the group means instead."
+        )
 
 
 def build_matrix(info: patsy.DesignInfo, coded: Mapping[str, FloatArray], nobs: int) -> FloatArray:

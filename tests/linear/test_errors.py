@@ -1,6 +1,5 @@
 """Bad input gets an error that names the cause, from every model."""
 
-import io
 import warnings
 
 import numpy as np
@@ -32,6 +31,7 @@ from tests.linear.common import FORMULA, arrays, assert_same_fit
         ("y ~ [x ~ lag(z1, 500)]", "No rows are left"),
         ("y ~ [x ~ lag(z1, -1)]", "lead looks ahead"),
         ("y ~ [x ~ lags(z1, 1, 10 ** 9)]", "last < the number of rows"),
+        ("y ~ C(w):C(z2) + [x ~ z1]", r"25,602 columns.*'C\(w\):C\(z2\)'"),
         ("y ~ C(w) + [x ~ z1]", "Too few rows: 160 observations for 161 regressors"),
     ],
 )
@@ -71,6 +71,8 @@ def test_instruments_that_are_exactly_irrelevant(any_model):
 def test_unknown_options(any_model, data):
     with pytest.raises(TypeError, match=r"'mising'. The valid options are .*missing"):
         any_model(*arrays(data), mising="drop")
+    with pytest.raises(TypeError, match="at most three inputs"):
+        any_model(*arrays(data), data["z1"])
     with pytest.raises(TypeError, match="chosen in fit"):
         any_model.from_formula(FORMULA, data, cov_type="HC1")
     with pytest.raises(ValueError, match="Choose from: 'none', 'drop'"):
@@ -120,6 +122,8 @@ def test_likely_mistakes_get_a_warning(data):
     y, x, z = arrays(data)
     with pytest.warns(DataWarning, match="constant is a regressor but not an instrument"):
         oiv.IV2SLS(y, x, z.drop(columns="const"))
+    with pytest.warns(DataWarning, match="'w' is a column of both"):
+        oiv.IV2SLS(y, x, z[::-1].reset_index(drop=True))
     with pytest.warns(DataWarning, match="'x:w' is treated as exogenous"):
         oiv.IV2SLS.from_formula("y ~ w + x:w + [x ~ z1]", data)
     with pytest.warns(DataWarning, match="Redundant instruments were dropped: 'w'"):
@@ -153,29 +157,3 @@ def test_a_cross_section_checks_its_index_only_if_it_takes_lags(data):
     assert_same_fit(*(oiv.IV2SLS.from_formula(FORMULA, frame).fit() for frame in (backwards, data)))
     with pytest.raises(ValueError, match="backwards"):
         oiv.IV2SLS.from_formula("y ~ [x ~ lag(z1)]", backwards)
-
-
-@pytest.mark.parametrize(
-    "spell",
-    [
-        lambda i, value: f"{value:.3f}".replace(".", ","),
-        lambda i, value: f"{value * 1e4:,.2f}",
-        lambda i, value: "." if i == 9 else f"{value:.3f}",
-        lambda i, value: "N.A." if i % 2 else f"{value:.3f}",
-        lambda i, value: f"{value:.1%}",
-        lambda i, value: f"{value:.3f} kg",
-        lambda i, value: "." if i == 9 else f"{value > 0:d}",
-    ],
-)
-@pytest.mark.parametrize("term", ["w", "np.log(w)", "I(w * 2)", "lag(w)", "center(w)"])
-def test_numbers_read_as_text_never_become_dummies(data, spell, term):
-    data["w"] = [spell(i, value) for i, value in enumerate(data["w"])]
-    misread = pd.read_csv(io.StringIO(data.to_csv(index=False)))
-    with pytest.raises(ValueError, match="numbers as text"):
-        oiv.IV2SLS.from_formula(f"y ~ {term} + [x ~ z1]", misread)
-
-
-def test_a_title_row_is_not_taken_for_the_header(data):
-    misread = pd.read_csv(io.StringIO("Survey of 2020" + "," * 9 + "\n" + data.to_csv(index=False)))
-    with pytest.raises(ValueError, match=r"Survey of 2020.*skiprows"):
-        oiv.IV2SLS.from_formula(FORMULA, misread)

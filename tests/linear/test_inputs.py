@@ -9,7 +9,14 @@ from numpy.testing import assert_allclose
 
 import statsmodels_oiv as oiv
 from statsmodels_oiv.exceptions import DataWarning
-from tests.linear.common import FORMULA, arrays, assert_same_fit, make_data
+from tests.linear.common import (
+    CROSS_SECTION,
+    FORMULA,
+    TIME_SERIES,
+    arrays,
+    assert_same_fit,
+    make_data,
+)
 
 WITH_DUMMY = "y ~ w + d + I(k ** 2) + [x ~ z1 + z2]"
 
@@ -197,23 +204,27 @@ def test_extreme_units_and_origins(any_model, data, scale, origin):
     assert_allclose(ends, expected.conf_set("x").intervals, rtol=1e-5)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@pytest.mark.parametrize("name", CROSS_SECTION + TIME_SERIES)
+@settings(max_examples=12, derandomize=True, deadline=None, database=None)
 @given(
     powers=st.lists(st.integers(-9, 9), min_size=7, max_size=7),
     shifts=st.lists(st.sampled_from([0, 1, -1e3, 1e6]), min_size=7, max_size=7),
     by_regressor=st.permutations(range(3)),
     by_instrument=st.permutations(range(4)),
 )
-def test_units_origins_and_column_order_do_not_matter(powers, shifts, by_regressor, by_instrument):
+def test_units_origins_and_column_order_do_not_matter(
+    name, powers, shifts, by_regressor, by_instrument
+):
     y, x, z = (part.to_numpy().copy() for part in arrays(make_data(60)))
-    expected = oiv.WeakIVRobust(y, x, z).fit()
+    model = getattr(oiv, name)
+    expected = model(y, x, z).fit()
     scales, shifts = 10.0 ** np.array(powers), np.array(shifts)
     # The control gets one unit and origin as a regressor, and another as an instrument.
     x[:, 1:] = (x[:, 1:] + shifts[:2]) * scales[:2]
     z[:, 1:] = (z[:, 1:] + shifts[2:5]) * scales[2:5]
     z[:, 0] *= scales[5]
     y = (y + shifts[6]) * scales[6]
-    results = oiv.WeakIVRobust(y, x[:, by_regressor], z[:, by_instrument]).fit()
+    results = model(y, x[:, by_regressor], z[:, by_instrument]).fit()
     slopes = np.argsort(by_regressor)[1:]
     assert results.model._sample.endogenous.tolist() == [i == 2 for i in by_regressor]
     assert_allclose(results.params[slopes] * scales[:2] / scales[6], expected.params[1:], rtol=1e-7)

@@ -159,6 +159,12 @@ def test_weekly_yen_with_hansen_hodrick_errors():
         (("HC1",), {"cov_type": "robust"}),
         (("HAC", {"maxlags": 3, "use_correction": True}), {"cov_type": "kernel", "bandwidth": 3}),
         (("cluster", {"groups": "firm"}), {"cov_type": "clustered"}),
+        (("HC0",), {"debiased": False}),
+        (("HAC", {"maxlags": 3}), {"cov_type": "kernel", "bandwidth": 3, "debiased": False}),
+        (
+            ("cluster", {"groups": "firm", "use_correction": False}),
+            {"cov_type": "clustered", "debiased": False},
+        ),
     ],
 )
 def test_weights_agree_with_linearmodels(data, ours, theirs):
@@ -166,7 +172,9 @@ def test_weights_agree_with_linearmodels(data, ours, theirs):
     if "cluster" in ours:
         theirs = {**theirs, "clusters": data["firm"]}
     formula = FORMULA.replace("~", "~ 1 +", 1)
-    expected = peer.from_formula(formula, data, weights=data["weight"]).fit(debiased=True, **theirs)
+    expected = peer.from_formula(formula, data, weights=data["weight"]).fit(
+        **{"debiased": True, **theirs}
+    )
     results = oiv.IV2SLS.from_formula(formula, data, weights="weight").fit(*ours)
     assert_allclose(results.params, expected.params, rtol=1e-10)
     assert_allclose(results.cov_params(), expected.cov, rtol=1e-9)

@@ -1,7 +1,9 @@
 """Pickles, and results without their rows."""
 
 import io
+import json
 import pickle
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from numpy.testing import assert_allclose
 import statsmodels_oiv as oiv
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.results import storage
+from tests.linear import stored_results
 from tests.linear.common import FORMULA, arrays, assert_same_fit, make_data
 
 RICH = "y ~ C(g, Treatment('b')) + bs(w, df=3) + np.sqrt(k) + [x ~ z1 + lag(z2, 0)]"
@@ -74,10 +77,40 @@ def test_a_local_function_is_found_again_by_name(data):
         loaded.predict(data)
 
 
-def test_a_later_format_is_refused(data, monkeypatch):
+def test_a_later_format_is_refused_before_its_classes_are_looked_up(data, monkeypatch):
     results = oiv.IV2SLS.from_formula(FORMULA, data).fit()
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 2)
-        stored = pickle.dumps(results)
-    with pytest.raises(ValueError, match="format version 2"):
+        patch.setattr(storage, "FORMAT_VERSION", storage.FORMAT_VERSION + 1)
+        stored = pickle.dumps(results).replace(b"IV2SLSResults", b"FutureResults")
+    with pytest.raises(ValueError, match=f"format version {storage.FORMAT_VERSION + 1}"):
         pickle.loads(stored)
+
+
+@pytest.mark.parametrize("name", stored_results.MODELS)
+def test_without_rows_a_pickle_needs_only_numpy_patsy_and_this_package(name):
+    packages = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            packages.add(module.partition(".")[0])
+            return super().find_class(module, name)
+
+    results = stored_results.fit(name)
+    stored_results.figures(results)
+    results.remove_data()
+    Recorder(io.BytesIO(pickle.dumps(results))).load()
+    assert packages <= {"statsmodels_oiv", "numpy", "patsy", "builtins"}
+
+
+@pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("name", stored_results.MODELS)
+def test_results_stored_in_every_format_still_open(name, version):
+    with zipfile.ZipFile(stored_results.archive(version)) as archive:
+        expected = json.loads(archive.read(f"{name}.json"))
+        whole, small = (pickle.loads(archive.read(f"{name}{end}")) for end in stored_results.ENDS)
+    for results in (whole, small):
+        for key, value in stored_results.figures(results).items():
+            assert_allclose(value, expected[key], rtol=1e-6, err_msg=key)
+    again = whole.get_robustcov_results(whole.cov_type, **whole.cov_kwds)
+    assert_allclose(again.bse, expected["bse"], rtol=1e-6)
+    assert isinstance(whole.resid.index, pd.DatetimeIndex)

@@ -129,6 +129,15 @@ def test_misread_labels_are_refused_in_every_role(data, label, message):
     assert len(model("y ~ g", data.astype({"g": "category"})).exog_names) == 4
 
 
+def test_labels_that_nearly_agree(data):
+    accents = data["g"].replace({"a": "S\u00fcd", "b": "Su\u0308d"})
+    with pytest.raises(ValueError, match="two ways"):
+        model("y ~ g", data.assign(g=accents))
+    for label in ("A", "a."):
+        with pytest.warns(DataWarning, match="count as two groups"):
+            model("y ~ g", data.replace({"g": {"b": label}}))
+
+
 def test_cluster_labels_read_partly_as_text_are_refused(data):
     labels = [*data["firm"][:82], *data["firm"][82:].astype(str)]
     with pytest.raises(ValueError, match="20 and '20'"):

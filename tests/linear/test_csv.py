@@ -1,0 +1,64 @@
+"""Whatever pandas misreads in a file ends in a clear message, not in a wrong estimate."""
+
+import io
+
+import pandas as pd
+import pytest
+
+import statsmodels_oiv as oiv
+from statsmodels_oiv.exceptions import DataWarning
+from tests.linear.common import FORMULA, arrays, assert_same_fit
+
+
+def read(text, **options):
+    return pd.read_csv(io.StringIO(text), **options)
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda i, value: f"{value:.3f}".replace(".", ","),
+        lambda i, value: f"{value * 1e4:,.2f}",
+        lambda i, value: "." if i == 9 else f"{value:.3f}",
+        lambda i, value: "N.A." if i % 2 else f"{value:.3f}",
+        lambda i, value: f"{value:.1%}",
+        lambda i, value: f"{value:.3f} kg",
+        lambda i, value: "." if i == 9 else f"{value > 0:d}",
+    ],
+)
+@pytest.mark.parametrize("term", ["w", "np.log(w)", "I(w * 2)", "lag(w)", "center(w)"])
+def test_numbers_read_as_text_never_become_dummies(data, spell, term):
+    data["w"] = [spell(i, value) for i, value in enumerate(data["w"])]
+    with pytest.raises(ValueError, match="numbers as text"):
+        oiv.IV2SLS.from_formula(f"y ~ {term} + [x ~ z1]", read(data.to_csv(index=False)))
+
+
+def test_a_file_is_refused_until_it_is_read_rightly(any_model, data):
+    data.loc[9, "w"] = None
+    expected = any_model.from_formula(FORMULA, data).fit()
+    plain = data.to_csv(index=False)
+    for text, remedy, message in [
+        (data.to_csv(sep=";"), {"sep": ";"}, "sep="),
+        (data.to_csv(decimal=","), {"decimal": ","}, "numbers as text.*decimal="),
+        (data.to_csv(na_rep="."), {"na_values": "."}, "'w' holds numbers as text.*na_values="),
+        ("Survey" + "," * 9 + "\n" + plain, {"skiprows": 1}, "'Survey'.*skiprows="),
+        (plain.replace("\n", "\n" + "kg," * 9 + "kg\n", 1), {"skiprows": [1]}, "skiprows="),
+        (plain.replace(",", ", "), {"skipinitialspace": True}, "the column is called ' w'"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            any_model.from_formula(FORMULA, read(text))
+        assert_same_fit(any_model.from_formula(FORMULA, read(text, **remedy)).fit(), expected)
+    assert_same_fit(
+        any_model.from_formula(FORMULA, read(data.to_csv(na_rep="n/a"))).fit(), expected
+    )
+    with pytest.raises(ValueError, match="'w' holds numbers as text"):
+        any_model(*arrays(read(data.to_csv(na_rep="."))), missing="drop")
+
+
+def test_rows_that_end_in_a_separator_shift_the_columns(data):
+    header, rows = data.to_csv(index=False).split("\n", 1)
+    text = header + "\n" + rows.replace("\n", ",\n")
+    with pytest.warns(DataWarning, match="index_col=False"):
+        oiv.IV2SLS.from_formula(FORMULA, read(text))
+    fits = (oiv.IV2SLS.from_formula(FORMULA, f).fit() for f in (read(text, index_col=False), data))
+    assert_same_fit(*fits)
