@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.exceptions import FallbackWarning
-from statsmodels_oiv.instruments.risk import RiskTerms, conditional_shocks, risk_pairs, risk_terms
+from statsmodels_oiv.instruments.risk import (
+    MEANS,
+    ConditionalMean,
+    RiskTerms,
+    risk_pairs,
+    risk_terms,
+)
 from statsmodels_oiv.models.base import LinearIVModel
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.least_squares import residualize
@@ -21,13 +27,19 @@ from statsmodels_oiv.sample.columns import as_column, as_columns, check_choice, 
 from statsmodels_oiv.sample.design import caller_namespace, restricted, sample_from_formula
 from statsmodels_oiv.sample.factors import evaluate
 from statsmodels_oiv.sample.formula import parse_formula
-from statsmodels_oiv.sample.returns import check_length, level_note, look_ahead_note
+from statsmodels_oiv.sample.returns import (
+    check_length,
+    level_note,
+    look_ahead_note,
+    mean_note,
+    serial_note,
+)
 from statsmodels_oiv.sample.risk import on_fewer_rows, with_risk_terms, without_intercept
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample
 from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
 from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
-from statsmodels_oiv.smoothers.variance import VarianceEstimator
+from statsmodels_oiv.smoothers.variance import Shocks, VarianceEstimator
 
 _ESTIMATORS: dict[str, VarianceEstimator] = {
     "engle-ng": EngleNgVariance(),
@@ -61,9 +73,9 @@ class RiskIV(LinearIVModel):
         ``"risk_a_b"`` and ``"risk_b"``. Risk terms come last.
     covariances : bool
         Whether the covariances of several series are risk terms too.
-    mean : {"kernel", "linear"}
-        The conditional mean of a series is a constant, plus `exog` if the series is `endog`, plus,
-        for ``"kernel"``, a kernel regression on its own lags.
+    mean : {"kernel", "ar", "linear"}
+        The conditional mean of a series is a constant, plus `exog` if the series is `endog`, plus
+        a regression on its own lags: by a kernel, linear with the lags that BIC chooses, or none.
     premium : bool
         Whether that mean also has a term in each estimated variance. The paper's has not.
     missing : {"none", "drop", "raise"}
@@ -95,7 +107,7 @@ class RiskIV(LinearIVModel):
         missing: str = "none",
         segments: Any = None,
     ) -> None:
-        check_choice("mean", mean, ("kernel", "linear"))
+        check_choice("mean", mean, MEANS)
         if isinstance(variance, str):
             check_choice("variance", variance, _ESTIMATORS)
             variance = _ESTIMATORS[variance]
@@ -121,12 +133,12 @@ class RiskIV(LinearIVModel):
 
         series = rows.take(inputs["risk"]) if risk is not None else controls.endog[:, None]
         is_own = (series == controls.endog[:, None]).all(axis=0)
-        prepared = [
-            conditional_shocks(x, _centred(x, name, controls, own), rows.timeline, mean)
+        means = [
+            ConditionalMean(x, _mean_design(x, name, controls, own), rows.timeline, mean)
             for x, name, own in zip(series.T, names, is_own, strict=True)
         ]
         source = rows.take(inputs["variance"]) if "variance" in inputs else variance
-        terms = risk_terms(prepared, pairs, source, premium=premium)
+        terms = risk_terms(means, pairs, source, premium=premium)
         term_names = [
             "risk"
             if len(names) == 1
@@ -140,8 +152,8 @@ class RiskIV(LinearIVModel):
             )
         sample = with_risk_terms(controls, term_names, terms.realised, terms.expected)
         cautions = [
-            level_note(x, str(name), rows.timeline, is_return=own)
-            for x, name, own in zip(series.T, names, is_own, strict=True)
+            _caution(each.shocks, final, str(name), own)
+            for each, final, name, own in zip(means, terms.residuals.T, names, is_own, strict=True)
         ]
         if "variance" in inputs:
             cautions += [
@@ -246,15 +258,24 @@ def _supplied_variance(variance: Any, rows: Rows, pairs: list[tuple[int, int]]) 
     return values
 
 
-def _centred(series: FloatArray, name: str, controls: Sample, is_own: bool) -> FloatArray:
-    """`series` less its mean. The controls explain only the return: they may hold the others."""
+def _mean_design(series: FloatArray, name: str, controls: Sample, is_own: bool) -> FloatArray:
+    """The regressors of the mean. The controls serve only the return: they may hold the others."""
     design = np.column_stack([np.ones(len(series)), controls.exog[:, : None if is_own else 0]])
     centred = residualize(series, design)
     if np.ptp(series) == 0 or centred.std() <= _NO_SHOCKS * series.std():
         raise ValueError(
             f"{str(name)!r} is constant, or fitted exactly by the regressors, so it has no variance."
         )
-    return centred
+    return design
+
+
+def _caution(first: Shocks, final: FloatArray, name: str, is_own: bool) -> str:
+    """The gravest doubt about a series and its `final` shocks, if there is any."""
+    return (
+        level_note(first.series, name, first.timeline, is_return=is_own)
+        or serial_note(final, name, first.timeline)
+        or (mean_note(first.centred, final, name) if is_own else "")
+    )
 
 
 def _tuning(terms: RiskTerms, names: list[str]) -> dict[str, dict[str, float]]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsmodels_oiv._extras import require
+from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.garch_in_mean import garch_in_mean
@@ -69,12 +69,16 @@ class RiskIVResults(LinearIVResults):
         """The lags, bins and bandwidth constants chosen, with a column for each variance."""
         return pd.DataFrame(self._report.tuning, dtype=float)
 
-    @cached_property
+    @property
     def first_stage_rsquared(self) -> pd.Series:
         """The R-squared of each risk regressor on a constant and its own instrument."""
+        return pd.Series(self._first_stage_rsquared, self._risk_names)
+
+    @cached_property
+    def _first_stage_rsquared(self) -> list[float]:
         realised = self._sample.exog[:, -len(self._risk_names) :]
         columns = zip(realised.T, self._expected.T, strict=True)
-        return pd.Series([np.corrcoef(x, z)[0, 1] ** 2 for x, z in columns], self._risk_names)
+        return [float(np.corrcoef(x, z)[0, 1] ** 2) for x, z in columns]
 
     def garch_in_mean(self, alpha: float = 0.05) -> pd.DataFrame:
         """Fit GARCH(1,1)-in-mean to the same data, by Gaussian quasi-likelihood. Needs ``arch``.
@@ -153,7 +157,7 @@ class RiskIVResults(LinearIVResults):
 
     def _freeze(self) -> None:
         super()._freeze()
-        self.first_stage_rsquared  # noqa: B018
+        self._first_stage_rsquared  # noqa: B018
 
     def plot_variance(self, term: str | None = None, *, ax: Any = None) -> Any:
         """Plot the conditional variance over time. Needs matplotlib.
@@ -173,7 +177,7 @@ class RiskIVResults(LinearIVResults):
             index = index.to_timestamp()
         timeline = self._sample.timeline
         dated = isinstance(index, pd.DatetimeIndex)
-        ax = _axes(ax)
+        ax = axes_or_new(ax)
         for name in self._risk_names if term is None else [term]:
             values = expected[:, self._position(name)]
             # A missing value at each break keeps the line from joining separate runs.
@@ -211,7 +215,7 @@ class RiskIVResults(LinearIVResults):
         position, timeline = self._position(term), self._sample.timeline
         shocks = self.model._shocks[:, self._report.pairs[position][0]]
         follows = timeline.reaches(1)
-        ax = _axes(ax)
+        ax = axes_or_new(ax)
         ax.plot(
             timeline.shift(shocks, 1)[follows],
             self._expected[follows, position],
@@ -230,9 +234,3 @@ class RiskIVResults(LinearIVResults):
     def _position(self, term: str) -> int:
         check_choice("term", term, self._risk_names)
         return self._risk_names.index(term)
-
-
-def _axes(ax: Any) -> Any:
-    if ax is None:
-        return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
-    return ax

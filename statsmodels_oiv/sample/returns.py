@@ -9,7 +9,9 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
 
 _LEAST_ROWS = 30
-_LOOK_AHEAD_T_RATIO = 4.0
+_CLEAR_T_RATIO = 4.0
+_MOST_PREDICTABLE = 0.2
+_MOST_AUTOCORRELATION = 0.25
 
 
 def check_length(timeline: Timeline) -> None:
@@ -36,6 +38,32 @@ def level_note(series: FloatArray, name: str, timeline: Timeline, *, is_return: 
     )
 
 
+def mean_note(centred: FloatArray, shocks: FloatArray, name: str) -> str:
+    """A caution if the mean moves so much that the error in its estimate may rival the shocks."""
+    share = 1 - shocks.var() / centred.var()
+    if share <= _MOST_PREDICTABLE:
+        return ""
+    return (
+        f"The estimated conditional mean accounts for {share:.0%} of the variance of {name!r}. Its "
+        "errors then pass for shocks, which can pull the coefficient of risk and its sets towards "
+        "zero. The LM test of a zero coefficient does not use the squared shocks."
+    )
+
+
+def serial_note(shocks: FloatArray, name: str, timeline: Timeline) -> str:
+    """A caution if the `shocks` could be foreseen from the last, so that the mean is wrong."""
+    products = shocks * timeline.shift(shocks, 1)
+    correlation = products.sum() / (shocks @ shocks)
+    is_clear = abs(products.sum()) > _CLEAR_T_RATIO * np.linalg.norm(products)
+    if not is_clear or abs(correlation) <= _MOST_AUTOCORRELATION:
+        return ""
+    return (
+        f"The shocks of {name!r} have a first autocorrelation of {correlation:.2f}, so their "
+        'squares do not measure its conditional variance. Use mean="ar", and returns that do not '
+        "overlap."
+    )
+
+
 def look_ahead_note(variance: FloatArray, squares: FloatArray, timeline: Timeline) -> str:
     """A caution if `variance` knows more of its own row's shock than of those on either side.
 
@@ -43,7 +71,7 @@ def look_ahead_note(variance: FloatArray, squares: FloatArray, timeline: Timelin
     """
     ranks, sizes = (stats.rankdata(x) - (len(x) + 1) / 2 for x in (variance, squares))
     products = sizes * (2 * ranks - timeline.shift(ranks, 1) - timeline.shift(ranks, -1))
-    if products.sum() <= _LOOK_AHEAD_T_RATIO * np.linalg.norm(products):
+    if products.sum() <= _CLEAR_T_RATIO * np.linalg.norm(products):
         return ""
     return (
         "The supplied variance moves with the shock of its own period more than with those before "

@@ -127,8 +127,9 @@ class KernelSmoother:
 
         def smooth_one(index: int) -> Smoothed:
             target = targets[:, index]
-            columns = self._select(table, lambda columns: candidates(columns)[index].cafpe)
-            if columns and np.ptp(target) > 0:
+            if np.ptp(target) > 0 and (
+                columns := self._select(table, lambda columns: candidates(columns)[index].cafpe)
+            ):
                 best = candidates(columns)[index]
                 if best.cafpe < best.constant_error:
                     return self._fit(target, state, columns, best.multiples)

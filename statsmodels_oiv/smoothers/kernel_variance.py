@@ -57,14 +57,17 @@ class KernelVariance:
     def fit_variance(self, shocks: Shocks) -> VarianceFit:
         """Estimate the conditional variance at every row."""
         squares = shocks.residual**2
+        target = squares if self.past_only else shocks.centred**2
+        kernel = LagKernel.tuned(
+            shocks.series, target, shocks.timeline, max_lag=self.max_lag, trim=self.trim
+        )
+        local, mass = kernel.smooth(target, past_only=self.past_only)
         if self.past_only:
-            local, mass, tuning = self._regress(shocks.series, squares, shocks.timeline, True)
             # Measured from the sample mean, which holds the row itself, the signal would be biased.
             so_far = (np.cumsum(squares) - squares) / np.maximum(np.arange(len(squares)), 1)
             values = squares.mean() + (local - so_far) * mass / (mass + _PRIOR_ROWS)
         else:
-            second, _, tuning = self._regress(shocks.series, shocks.centred**2, shocks.timeline)
-            values = second - (shocks.centred - shocks.residual) ** 2
+            values = local - (shocks.centred - shocks.residual) ** 2
         floor = _FLOOR * squares.mean()
         note = ""
         if (values < floor).any():
@@ -72,59 +75,71 @@ class KernelVariance:
                 f"{(values < floor).sum()} kernel variances, {(values < 0).sum()} of them "
                 f"negative, were raised to {_FLOOR:.0%} of the average."
             )
-        return VarianceFit(np.maximum(values, floor), tuning, note=note)
+        return VarianceFit(np.maximum(values, floor), kernel.tuning, note=note)
+
+
+@dataclass(frozen=True, eq=False)
+class LagKernel:
+    """A normal-kernel regression on the first `lags` lags of a series, without the row itself."""
+
+    table: LaggedState
+    timeline: Timeline
+    lags: int = 1
+    constant: float = 1.0
+
+    @classmethod
+    def tuned(
+        cls,
+        series: FloatArray,
+        target: FloatArray,
+        timeline: Timeline,
+        *,
+        max_lag: int = KernelVariance.max_lag,
+        trim: float = KernelVariance.trim,
+    ) -> LagKernel:
+        """The lags and bandwidth that minimise the criterion of Perron's section 3 for `target`."""
+        check_kernel_rows(len(series), 'Use mean="ar" with variance="engle-ng".')
+        state = State.from_instruments(series[:, None], timeline, max_lag=max_lag, ma_order=0)
+        table = LaggedState.of(state)
+        rows = table.evenly_spread(_SEARCH_ROWS)
+        lagged = table.points[rows, 1:]
+        # One set of rows for all candidates, so that none wins by dropping its worst errors.
+        extremity = abs(lagged - np.median(lagged, axis=0)).max(axis=1)
+        kept = extremity <= np.quantile(extremity, 1 - trim)
+        criteria = []
+        for lags in range(1, lagged.shape[1] + 1):
+            fitted, mass = cls(table, timeline, lags)._regress(target[:, None], rows, _CONSTANTS)
+            squares = (target[rows] - fitted[..., 0])[:, kept] ** 2 + np.finfo(float).tiny
+            # (K(0) / b)^p / (n f) is the share that a row would have in its own window.
+            leverage = np.average(1 / (mass[:, kept] + 1), weights=squares, axis=1)
+            criteria.append(np.log(squares.mean(axis=1)) + np.log(len(rows)) * leverage)
+        extra_lags, best = divmod(int(np.argmin(criteria)), len(_CONSTANTS))
+        return cls(table, timeline, extra_lags + 1, float(_CONSTANTS[best]))
+
+    @property
+    def tuning(self) -> dict[str, float]:
+        return {"bandwidth": self.constant, "lags": self.lags}
+
+    def smooth(
+        self, targets: FloatArray, *, past_only: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """The fit of `targets`, (n,) or (n, k), and the weight in each row's window."""
+        rows, constants = np.arange(len(targets)), np.array([self.constant])
+        fitted, mass = self._regress(targets.reshape(len(rows), -1), rows, constants, past_only)
+        return fitted.reshape(targets.shape), mass[0]
 
     def _regress(
-        self, series: FloatArray, target: FloatArray, timeline: Timeline, past_only: bool = False
-    ) -> tuple[FloatArray, FloatArray, dict[str, float]]:
-        return regress_on_lags(
-            series, target, timeline, max_lag=self.max_lag, trim=self.trim, past_only=past_only
-        )
-
-
-def regress_on_lags(
-    series: FloatArray,
-    target: FloatArray,
-    timeline: Timeline,
-    *,
-    max_lag: int = KernelVariance.max_lag,
-    trim: float = KernelVariance.trim,
-    past_only: bool = False,
-) -> tuple[FloatArray, FloatArray, dict[str, float]]:
-    """The fit of `target` on lags of `series` without the row itself, its mass, and the tuning."""
-    check_kernel_rows(len(series), 'Use mean="linear" with variance="engle-ng".')
-    state = State.from_instruments(series[:, None], timeline, max_lag=max_lag, ma_order=0)
-    table = LaggedState.of(state)
-    lagged = table.points[:, 1:]
-
-    def regress(
-        rows: IntArray, lags: int, constants: FloatArray, one_sided: bool
+        self, targets: FloatArray, rows: IntArray, constants: FloatArray, past_only: bool = False
     ) -> tuple[FloatArray, FloatArray]:
-        usable = timeline.reaches(lags)[rows]
-        fitted, mass = nadaraya_watson(
-            lagged[rows, :lags],
-            target[rows, None],
-            np.outer(constants, np.full(lags, usable.sum() ** (-1 / (4 + lags)))),
+        usable = self.timeline.reaches(self.lags)[rows]
+        return nadaraya_watson(
+            self.table.points[rows, 1 : 1 + self.lags],
+            targets[rows],
+            np.outer(constants, np.full(self.lags, usable.sum() ** (-1 / (4 + self.lags)))),
             kernel="normal",
-            clock=table.clock[rows],
+            clock=self.table.clock[rows],
             gap=0,
             usable=usable,
-            past_only=one_sided,
+            past_only=past_only,
             progress="kernel" if len(rows) > MOST_QUIET_ROWS else None,
         )
-        return fitted[..., 0], mass
-
-    rows = table.evenly_spread(_SEARCH_ROWS)
-    # One set of rows for all candidates, so that none wins by dropping its worst errors.
-    extremity = abs(lagged[rows] - np.median(lagged[rows], axis=0)).max(axis=1)
-    kept = extremity <= np.quantile(extremity, 1 - trim)
-    criteria = []
-    for lags in range(1, lagged.shape[1] + 1):
-        fitted, mass = regress(rows, lags, _CONSTANTS, False)
-        squares = (target[rows] - fitted)[:, kept] ** 2 + np.finfo(float).tiny
-        # (K(0) / b)^p / (n f) is the share that a row would have in its own window.
-        leverage = np.average(1 / (mass[:, kept] + 1), weights=squares, axis=1)
-        criteria.append(np.log(squares.mean(axis=1)) + np.log(len(rows)) * leverage)
-    extra_lags, best = divmod(int(np.argmin(criteria)), len(_CONSTANTS))
-    fitted, mass = regress(np.arange(len(series)), extra_lags + 1, _CONSTANTS[[best]], past_only)
-    return fitted[0], mass[0], {"bandwidth": float(_CONSTANTS[best]), "lags": extra_lags + 1}

@@ -74,6 +74,8 @@ def nadaraya_watson(
     compact = kernel == "epanechnikov"
     reach = bandwidths[:, 0] if compact else np.full(len(bandwidths), np.inf)
     weigh = _epanechnikov if compact else _normal
+    # With one bandwidth for all coordinates, a normal kernel needs only the distances' sum.
+    radial = not compact and bool((bandwidths == bandwidths[:, :1]).all())
 
     sums = np.zeros((len(bandwidths), nobs, values.shape[1]))
     for top in range(0, nobs, _TILE):
@@ -85,6 +87,8 @@ def nadaraya_watson(
                 break
             distances = coordinates[:, rows, None] - coordinates[:, None, columns]
             distances *= distances
+            if radial:
+                distances = distances.sum(axis=0, keepdims=True)
             if gap is not None:
                 distances[0][abs(clock[rows, None] - clock[columns]) <= gap] = _FAR
             earlier = clock[columns] < clock[rows, None] if past_only else None
@@ -119,7 +123,10 @@ def _epanechnikov(
 def _normal(
     distances: FloatArray, squares: FloatArray, out: FloatArray, scratch: FloatArray
 ) -> None:
-    np.dot(-0.5 / squares, distances.reshape(len(squares), -1), out=scratch.reshape(-1))
+    if len(distances) == 1:
+        np.multiply(distances[0], -0.5 / squares[0], out=scratch)
+    else:
+        np.dot(-0.5 / squares, distances.reshape(len(squares), -1), out=scratch.reshape(-1))
     # Weights below 1e-300 count for nothing, and are slow to compute.
     np.exp(scratch.clip(-700.0, 0.0, out=scratch), out=out)
 

@@ -123,8 +123,11 @@ class GarchInMean(Design):
             moments[power] = terms[:-1].sum() / (1 - growth[power])
         return moments
 
+    def _innovations(self, size: int, rng: np.random.Generator) -> FloatArray:
+        return unit_shocks(rng, size, self.df)
+
     def _draw(self, nobs: int, rng: np.random.Generator) -> Mapping[str, Any]:
-        innovations = unit_shocks(rng, nobs + _BURN_IN, self.df)
+        innovations = self._innovations(nobs + _BURN_IN, rng)
         variance = garch_variance(innovations, self.omega, self.alpha, self.beta)
         # The recursion is linear, so moving its start from omega to the mean adds a decaying term.
         decay = np.cumprod([1.0, *(self.alpha * innovations[:-1] ** 2 + self.beta)])

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,93 +17,99 @@ from statsmodels.tsa.stattools import acf
 from statsmodels_oiv.exceptions import ConvergenceError, DataWarning, FallbackWarning
 from statsmodels_oiv.models.iv2sls import WeakIVRobust
 from statsmodels_oiv.models.risk import RiskIV
+from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
 from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
 from statsmodels_oiv.studies import risk_published as published
 from statsmodels_oiv.studies.risk_design import GarchInMean
+from statsmodels_oiv.studies.risk_kernel import kernel_table
+from statsmodels_oiv.studies.risk_summaries import CRITICAL, line, summarised
 from statsmodels_oiv.studies.runner import replicate
 from statsmodels_oiv.studies.table import Figure, Table
 
 _REPS = 1_000
-_INFEASIBLE_FACTOR = 5
+_INFEASIBLE_FACTOR = 3
 _LIMIT_DRAWS = 500_000
+_UNSCALED = " unscaled"
 _METHODS: dict[str, dict[str, Any]] = {
     "kernel": {"variance": KernelVariance(past_only=False), "premium": False},
     "Engle-Ng": {"variance": EngleNgVariance(degree=1), "premium": False},
     "kernel, default": {"variance": "kernel"},
     "Engle-Ng, default": {},
 }
-_MEDIANS = {"median", "z const", "z slope", "x const", "x slope"}
 _METHODS_NOTE = (
     'The rows "kernel" and "Engle-Ng" follow the paper: premium=False, with '
     "KernelVariance(past_only=False) or EngleNgVariance(degree=1). The default rows are RiskIV's "
-    "own settings. z is the instrument and x the regressor."
+    "own settings. z is the instrument and x the regressor. Unscaled rows leave t innovations "
+    "at their variance df / (df - 2)."
 )
 
 
+class _UnscaledShocks(GarchInMean):
+    """With t innovations left at their variance ``df / (df - 2)``, which the paper's VI matches.
+
+    ``variance`` is then only proportional to the conditional variance, and `delta` is its slope.
+    """
+
+    def _innovations(self, size: int, rng: np.random.Generator) -> FloatArray:
+        assert self.df is not None
+        return rng.standard_t(self.df, size)
+
+
+def _design(experiment: str) -> GarchInMean:
+    name = experiment.removesuffix(_UNSCALED)
+    return (GarchInMean if name == experiment else _UnscaledShocks).experiment(name)
+
+
 def _inference(design: GarchInMean, results: Any) -> dict[str, float]:
-    estimate, robust = results.params["risk"], results.conf_set("risk")
-    realised, expected = results.model.exog[:, -1], results.model.instrument[:, -1]
+    estimate, robust = results.params[-1], results.conf_set(1)
+    t = (estimate - design.delta) / results.bse[-1]
     return {
         "median": estimate,
-        "t": (estimate - design.delta) / results.bse["risk"],
-        "Wald": 100.0 * (design.delta in results.conf_set("risk", "wald")),
+        "t": t,
+        "Wald": 100.0 * (abs(t) < CRITICAL),
         "LM": 100.0 * (design.delta in robust),
         "LM bounded": 100.0 * robust.is_bounded,
-        "R2": 100 * np.corrcoef(realised, expected)[0, 1] ** 2,
+        "R2": line(results.model.instrument[:, -1], results.model.exog[:, -1])[2],
     }
 
 
 def _infeasible_draw(design: GarchInMean, rng: np.random.Generator) -> dict[str, float]:
-    fit = design.estimator(WeakIVRobust, fit={"cov_type": "HC0"})
-    return _inference(design, fit(design.simulate(design.nobs, rng)))
+    y, shock, variance = design.simulate(design.nobs, rng).to_numpy().T
+    exog, instrument = (np.column_stack([np.ones(len(y)), x]) for x in (shock**2, variance))
+    return _inference(design, WeakIVRobust(y, exog, instrument).fit("HC0"))
 
 
 def _feasible_draw(design: GarchInMean, method: str, rng: np.random.Generator) -> dict[str, float]:
     """The statistics of one sample; none if the fit fails."""
-    data = design.simulate(design.nobs, rng)
+    y, shock, variance = design.simulate(design.nobs, rng).to_numpy().T
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)
             warnings.simplefilter("ignore", FallbackWarning)
-            results = RiskIV(data["y"], **_METHODS[method]).fit()
+            model = RiskIV(y, **_METHODS[method])
     except ConvergenceError:
         return {}
-    if "default" not in method:
-        results = results.get_robustcov_results("HC0")
-    tuning = results.tuning["risk"].to_dict()
+    results = model.fit(None if "default" in method else "HC0")
+    tuning = results._report.tuning["risk"]
     record = {**_inference(design, results), **tuning}
     record["bandwidth or bins"] = tuning.get("variance bins") or tuning["variance bandwidth"]
-    for label, truth, estimate in (
-        ("z", data["variance"], results.conditional_variance),
-        ("x", data["shock"] ** 2, results.shocks**2),
-    ):
-        line = stats.linregress(estimate, truth)
-        record[f"{label} fit"] = 100 * line.rvalue**2
-        record[f"{label} const"], record[f"{label} slope"] = line.intercept, line.slope
-    errors = data["variance"] - results.conditional_variance
-    return {**record, "autocorr.": np.sum(acf(errors, nlags=10)[1:] ** 2)}
+    expected, realised = model.instrument[:, -1], model.exog[:, -1]
+    for label, fit in (("z", line(expected, variance)), ("x", line(realised, shock**2))):
+        record[f"{label} const"], record[f"{label} slope"], record[f"{label} fit"] = fit
+    return {**record, "autocorr.": np.sum(acf(variance - expected, nlags=10, fft=False)[1:] ** 2)}
 
 
 @lru_cache(maxsize=64)
 def _draws(experiment: str, method: str, reps: int, n_jobs: int, progress: bool) -> pd.DataFrame:
     """A row for each sample. Cached, because Table 5 describes the fits of Tables 3 and 4."""
-    design = GarchInMean.experiment(experiment)
+    design = _design(experiment)
     if method == "infeasible":
         draw, reps = partial(_infeasible_draw, design), reps * _INFEASIBLE_FACTOR
     else:
         draw = partial(_feasible_draw, design, method)
-    seed = list(published.EXPERIMENTS).index(experiment)
+    seed = list(published.EXPERIMENTS).index(experiment.removesuffix(_UNSCALED))
     return pd.DataFrame(replicate(draw, reps, seed=seed, n_jobs=n_jobs, progress=progress))
-
-
-def _summarised(column: str, values: pd.Series) -> tuple[float, float]:
-    """The median or the mean, and its simulation error."""
-    if column not in _MEDIANS:
-        return values.mean(), values.sem()
-    # The ranks one standard error from the middle bracket the median by one standard error.
-    low, high = values.quantile(0.5 + np.array([-0.5, 0.5]) / np.sqrt(len(values)))
-    return values.median(), (high - low) / 2
 
 
 def _distances(experiment: str, t: pd.Series) -> Iterator[tuple[str, float]]:
@@ -114,8 +121,7 @@ def _distances(experiment: str, t: pd.Series) -> Iterator[tuple[str, float]]:
 
 def _simulated_table(
     title: str,
-    experiments: Sequence[str],
-    methods: Sequence[str],
+    rows: Sequence[tuple[str, str]],
     columns: Sequence[str],
     digits: int,
     *,
@@ -125,22 +131,21 @@ def _simulated_table(
 ) -> Table:
     reps = _REPS if reps is None else reps
     figures, failures = [], 0
-    for experiment in experiments:
-        for method in methods:
-            draws = _draws(experiment, method, reps, n_jobs, progress)
-            failures += int(draws["median"].isna().sum())
-            draws = draws.dropna(subset="median")
-            ours = {name: _summarised(name, draws[name]) for name in columns if name in draws}
-            if "KS weak" in columns and experiment in published.NUISANCE:
-                ours |= {name: (x, np.nan) for name, x in _distances(experiment, draws["t"])}
-            printed = published.figures(experiment, method)
-            figures += [
-                Figure(f"{experiment} {method}", name, printed.get(name, np.nan), *ours[name])
-                for name in columns
-                if name in ours
-            ]
+    for experiment, method in rows:
+        draws = _draws(experiment, method, reps, n_jobs, progress)
+        failures += int(draws["median"].isna().sum())
+        draws = draws.dropna(subset="median")
+        ours = {name: summarised(name, draws[name]) for name in columns if name in draws}
+        if "KS weak" in columns and experiment in published.NUISANCE:
+            ours |= {name: (x, np.nan) for name, x in _distances(experiment, draws["t"])}
+        printed = published.figures(experiment.removesuffix(_UNSCALED), method)
+        figures += [
+            Figure(f"{experiment} {method}", name, printed.get(name, np.nan), *ours[name])
+            for name in columns
+            if name in ours
+        ]
     count = f"{reps:,} draws a row"
-    if "infeasible" in methods:
+    if any(method == "infeasible" for _, method in rows):
         count += f", {reps * _INFEASIBLE_FACTOR:,} if infeasible"
     notes = [_METHODS_NOTE, f"{count}. {failures} fits failed and are left out."]
     return Table(title, figures, notes, digits)
@@ -165,7 +170,7 @@ def nuisance_table(*, reps: int | None = None, n_jobs: int = 1, progress: bool =
         ours = {name: (value, np.nan) for name, value in exact.items()}
         for name, nobs in (("mass (%)", design.nobs), ("mass (%), n = 50,000", 50_000)):
             t = replace(design, nobs=nobs).weak_limit().sample(_LIMIT_DRAWS, seed=0)["t"]
-            ours[name] = _summarised(name, 100.0 * (t.abs() < 1.96))
+            ours[name] = summarised(name, 100.0 * (t.abs() < CRITICAL))
         figures += [
             Figure(name, experiment, value, *ours[name])
             for name, value in zip(ours, printed, strict=True)
@@ -176,31 +181,33 @@ def nuisance_table(*, reps: int | None = None, n_jobs: int = 1, progress: bool =
 
 _NORMAL, _STUDENT = published.EXPERIMENTS[:3], published.EXPERIMENTS[3:]
 _ALL_METHODS = ("infeasible", *_METHODS)
+_UNSCALED_ROWS = [
+    *((name + _UNSCALED, "infeasible") for name in _STUDENT),
+    *(("VI" + _UNSCALED, method) for method in ("kernel", "Engle-Ng")),
+]
 _COLUMNS = ("median", "Wald", "LM", "LM bounded", "R2", "z fit", "x fit")
 TABLES: dict[str, Callable[..., Table]] = {
     "perron2": nuisance_table,
     "perron3": partial(
         _simulated_table,
         "Perron, Table 3: normal shocks; coverage and fits in per cent",
-        _NORMAL,
-        _ALL_METHODS,
+        [*product(_NORMAL, _ALL_METHODS)],
         (*_COLUMNS, "KS weak", "KS normal"),
         2,
     ),
     "perron4": partial(
         _simulated_table,
         "Perron, Table 4: t shocks; coverage and fits in per cent",
-        _STUDENT,
-        _ALL_METHODS,
+        [*product(_STUDENT, _ALL_METHODS), *_UNSCALED_ROWS],
         _COLUMNS,
         2,
     ),
     "perron5": partial(
         _simulated_table,
         "Perron, Table 5: the tuning chosen, and the truth regressed on its estimate",
-        published.EXPERIMENTS,
-        ("kernel", "Engle-Ng"),
+        [*product(published.EXPERIMENTS, ("kernel", "Engle-Ng"))],
         published.TUNING_COLUMNS,
         3,
     ),
+    "perron-kernel": kernel_table,
 }
