@@ -17,6 +17,7 @@ _HOMES = {
     "RiskIV": "models.risk",
     "ConditionalGMM": "models.conditional_gmm",
     "compare_instruments": "models.comparison",
+    "plot_comparison": "results.instrument_plots",
     "ConfidenceSet": "inference.confidence_set",
 }
 

@@ -12,10 +12,10 @@ from statsmodels_oiv.models.conditioning import (
     Conditioning,
     allowing_for,
     default_cov_type,
-    default_maxlags,
     with_default_correction,
 )
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.bandwidths import filtered_maxlags
 from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.results.filtered import FilteredEstimate
 from statsmodels_oiv.results.linear import LinearIVResultsWrapper
@@ -41,7 +41,7 @@ class FilteredIVModel(LinearIVModel):
         return default_cov_type(self.ma_order)
 
     def _default_maxlags(self) -> int:
-        return default_maxlags(self.ma_order, self._sample.nobs)
+        return filtered_maxlags(self.ma_order, self._sample.nobs)
 
     def _prepare(
         self, cov_type: str | None, cov_kwds: Mapping[str, Any] | None

@@ -11,6 +11,7 @@ from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.instruments.engine import FittedInstrument
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.numerics.covariance import bartlett_weights, long_run_covariance
 from statsmodels_oiv.results.estimate import Estimate
 from statsmodels_oiv.sample.covariance import CovarianceChoice
@@ -87,7 +88,7 @@ class FilteredEstimate(Estimate):
         instrument = excluded @ left[:, -1]
         scores = instrument * (regressors @ right[-1] - correlations[-1] * instrument)
         order = self.fitted.parts.phi.shape[1]
-        lags = order and 2 * order + int(len(scores) ** (1 / 3))
+        lags = order and unfiltered_maxlags(order, len(scores))
         variance = long_run_covariance(
             scores[:, None], bartlett_weights(lags), self.sample.timeline
         )

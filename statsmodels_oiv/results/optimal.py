@@ -17,9 +17,11 @@ from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.results.estimate import TwoStageEstimate
 from statsmodels_oiv.results.filtered import FilteredEstimate
+from statsmodels_oiv.results.instrument_plots import plot_parts
 from statsmodels_oiv.results.instrument_report import component_columns, report_rows
 from statsmodels_oiv.results.linear import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.results.summary import Table
@@ -60,6 +62,28 @@ class FilteredIVResults(LinearIVResults):
     def instrument_report(self) -> InstrumentReport:
         """How the instrument was built: MA coefficients, smoothers, trimming, any fallback."""
         return self._filtered.fitted.report
+
+    def plot_components(self, name: str | int | None = None, *, ax: Any = None) -> Any:
+        """Plot the instrument and its parts over time, a panel for each. Needs matplotlib.
+
+        Parameters
+        ----------
+        name : str or int, optional
+            The coefficient whose score and instrument are shown. By default the last endogenous
+            one, or the last.
+        ax : Axes or sequence of Axes, optional
+            One to divide into panels, or one for each: four, or three if ``ma_order=0``.
+
+        Returns
+        -------
+        Figure
+        """
+        self._rows()
+        if name is None:
+            name = int(max(np.flatnonzero(self._endogenous), default=len(self._names) - 1))
+        (k,) = self._positions([name])
+        instrument = np.asarray(self.optimal_instrument)[:, k]
+        return plot_parts(self.components, instrument, self._names[k], ax)
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
@@ -106,7 +130,7 @@ class FilteredIVResults(LinearIVResults):
         order, chosen = self.model.ma_order, self._covariance
         if order == 0 or chosen.kind == "cluster" or self.cov_kwds.get("kernel") == "uniform":
             return chosen
-        lags = max(self.cov_kwds.get("maxlags", 0), 2 * order + int(self.nobs ** (1 / 3)))
+        lags = max(self.cov_kwds.get("maxlags", 0), unfiltered_maxlags(order, int(self.nobs)))
         return ScoreCovariance("HAC", bartlett_weights(lags), self._sample.timeline)
 
     def _diagnostic_problem(self) -> tuple[LinearProblem, ScoreCovariance]:

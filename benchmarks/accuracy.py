@@ -1,0 +1,92 @@
+"""RMSE and coverage of the optimal instruments with default settings, by simulation."""
+
+import statsmodels_oiv as oiv
+from statsmodels_oiv.studies import (
+    ArmaGarch,
+    OverlappingSums,
+    QuadraticHeteroskedasticity,
+    TwoPeriodIV,
+    monte_carlo,
+)
+from statsmodels_oiv.studies.volatility_design import RoughVolatility
+
+# For each theta of Anatolyev's Table 3: the sample size, the standard deviation of his feasible
+# estimator as printed there, and that of the infeasible optimum (1,500 draws).
+TABLE_3 = {
+    -0.3: (500, 0.073, 0.0685),
+    0.3: (500, 0.048, 0.0419),
+    -0.6: (1000, 0.075, 0.0536),
+    0.6: (1000, 0.028, 0.0204),
+    -0.9: (2000, 0.059, 0.0369),
+    0.9: (2000, 0.022, 0.0109),
+}
+ENDOGENEITY = 0.8
+
+_PLAIN = {"theta": 0, "heteroskedastic": False, "overidentified": True, "endogeneity": 0.6}
+NOTHING_TO_GAIN = {
+    "homoskedastic, uncorrelated": (TwoPeriodIV(**_PLAIN), 300),
+    "the same, modest first stage": (TwoPeriodIV(**_PLAIN, strength=0.25), 300),
+    "the same, 5 instruments": (RoughVolatility(shape="constant", theta=0, n_instruments=5), 300),
+    "the same, t(3) errors": (RoughVolatility(shape="constant", theta=0, df=3), 300),
+}
+_GARCH = {"arch": 0.1, "garch": 0.85, "df": 5}
+HARD = {
+    "4-period overlap": (OverlappingSums(horizon=4), 300),
+    "12-period overlap": (OverlappingSums(horizon=12), 300),
+    "12-period overlap, heteroskedastic": (OverlappingSums(horizon=12, lam=0.6, phi=0.5), 500),
+    "4-period overlap, GARCH-t, feedback": (OverlappingSums(feedback=-0.5, phi=0.9, **_GARCH), 500),
+    "ARMA(1,1), GARCH-t": (ArmaGarch(theta=0.4, **_GARCH), 1000),
+    "AR(1), GARCH-t": (ArmaGarch(rho=0.5, **_GARCH), 500),
+    "quadratic variance": (QuadraticHeteroskedasticity(theta=0.5), 500),
+    "step volatility": (RoughVolatility(shape="step"), 500),
+    "sine volatility": (RoughVolatility(shape="sine", theta=-0.5), 500),
+    "exponential volatility": (RoughVolatility(shape="exponential"), 500),
+    "20 instruments": (RoughVolatility(shape="absolute", n_instruments=20), 500),
+}
+_WEAK = {"theta": 0.5, "endogeneity": 0.9, "overidentified": True}
+WEAK = {
+    "irrelevant instruments": (TwoPeriodIV(**_WEAK, strength=0), 500),
+    "weak instruments": (TwoPeriodIV(**_WEAK, strength=0.08), 500),
+}
+
+
+def simulate(design, nobs, reps, models=(oiv.OptimalIV,), **options):
+    """The Monte Carlo results of `models` and of 2SLS. Optimal models assume at least MA(1)."""
+    ma_order = design.ma_order if isinstance(design, ArmaGarch) else max(design.ma_order, 1)
+    estimators = {m.__name__: design.estimator(m, ma_order=ma_order) for m in models}
+    two_stage = design.estimator(oiv.IV2SLS)
+    estimators["2SLS"] = lambda data: two_stage(data).params
+    return monte_carlo(
+        design,
+        estimators,
+        nobs=nobs,
+        reps=reps,
+        intervals=("wald", "lm"),
+        progress=False,
+        **options,
+    )
+
+
+def _cells(row):
+    return f"{row.coverage_wald:.1%} | {row.coverage_lm:.1%} | {row.failures + row.warned:.0f} |"
+
+
+def run(reps=1000, n_jobs=-1):
+    models = (oiv.OptimalIV, oiv.ApproxOptimalIV)
+    print("| theta | T | endogenous | model | RMSE | / optimum | / paper | Wald | LM | warned |")
+    for seed, (theta, (nobs, paper, optimum)) in enumerate(TABLE_3.items()):
+        for endogeneity in (0, ENDOGENEITY):
+            design = TwoPeriodIV(theta=theta, endogeneity=endogeneity)
+            table = simulate(design, nobs, reps, models, seed=seed, n_jobs=n_jobs).table
+            for name, row in table.drop("2SLS").iterrows():
+                print(
+                    f"| {theta} | {nobs} | {'yes' if endogeneity else 'no'} | {name} | "
+                    f"{row.rmse:.4f} | {row.rmse / optimum:.2f} | {row.rmse / paper:.2f} | "
+                    + _cells(row),
+                    flush=True,
+                )
+    print("\n| design | T | RMSE / 2SLS | Wald | LM | warned |")
+    for seed, (name, (design, nobs)) in enumerate((NOTHING_TO_GAIN | HARD | WEAK).items()):
+        table = simulate(design, nobs, reps, seed=seed, n_jobs=n_jobs).table
+        row = table.loc["OptimalIV"]
+        print(f"| {name} | {nobs} | {row.rmse / table.rmse['2SLS']:.3f} |", _cells(row), flush=True)

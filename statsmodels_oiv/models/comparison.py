@@ -1,0 +1,136 @@
+"""Every instrument on one model and one sample."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+
+from statsmodels_oiv.models.base import LinearIVModel
+from statsmodels_oiv.models.iv2sls import IV2SLS
+from statsmodels_oiv.models.linear_gmm import LinearGMM
+from statsmodels_oiv.models.linear_optimal import LinearOptimalIV
+from statsmodels_oiv.models.optimal import ApproxOptimalIV, HomoskedOptimalIV, OptimalIV
+from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.results.wald import check_alpha
+from statsmodels_oiv.sample.columns import lists_its_options
+
+
+@lists_its_options
+def compare_instruments(
+    formula: Any,
+    data: Any,
+    instrument: Any = None,
+    *,
+    ma_order: int = 1,
+    max_lag: int | None = None,
+    smoother: Any = "series",
+    variance_smoother: Any = None,
+    segments: Any = None,
+    missing: str | None = None,
+    subset: Any = None,
+    cov_type: str | None = None,
+    cov_kwds: Mapping[str, Any] | None = None,
+    alpha: float = 0.05,
+) -> pd.DataFrame:
+    """Estimate one linear model by 2SLS, by GMM and with each optimal instrument.
+
+    Call it as ``compare_instruments(formula, data)`` or, with arrays, as
+    ``compare_instruments(endog, exog, instrument)``.
+
+    Parameters
+    ----------
+    formula : str or array_like
+        A formula, or the dependent variable.
+    data : DataFrame or array_like
+        The formula's data, or the regressors.
+    instrument : array_like, optional
+        With arrays: all instruments.
+    ma_order, max_lag, smoother, variance_smoother, segments, missing
+        As in `OptimalIV`.
+    subset : array_like, optional
+        As in ``from_formula``.
+    cov_type, cov_kwds : optional
+        One covariance for all estimators, as in ``fit``. By default the instruments that filter
+        use their own. The others use Hansen and Hodrick's, or Newey and West's with a long window
+        if that is not positive.
+    alpha : float
+        One minus the coverage of the Wald intervals.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by ``term`` and ``estimator``, with ``coef``, ``std_err``, ``variance_ratio``
+        (relative to 2SLS), ``ci_lower``, ``ci_upper``, and ``covariance``, which says how the
+        standard error was computed. `plot_comparison` draws it.
+
+    Notes
+    -----
+    The ratios are estimates themselves. Choose the estimator before you see this table: reporting
+    whichever has the smallest standard error invalidates it.
+    """
+    check_alpha(alpha)
+    if isinstance(formula, str) and instrument is not None:
+        raise TypeError("Instruments go in the formula: 'y ~ w + [x ~ z1 + z2]'.")
+    inputs = {"segments": segments} | ({} if missing is None else {"missing": missing})
+    smoothing = {"smoother": smoother, "variance_smoother": variance_smoother}
+    options = {"ma_order": ma_order, "max_lag": max_lag, **smoothing}
+    if isinstance(formula, str):
+        solved = OptimalIV.from_formula(formula, data, subset, **inputs, **options)
+    elif subset is None:
+        solved = OptimalIV(formula, data, instrument, **inputs, **options)
+    else:
+        raise TypeError("subset needs a formula. With arrays, pass the rows that you want.")
+    sample = solved._sample
+    window = {"maxlags": unfiltered_maxlags(ma_order, sample.nobs)}
+    is_default = cov_type is None and cov_kwds is None
+
+    def filtered(model: LinearIVModel) -> Any:
+        return model.fit(cov_type, cov_kwds)
+
+    def unfiltered(model: LinearIVModel) -> Any:
+        if not ma_order or not is_default:
+            return model.fit(cov_type or solved._default_cov_type, cov_kwds)
+        results = model.fit("HAC", window)
+        with suppress(ValueError):
+            return results.get_robustcov_results("HAC", maxlags=ma_order, kernel="uniform")
+        return results
+
+    chamberlain = OptimalIV(sample, None, ma_order=0, max_lag=solved.max_lag, **smoothing)
+    # Its default lags grow with the sample, but a cross-section has none.
+    linear_lags = 0 if not solved._time_series else max_lag
+    fits = {
+        "2SLS": unfiltered(IV2SLS(sample, None)),
+        "GMM": unfiltered(LinearGMM(sample, None)),
+        "Chamberlain": unfiltered(chamberlain),
+        "Hansen": filtered(HomoskedOptimalIV(sample, None, **options)),
+        "Linear": filtered(LinearOptimalIV(sample, None, ma_order=ma_order, max_lag=linear_lags)),
+        "Anatolyev": filtered(ApproxOptimalIV(sample, None, **options)),
+        "Optimal": filtered(solved),
+    }
+    return _table(fits, sample.exog_names, alpha)
+
+
+def _table(fits: Mapping[str, Any], terms: list[str], alpha: float) -> pd.DataFrame:
+    base, rows = fits["2SLS"]._results.bse, {}
+    for k, term in enumerate(terms):
+        for estimator, wrapper in fits.items():
+            fit = wrapper._results
+            rows[term, estimator] = (
+                *(fit.params[k], fit.bse[k], (fit.bse[k] / base[k]) ** 2),
+                *fit.conf_int(alpha)[k],
+                _covariance_label(fit),
+            )
+    return pd.DataFrame(
+        rows.values(),
+        pd.MultiIndex.from_tuples(rows, names=["term", "estimator"]),
+        ["coef", "std_err", "variance_ratio", "ci_lower", "ci_upper", "covariance"],
+    )
+
+
+def _covariance_label(results: Any) -> str:
+    if results.cov_type != "HAC":
+        return str(results.cov_type)
+    return "{kernel}({maxlags})".format(**results.cov_kwds)

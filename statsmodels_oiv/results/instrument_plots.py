@@ -1,0 +1,92 @@
+"""Plots of an estimated instrument's parts, and of the comparison of instruments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv._extras import axes_or_new, require
+from statsmodels_oiv.sample.columns import check_choice
+
+
+def plot_parts(components: pd.DataFrame, instrument: Any, name: str, ax: Any) -> Any:
+    """Panels of the filter, the variance, and the score and the `instrument` of `name`."""
+    panels = {
+        "filter": components.filter(regex="^phi"),
+        "variance": components.filter(regex="^variance"),
+        "expected score": components[[f"score_{name}"]],
+        "instrument": pd.DataFrame({name: np.asarray(instrument)}),
+    }
+    panels = {label: frame for label, frame in panels.items() if frame.shape[1]}
+    axes = _panels(ax, len(panels))
+    times = _times(components.index)
+    for axis, (label, frame) in zip(axes, panels.items(), strict=True):
+        lines = axis.plot(times, frame.to_numpy(), linewidth=0.8)
+        axis.set_ylabel(label)
+        if 1 < len(lines) <= 6:
+            axis.legend(lines, frame.columns, ncols=len(lines), fontsize="small", frameon=False)
+        if label == "variance":
+            axis.set_ylim(0, 1.1 * frame.to_numpy().max())
+    axes[0].set_title(f"The instrument for {name}", parse_math=False)
+    return axes[0].figure
+
+
+def _panels(ax: Any, count: int) -> Sequence[Any]:
+    """`count` axes: the user's own, those that replace the user's one, or a new figure's."""
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "plot")
+        size = (7, 1 + 1.5 * count)
+        return pyplot.subplots(count, sharex=True, figsize=size, layout="constrained")[1]
+    if np.ndim(ax) == 0:
+        ax.set_axis_off()
+        axes = [ax.inset_axes((0, 1 - (i + 0.9) / count, 1, 0.9 / count)) for i in range(count)]
+        for axis in axes[:-1]:
+            axis.sharex(axes[-1])
+            axis.tick_params(labelbottom=False)
+        return axes
+    if np.size(ax) != count:
+        raise ValueError(f"ax must be one Axes or {count} of them; got {np.size(ax)}.")
+    return list(np.ravel(ax))
+
+
+def _times(index: pd.Index) -> Any:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    is_axis = isinstance(index, pd.DatetimeIndex) or pd.api.types.is_numeric_dtype(index)
+    return index.to_numpy() if is_axis and index.is_monotonic_increasing else np.arange(len(index))
+
+
+def plot_comparison(table: pd.DataFrame, name: str | None = None, *, ax: Any = None) -> Any:
+    """Plot each estimator's estimate and Wald interval for one coefficient. Needs matplotlib.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `compare_instruments`.
+    name : str, optional
+        The coefficient; by default the last.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Figure
+    """
+    if not isinstance(table, pd.DataFrame) or list(table.index.names) != ["term", "estimator"]:
+        raise TypeError("table must be what compare_instruments returns, with its index whole.")
+    terms = list(table.index.unique("term"))
+    name = terms[-1] if name is None else name
+    check_choice("name", name, terms)
+    rows, ax = table.loc[name], axes_or_new(ax)
+    heights = np.arange(len(rows))[::-1]
+    ax.axvline(rows["coef"].iloc[0], color="0.8", linewidth=0.8)
+    ax.hlines(heights, rows["ci_lower"], rows["ci_upper"], color="C0")
+    ax.plot(rows["coef"], heights, "o", color="C0")
+    ax.set_yticks(heights, rows.index)
+    ax.set_xlabel(f"{name}: estimate and Wald interval", parse_math=False)
+    ratios = ax.secondary_yaxis("right")
+    ratios.set_yticks(heights, [f"{ratio:.2f}" for ratio in rows["variance_ratio"]])
+    ratios.set_ylabel("variance relative to 2SLS")
+    return ax.figure

@@ -1,0 +1,52 @@
+"""Small versions of ``benchmarks/accuracy.py``. Each target is allowed 2.5 simulation errors."""
+
+import numpy as np
+import pytest
+
+import statsmodels_oiv as oiv
+from benchmarks.accuracy import ENDOGENEITY, HARD, NOTHING_TO_GAIN, TABLE_3, WEAK, simulate
+from statsmodels_oiv.studies import TwoPeriodIV
+
+pytestmark = pytest.mark.slow
+REPS = 200
+ALLOWANCE = 2.5
+
+
+def assert_coverage(row, methods=("wald", "lm"), highest=1.0):
+    def error(share):
+        return ALLOWANCE * np.sqrt(share * (1 - share) / REPS)
+
+    assert row.failures == 0
+    for method in methods:
+        assert 0.92 - error(0.92) <= row[f"coverage_{method}"] <= highest + error(highest)
+
+
+def assert_rmse_ratio(results, limit):
+    squares = (results.estimates - results.truth) ** 2
+    excess = squares["OptimalIV"] - limit**2 * squares["2SLS"]
+    assert excess.mean() <= ALLOWANCE * excess.sem()
+
+
+@pytest.mark.parametrize("endogeneity", [0, ENDOGENEITY])
+@pytest.mark.parametrize("theta", TABLE_3)
+def test_table_3(theta, endogeneity):
+    nobs, paper, optimum = TABLE_3[theta]
+    design = TwoPeriodIV(theta=theta, endogeneity=endogeneity)
+    results = simulate(design, nobs, REPS, (oiv.OptimalIV, oiv.ApproxOptimalIV))
+    lowest = results.table.rmse - ALLOWANCE * results.errors.rmse
+    assert lowest["OptimalIV"] <= 1.15 * optimum
+    assert lowest["ApproxOptimalIV"] <= paper
+    for name in ("OptimalIV", "ApproxOptimalIV"):
+        assert_coverage(results.table.loc[name], highest=0.97)
+
+
+@pytest.mark.parametrize("name", NOTHING_TO_GAIN | HARD)
+def test_no_harm(name):
+    results = simulate(*(NOTHING_TO_GAIN | HARD)[name], REPS)
+    assert_rmse_ratio(results, 1.05 if name in NOTHING_TO_GAIN else 1.0)
+    assert_coverage(results.table.loc["OptimalIV"])
+
+
+@pytest.mark.parametrize("name", WEAK)
+def test_the_lm_set_covers_without_identification(name):
+    assert_coverage(simulate(*WEAK[name], REPS).table.loc["OptimalIV"], ["lm"])
