@@ -264,7 +264,7 @@ def _mean_design(series: FloatArray, name: str, controls: Sample, is_own: bool) 
     centred = residualize(series, design)
     if np.ptp(series) == 0 or centred.std() <= _NO_SHOCKS * series.std():
         raise ValueError(
-            f"{str(name)!r} is constant, or fitted exactly by the regressors, so it has no variance."
+            f"{str(name)!r} is constant or fitted exactly by the regressors, so it has no variance."
         )
     return design
 
