@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import statsmodels_oiv as oiv
-from benchmarks.timing import best_time
+from benchmarks.timing import best_time, report
 
 METHODS = ("ar", "lm", "clr")
 
@@ -51,10 +51,9 @@ def beside_the_peer():
         np.testing.assert_allclose(found[0], other.boundaries[0], atol=1e-3)
     peer = best_time(partial(with_ivmodels, data), 10)
     print("Fit and AR, LM and CLR sets, 1,000 rows, 5 instruments (target: 5x ivmodels)")
-    print(f"    ivmodels, homoskedastic: {1000 * peer:.3g} ms")
     for label, cov_type in (("homoskedastic", "nonrobust"), ("HC1, which ivmodels lacks", "HC1")):
         seconds = best_time(partial(ours, data, cov_type), 30)
-        print(f"    ours, {label}: {1000 * seconds:.3g} ms; {peer / seconds:.1f}x as fast")
+        report(label, seconds, "ivmodels, homoskedastic", peer)
 
 
 def as_rows_grow():

@@ -50,7 +50,8 @@ class Reduction:
             return ""
         return (
             f"{self.n_clusters} clusters are few for {self.n_excluded} excluded instrument(s): "
-            "tests that impose the null lose power, and first-stage statistics are overstated."
+            "tests that impose the null lose power, unrestricted ones reject too often, and "
+            "first-stage statistics are overstated."
         )
 
     def moments(self, *, null_imposed: bool, promoted: tuple[int, ...] = ()) -> Moments:

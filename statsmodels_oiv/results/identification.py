@@ -115,7 +115,8 @@ class IdentificationMixin:
         variance : {"null", "unrestricted"}, optional
             Whether the moments' variance comes from the errors under the null, or from what the
             instruments leave of them. By default robust covariances use ``"null"``, and
-            ``"nonrobust"`` uses ``"unrestricted"``, which gives the classical tests.
+            ``"nonrobust"`` uses ``"unrestricted"``, which gives the classical tests. Robust
+            unrestricted tests reject too often unless the rows, or the clusters, are many.
 
         Returns
         -------

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from statsmodels_oiv._extras import require
+from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.identification import IdentificationMixin
@@ -84,7 +84,7 @@ class IdentificationPlots(IdentificationMixin):
         values = np.union1d(np.linspace(low, high, 300), np.linspace(knots[:-1], knots[1:], 25))
         curves = [self._pvalue_function([position], method)(values[:, None]) for method in groups]
 
-        ax = _axes(ax)
+        ax = axes_or_new(ax)
         for row, (method, label) in enumerate(groups.items()):
             found, style = sets[method], _STYLES[method]
             label += " (conservative)" if found.is_conservative else ""
@@ -143,7 +143,7 @@ class IdentificationPlots(IdentificationMixin):
             test = self._weak_test(positions, method, None)
             label = test.label + (" (conservative)" if test.is_conservative else "")
 
-        ax, colour = _axes(ax), _STYLES[method]["color"]
+        ax, colour = axes_or_new(ax), _STYLES[method]["color"]
         x, y = grid[..., 0], grid[..., 1]
         if height.min() < 0:
             ax.contourf(x, y, height, [height.min() - 1, 0], colors=[colour], alpha=0.35)
@@ -202,12 +202,6 @@ class IdentificationPlots(IdentificationMixin):
         angles = np.linspace(0, 2 * np.pi, 200)
         circle = np.sqrt(critical) * np.column_stack([np.cos(angles), np.sin(angles)])
         return self.params[positions] + circle @ root.T
-
-
-def _axes(ax: Any) -> Any:
-    if ax is None:
-        return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
-    return ax
 
 
 def _legend(ax: Any, title: str) -> None:
