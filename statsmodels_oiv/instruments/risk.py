@@ -28,11 +28,12 @@ class ConditionalMean:
     ) -> None:
         self.tuning: dict[str, float] = {}
         self._controls, self._kernel = controls, None
+        self.net_of_controls = centred = residualize(series, controls)
         if kind == "ar":
             lagged = _lags_by_bic(series, controls, timeline)
             self._controls, self.tuning = np.hstack([controls, lagged]), {"lags": lagged.shape[1]}
-        centred = residualize(series, self._controls)
-        if kind == "kernel":
+            centred = residualize(series, self._controls)
+        elif kind == "kernel":
             self._kernel = LagKernel.tuned(series, centred, timeline)
             self.tuning = self._kernel.tuning
         self.shocks = Shocks(series, centred, self._unexplained(centred), timeline)

@@ -39,7 +39,7 @@ from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample
 from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
 from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
-from statsmodels_oiv.smoothers.variance import Shocks, VarianceEstimator
+from statsmodels_oiv.smoothers.variance import VarianceEstimator
 
 _ESTIMATORS: dict[str, VarianceEstimator] = {
     "engle-ng": EngleNgVariance(),
@@ -108,6 +108,11 @@ class RiskIV(LinearIVModel):
         segments: Any = None,
     ) -> None:
         check_choice("mean", mean, MEANS)
+        for option, flag in (("covariances", covariances), ("premium", premium)):
+            if not isinstance(flag, bool | np.bool_):
+                raise TypeError(f"{option} must be True or False, not {flag!r}.")
+        if isinstance(variance, type):
+            raise TypeError(f"variance must be an instance, such as {variance.__name__}().")
         if isinstance(variance, str):
             check_choice("variance", variance, _ESTIMATORS)
             variance = _ESTIMATORS[variance]
@@ -152,7 +157,7 @@ class RiskIV(LinearIVModel):
             )
         sample = with_risk_terms(controls, term_names, terms.realised, terms.expected)
         cautions = [
-            _caution(each.shocks, final, str(name), own)
+            _caution(each, final, str(name), own)
             for each, final, name, own in zip(means, terms.residuals.T, names, is_own, strict=True)
         ]
         if "variance" in inputs:
@@ -269,12 +274,13 @@ def _mean_design(series: FloatArray, name: str, controls: Sample, is_own: bool) 
     return design
 
 
-def _caution(first: Shocks, final: FloatArray, name: str, is_own: bool) -> str:
+def _caution(mean: ConditionalMean, final: FloatArray, name: str, is_own: bool) -> str:
     """The gravest doubt about a series and its `final` shocks, if there is any."""
+    series, timeline = mean.shocks.series, mean.shocks.timeline
     return (
-        level_note(first.series, name, first.timeline, is_return=is_own)
-        or serial_note(final, name, first.timeline)
-        or (mean_note(first.centred, final, name) if is_own else "")
+        level_note(series, name, timeline, is_return=is_own)
+        or serial_note(final, name, timeline)
+        or (mean_note(mean.net_of_controls, final, name) if is_own else "")
     )
 
 

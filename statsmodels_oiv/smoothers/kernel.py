@@ -180,7 +180,7 @@ class KernelSmoother:
         usable, size = table.usable[rows], len(columns)
         shown = state.nobs > MOST_QUIET_ROWS if self.progress is None else self.progress
         fitted, mass = nadaraya_watson(
-            table.points[np.ix_(rows, columns)],
+            table.points[rows][:, columns],
             targets[rows],
             multiples * (4 / (size + 2) / usable.sum()) ** (1 / (size + 4)),
             kernel=self.kernel,

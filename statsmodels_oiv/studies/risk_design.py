@@ -140,7 +140,7 @@ class GarchInMean(Design):
         }
 
     def _fit(
-        self, model: type, options: dict[str, Any], fit: dict[str, Any], data: pd.DataFrame
+        self, model: Any, options: dict[str, Any], fit: dict[str, Any], data: pd.DataFrame
     ) -> Any:
         """`RiskIV` gets the returns alone; any other model is the infeasible estimator."""
         if issubclass(model, RiskIV):

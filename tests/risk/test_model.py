@@ -11,6 +11,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 
 from statsmodels_oiv import RiskIV
 from statsmodels_oiv.exceptions import DataWarning, FallbackWarning, NotApplicableError
+from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
 from statsmodels_oiv.studies.risk_design import GarchInMean
 
 pytestmark = pytest.mark.filterwarnings("error::statsmodels_oiv.exceptions.DataWarning")
@@ -238,6 +239,8 @@ def test_a_realised_variance_of_the_same_period_gets_a_warning():
         (lambda d: RiskIV(d.y, variance="garch"), "engle-ng"),
         (lambda d: RiskIV(d.y, mean="arma"), "kernel"),
         (lambda d: RiskIV(d.y, weights=d.variance), "valid options"),
+        (lambda d: RiskIV(d.y, premium="no"), "True or False"),
+        (lambda d: RiskIV(d.y, variance=KernelVariance), "an instance"),
         (lambda d: RiskIV(d.y[:20]), "Too few rows"),
         (lambda d: RiskIV(d.y, segments=np.arange(400) // 2), "Too few rows"),
         (lambda d: RiskIV(np.ones(100)), "no variance"),
