@@ -18,6 +18,13 @@ _HOMES = {
     "ConditionalGMM": "models.conditional_gmm",
     "compare_instruments": "models.comparison",
     "plot_comparison": "results.instrument_plots",
+    "KernelSmoother": "smoothers",
+    "NeighbourSmoother": "smoothers",
+    "RegressorSmoother": "smoothers",
+    "SeriesSmoother": "smoothers",
+    "EngleNgVariance": "smoothers.engle_ng",
+    "KernelVariance": "smoothers.kernel_variance",
+    "NotApplicableError": "exceptions",
     "ConfidenceSet": "inference.confidence_set",
 }
 
