@@ -28,13 +28,18 @@ def simulate(nobs, seed):
     return pd.DataFrame({name: values[-nobs:] for name, values in columns.items()})
 
 
+def ahead(values):
+    return np.append(values[1:], np.nan)
+
+
 def residual(params, data):
+    """NaN in the last two rows, which are dropped. NumPy is used as it is quicker than pandas."""
     alpha, delta, gamma = params
-    surplus = 1 - alpha / data["g"]  # s[t] / c[t]
-    ratio = (data["g"] * surplus / surplus.shift()) ** -gamma  # (s[t] / s[t-1]) ** -gamma
-    first, second = ratio.shift(-1), ratio.shift(-1) * ratio.shift(-2)
-    habit = alpha * delta
-    return delta * data["R"].shift(-1) * (first - habit * second) - (1 - habit * first)
+    g, gross_return = data["g"].to_numpy(), data["R"].to_numpy()
+    surplus = 1 - alpha / g  # s[t] / c[t]
+    first = (ahead(g * surplus) / surplus) ** -gamma  # (s[t+1] / s[t]) ** -gamma
+    second, habit = first * ahead(first), alpha * delta
+    return delta * ahead(gross_return) * (first - habit * second) - (1 - habit * first)
 
 
 def model(data):

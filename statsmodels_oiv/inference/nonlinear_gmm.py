@@ -59,7 +59,10 @@ def minimise(conditions: MomentConditions, start: FloatArray, whitener: FloatArr
     moments, differentiate = linearise(solution.params)
     jacobian = differentiate()
     place = ", ".join(f"{n}={v:.6g}" for n, v in zip(residual.names, solution.params, strict=True))
-    remedy = "Try other starting values, bounds, or stronger instruments."
+    remedy = (
+        "Try other starting values, bounds, or stronger instruments. The model's own weak_iv_test "
+        "and conf_set need no estimate."
+    )
     if not np.isfinite(np.sum(jacobian**2)):
         raise ConvergenceError(f"The derivatives of the residual overflow at {place}. {remedy}")
     flat = unidentified(jacobian)
@@ -68,7 +71,7 @@ def minimise(conditions: MomentConditions, start: FloatArray, whitener: FloatArr
         raise ConvergenceError(
             f"The moments do not identify {names} at {place}: their Jacobian is singular there. "
             "If that is so everywhere, the residual is not a smooth function of each parameter "
-            f"separately, and the model must be rewritten. Otherwise: {remedy.lower()}"
+            f"separately, and the model must be rewritten. {remedy}"
         )
     if not solution.converged:
         goal = "root" if conditions.count == len(start) else "minimum"

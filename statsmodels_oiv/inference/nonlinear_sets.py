@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +23,8 @@ _REACH = 20.0
 _NODES = 21
 # How closely an end is located, in standard errors.
 _PRECISION = 1e-4
+# The level at which S rules out a far piece of an LM set, as a share of the set's own level.
+_DECISIVE = 0.02
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -60,12 +63,18 @@ class ParameterSearch:
         self.tests, self.position = tests, position
         self.centre = float(tests.params[position])
         self.bounds = tests.conditions.residual.bounds[position]
-        # The basic instruments may be much weaker than the one behind the estimate.
+        self.scale = self._standard_error()
+        self._seen: dict[float, Profile | None] = {}
+
+    def _standard_error(self) -> float:
+        """Of the estimate, or of GMM on the basic instruments, which may be much weaker."""
+        tests, position = self.tests, self.position
+        if tests.cov is None:
+            return math.inf
         jacobian = tests.conditions.weighted(tests.params, tests.whitener)[1]()
         lengths = np.linalg.norm(jacobian, axis=0)
         basic = np.linalg.norm(np.linalg.pinv(jacobian / lengths)[position]) / lengths[position]
-        self.scale = float(max(basic, np.sqrt(tests.cov[position, position])))
-        self._seen: dict[float, Profile | None] = {}
+        return float(max(basic, np.sqrt(tests.cov[position, position])))
 
     def invert(
         self, method: str, alpha: float, search_range: tuple[float, float] | None = None
@@ -75,9 +84,13 @@ class ParameterSearch:
         lower, upper = np.clip(reach if search_range is None else search_range, *self.bounds)
         if not -np.inf < lower < upper < np.inf:
             raise ValueError(f"search_range must be finite and within the bounds: {search_range}.")
-        nodes = self._nodes(float(lower), float(upper))
+        # A standard error can exceed the whole range, and then says nothing of the detail in it.
+        unit = min(self.scale, float(upper - lower) / 8)
+        nodes = self._nodes(float(lower), float(upper), 2 * unit)
         critical = float(special.chdtri(self.tests.df(method, 1), alpha))
-        ends = sorted({nodes[0], nodes[-1], *self._crossings(method, critical, nodes)})
+        ends = sorted(
+            {nodes[0], nodes[-1], *self._crossings(method, critical, nodes, _PRECISION * unit)}
+        )
 
         def accepts(value: float) -> bool:
             with suppress(_Undefined):
@@ -88,21 +101,52 @@ class ParameterSearch:
         pieces = [
             [low, high]
             for low, high in pairwise(ends)
-            if high - low > 4 * _PRECISION * self.scale and accepts((low + high) / 2)
+            if high - low > 4 * _PRECISION * unit and accepts((low + high) / 2)
         ]
+        searched, note = [nodes[0], nodes[-1]], self.tests.note(1)
+        if method == "lm" and search_range is None and len(pieces) > 1:
+            count = len(pieces)
+            pieces = self._less_worst_fits(pieces, nodes, searched, _DECISIVE * alpha)
+            if len(pieces) < count:
+                note += (
+                    " The range ends short of values at which LM is small only because the fit is "
+                    f"at its worst: S rejects them at the {100 * _DECISIVE * alpha:g}% level."
+                )
         reaches_edge = False
         for side in (0, -1):
-            if pieces and pieces[side][side] == nodes[side] != self.bounds[side]:
+            if pieces and pieces[side][side] == searched[side] != self.bounds[side]:
                 pieces[side][side], reaches_edge = self.bounds[side], True
         return SearchedSet(
             [(low, high) for low, high in pieces],
             alpha=alpha,
             method=LABELS[method],
             name=self.tests.conditions.residual.names[self.position],
-            note=self.tests.note(1) + self._caveats(nodes),
-            search_range=(nodes[0], nodes[-1]),
+            note=note + self._caveats(searched, pieces),
+            search_range=(searched[0], searched[1]),
             reaches_edge=reaches_edge,
         )
+
+    def _less_worst_fits(
+        self, pieces: list[list[float]], nodes: list[float], searched: list[float], level: float
+    ) -> list[list[float]]:
+        """Narrow `searched`, in place, to leave out the outer pieces that S rejects at `level`.
+
+        LM is also zero where S is at a maximum or levels off. S is measured from its least value,
+        so that a model which fits nowhere keeps its best piece.
+        """
+
+        def least_s(low: float, high: float) -> float:
+            values = [v for v in (low, (low + high) / 2, high, *nodes) if low <= v <= high]
+            return min(self._at(v).s for v in values if self._is_defined(v))
+
+        lowest = np.array([least_s(*piece) for piece in pieces])
+        critical = special.chdtri(self.tests.df("s", 1), level)
+        first, last = np.flatnonzero(lowest - lowest.min() <= critical)[[0, -1]]
+        if first > 0:
+            searched[0] = (pieces[first - 1][1] + pieces[first][0]) / 2
+        if last < len(pieces) - 1:
+            searched[1] = (pieces[last][1] + pieces[last + 1][0]) / 2
+        return pieces[first : last + 1]
 
     def _at(self, value: float) -> Profile:
         if value not in self._seen:
@@ -117,9 +161,8 @@ class ParameterSearch:
             return self._at(value) is not None
         return False
 
-    def _nodes(self, lower: float, upper: float) -> list[float]:
+    def _nodes(self, lower: float, upper: float, unit: float) -> list[float]:
         """A grid that is finest at the estimate, and ends where the statistics cease to exist."""
-        unit = min(2 * self.scale, (upper - lower) / 4)
         first, last = np.arcsinh((np.array([lower, upper]) - self.centre) / unit)
         count = max(_NODES, math.ceil(3 * (last - first)))
         inner = self.centre + unit * np.sinh(np.linspace(first, last, count)[1:-1])
@@ -142,7 +185,9 @@ class ParameterSearch:
                 nodes.append(inside)
         return sorted(set(nodes))
 
-    def _crossings(self, method: str, critical: float, nodes: list[float]) -> list[float]:
+    def _crossings(
+        self, method: str, critical: float, nodes: list[float], precision: float
+    ) -> list[float]:
         """Where the statistic passes `critical`.
 
         The score has a sign, so it reveals a piece that lies wholly between two nodes.
@@ -154,31 +199,37 @@ class ParameterSearch:
         def s(value: float) -> float:
             return self._at(value).s
 
+        roots = partial(self._roots, precision=precision)
         if method == "lm":
             root = math.sqrt(critical)
-            return self._roots(score, -root, nodes) + self._roots(score, root, nodes)
-        return self._roots(s, critical, sorted(nodes + self._roots(score, 0.0, nodes)))
+            return roots(score, -root, nodes) + roots(score, root, nodes)
+        return roots(s, critical, sorted(nodes + roots(score, 0.0, nodes)))
 
     def _roots(
-        self, function: Callable[[float], float], level: float, nodes: list[float]
+        self, function: Callable[[float], float], level: float, nodes: list[float], precision: float
     ) -> list[float]:
         roots = []
         for low, high in pairwise(nodes):
             if (function(low) > level) != (function(high) > level):
                 try:
-                    root = optimize.brentq(
-                        lambda v: function(v) - level, low, high, xtol=_PRECISION * self.scale
-                    )
+                    root = optimize.brentq(lambda v: function(v) - level, low, high, xtol=precision)
                 except _Undefined:
                     root = low if abs(function(low)) > abs(function(high)) else high
                 roots.append(root)
         return roots
 
-    def _caveats(self, nodes: list[float]) -> str:
-        inside = [profile for value, profile in self._seen.items() if nodes[0] < value < nodes[-1]]
+    def _caveats(self, searched: list[float], pieces: list[list[float]]) -> str:
+        lower, upper = searched
+        inside = {value: found for value, found in self._seen.items() if lower < value < upper}
         caveats = ""
-        if any(profile is None for profile in inside):
+        if any(profile is None for profile in inside.values()):
             caveats += " The test is undefined in a part of the range."
-        if any(profile and not profile.converged for profile in inside):
-            caveats += " At some values the search over them did not converge."
+        # Only a rejection can be wrong for want of convergence, and hardly a decisive one.
+        doubtful = special.chdtri(self.tests.df("s", 1), 1e-4)
+        if any(
+            profile and not profile.converged and profile.s < doubtful
+            for value, profile in inside.items()
+            if not any(low <= value <= high for low, high in pieces)
+        ):
+            caveats += " At some values the search over the other parameters did not converge."
         return caveats

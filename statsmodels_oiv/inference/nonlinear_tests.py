@@ -22,15 +22,24 @@ LABELS = {"s": "Stock-Wright S", "lm": "Kleibergen LM"}
 _TOLERANCE = 5e-3
 _ROUGH_TOLERANCE = 0.1
 _MOST_EVALUATIONS = 40
+_REWEIGHTINGS = 3
+# The factor by which the search over other parameters may raise the residuals' kurtosis.
+_MOST_CONCENTRATION = 3.0
 
 
 def continuously_updated(
-    conditions: MomentConditions, params: FloatArray, positions: list[int]
+    conditions: MomentConditions,
+    params: FloatArray,
+    positions: list[int],
+    most_kurtosis: FloatArray | None = None,
 ) -> Linearisation:
     """The moments standardised by their covariance at `params`, with Kleibergen's Jacobian.
 
     That is the Jacobian less its regression on the moments. It is independent of them in large
     samples, and its product with them is the exact gradient of half the S statistic.
+
+    S is small wherever a few huge residuals dominate, however badly the model fits. So there is
+    no Jacobian beyond `most_kurtosis`, which ends a search at its last point short of there.
     """
     values = conditions.residual.values(params)
     errors = conditions.filtered(values)
@@ -39,6 +48,8 @@ def continuously_updated(
     moments = whitener @ conditions.total(errors)
 
     def jacobian() -> FloatArray:
+        if most_kurtosis is not None and (_kurtosis(values) > most_kurtosis).any():
+            return np.full((conditions.count, len(positions)), np.nan)
         score = conditions.filtered(conditions.residual.score(params, values, positions))
         multipliers = whitener.T @ moments
         if conditions.covariance.is_robust:
@@ -50,6 +61,11 @@ def continuously_updated(
         return whitener @ conditions.total(explained - score)
 
     return moments, jacobian
+
+
+def _kurtosis(errors: FloatArray) -> FloatArray:
+    squares = errors**2
+    return np.mean((squares / squares.mean(axis=0)) ** 2, axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +95,7 @@ class RobustTests:
     conditions : MomentConditions
         With instruments that were not fitted to the residual or its Jacobian.
     params, cov : ndarray, (k,) and (k, k)
-        An estimate and its covariance. They only tell the searches where to begin.
+        An estimate and its covariance, or a guess and None. Searches begin from them.
     timeline : Timeline
     filter_order : int
         The order of the MA filter that is fitted to the residuals under each null; 0 for none.
@@ -87,7 +103,7 @@ class RobustTests:
 
     conditions: MomentConditions
     params: FloatArray
-    cov: FloatArray
+    cov: FloatArray | None
     timeline: Timeline
     filter_order: int
 
@@ -147,7 +163,10 @@ class RobustTests:
             if conditions is None:
                 return None
             if free:
-                updated = partial(continuously_updated, conditions, positions=free)
+                limit = _MOST_CONCENTRATION * _kurtosis(conditions.residual.values(params))
+                updated = partial(
+                    continuously_updated, conditions, positions=free, most_kurtosis=limit
+                )
                 params, converged = self._minimise(updated, params, free, _TOLERANCE)
             moments, differentiate = continuously_updated(conditions, params, free + tested)
             if not np.isfinite(moments).all():
@@ -157,19 +176,31 @@ class RobustTests:
             return None
         basis, factor = np.linalg.qr(jacobian)
         score = np.copysign(1.0, factor.diagonal()) * (basis.T @ moments)
-        return Profile(float(moments @ moments), score[len(free) :], converged)
+        efficient = score[len(free) :]
+        if not converged:
+            # The score of the other parameters is then not zero, and counts against the null too.
+            efficient = efficient * np.linalg.norm(score) / np.linalg.norm(efficient)
+        return Profile(float(moments @ moments), efficient, converged)
 
     def _under_fixed_weight(
         self, null: FloatArray, tested: list[int], free: list[int]
     ) -> FloatArray:
         """A restricted estimate to begin from, as S itself levels off far from its minimum."""
         fixed = partial(self.conditions.weighted, whitener=self.whitener, positions=free)
-        pull = np.linalg.solve(self.cov[np.ix_(tested, tested)], (null - self.params)[tested])
-        predicted = null.copy()
-        predicted[free] += self.cov[np.ix_(free, tested)] @ pull
-        starts = np.clip(predicted, *self.conditions.residual.bounds.T), null
+        residual, predicted = self.conditions.residual, null.copy()
+        if self.cov is not None:
+            pull = np.linalg.solve(self.cov[np.ix_(tested, tested)], (null - self.params)[tested])
+            predicted[free] += self.cov[np.ix_(free, tested)] @ pull
+        starts = np.clip(predicted, *residual.bounds.T), null
         lengths = np.nan_to_num([np.linalg.norm(fixed(start)[0]) for start in starts], nan=np.inf)
-        return self._minimise(fixed, starts[np.argmin(lengths)], free, _ROUGH_TOLERANCE)[0]
+        params = self._minimise(fixed, starts[np.argmin(lengths)], free, _ROUGH_TOLERANCE)[0]
+        # The weight of a mere guess can be far too small, and with it the precision of the search.
+        for _ in range(_REWEIGHTINGS if self.cov is None else 0):
+            whitener = inverse_root(self.conditions.variance(residual.values(params)))
+            if whitener is not None:
+                fixed = partial(fixed, whitener=whitener)
+                params = self._minimise(fixed, params, free, _ROUGH_TOLERANCE)[0]
+        return params
 
     def _minimise(
         self,

@@ -2,44 +2,26 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from statsmodels_oiv._compat import model_data
-from statsmodels_oiv.exceptions import FallbackWarning
-from statsmodels_oiv.inference.nonlinear_fitted import NonlinearFit, with_fitted_instrument
-from statsmodels_oiv.inference.nonlinear_gmm import iterated, one_step
-from statsmodels_oiv.inference.nonlinear_moments import MomentConditions
+from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.instruments.approximate import check_approximation
-from statsmodels_oiv.instruments.engine import TITLES, build_instrument
+from statsmodels_oiv.instruments.engine import TITLES
 from statsmodels_oiv.models.conditioning import (
     Conditioning,
-    allowing_for,
     default_cov_type,
-    default_maxlags,
-    with_default_correction,
 )
-from statsmodels_oiv.models.inherited_gmm import InheritedGMM
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.models.nonlinear_steps import NonlinearSteps
 from statsmodels_oiv.results.conditional_gmm import (
-    ConditionalGMMResults,
     ConditionalGMMResultsWrapper,
 )
-from statsmodels_oiv.results.nonlinear_estimate import unfiltered_maxlags
 from statsmodels_oiv.results.storage import Versioned
-from statsmodels_oiv.sample.columns import check_choice, warn
-from statsmodels_oiv.sample.covariance import (
-    CovarianceChoice,
-    labelled_rows,
-    narrowed_keywords,
-    parse_covariance,
-)
+from statsmodels_oiv.sample.columns import check_choice
 from statsmodels_oiv.sample.design import caller_namespace
 from statsmodels_oiv.sample.nonlinear import (
     NonlinearSample,
@@ -50,14 +32,8 @@ from statsmodels_oiv.sample.parameters import parse_bounds, parse_names, parse_s
 
 __all__ = ["ConditionalGMM"]
 
-_NO_ROOT = (
-    "The moment conditions of method={!r} have no root that the solver could reach from the first "
-    "step, which is a sign of weak identification. The estimate is that of GMM on the basic "
-    "instruments instead. Rely on conf_set, not on the standard errors."
-)
 
-
-class ConditionalGMM(Versioned, InheritedGMM):
+class ConditionalGMM(Versioned, NonlinearSteps):
     """GMM with optimal instruments for nonlinear models of one or several equations.
 
     At the true parameters, the residuals of each row must have mean zero given the instruments of
@@ -106,6 +82,8 @@ class ConditionalGMM(Versioned, InheritedGMM):
     0.9
     """
 
+    results_class = "ConditionalGMMResults"
+
     def __init__(
         self,
         residual: Any,
@@ -138,7 +116,7 @@ class ConditionalGMM(Versioned, InheritedGMM):
                 missing=missing,
                 segments=segments,
             )
-        self._conditioning: Any = Conditioning.checked(
+        self._conditioning = Conditioning.checked(
             sample.rows,
             dict(zip(sample.instrument_names, sample.instrument.T, strict=True)),
             ma_order=ma_order,
@@ -153,13 +131,8 @@ class ConditionalGMM(Versioned, InheritedGMM):
             sample.rows.check_time_order()
         self.endog = self.exog = None
         self.k_params, self.k_constant, self.nmoms = len(self.param_names), 0, np.nan
-        self._start: FloatArray | None = None
+        self._start = None
         self._bind(sample)
-
-    def _bind(self, sample: NonlinearSample) -> None:
-        self._held, self.nobs = sample, sample.rows.nobs
-        self.instrument, self.instrument_names = sample.instrument, list(sample.instrument_names)
-        self.data = model_data(None, None, "residual", self.param_names, sample.rows.labels)
 
     @classmethod
     def from_formula(
@@ -259,103 +232,38 @@ class ConditionalGMM(Versioned, InheritedGMM):
         if cov_type is None:
             is_plain = method == "gmm" and not self.ma_order
             cov_type = "HC0" if is_plain else default_cov_type(self.ma_order)
-        given = self._sample
-        if bounds is not None:
-            limits = parse_bounds(bounds, self.param_names)
-            given = replace(given, residual=replace(given.residual, bounds=limits))
-        start_params = self._start if start_params is None else start_params
-        start = parse_start(start_params, self.param_names, given.residual.bounds)
-        sample = given.on(labelled_rows(cov_type, cov_kwds, given.rows)).started_at(start)
-        model = self
-        if sample is not self._sample:
-            model = copy.copy(self)
-            model._bind(sample)
-            if cov_kwds is not None and "groups" in cov_kwds:
-                cov_kwds = narrowed_keywords(cov_kwds, given.rows, sample.rows)
-
+        model, start, cov_kwds = self._prepared(start_params, bounds, cov_type, cov_kwds)
         fit, method, choice = model._estimate(start, method, cov_type, cov_kwds, maxiter)
-        given.check_dropped(start, fit.minimum.params)
-        sample.residual.check_jacobian(fit.minimum.params)
+        self._sample.check_dropped(start, fit.minimum.params)
+        model._sample.residual.check_jacobian(fit.minimum.params)
         return model._wrap(fit, method, choice, use_t)
 
-    def _covariance(
-        self, method: str, cov_type: str, cov_kwds: Mapping[str, Any] | None
-    ) -> CovarianceChoice:
-        if method != "gmm":
-            cov_kwds = with_default_correction(cov_type, cov_kwds, self.ma_order)
-        rule = unfiltered_maxlags if method in ("gmm", "chamberlain") else default_maxlags
-        maxlags = rule(self.ma_order, self.nobs)
-        return parse_covariance(cov_type, cov_kwds, self._sample.rows, default_maxlags=maxlags)
-
-    def _count_moments(self, start: FloatArray) -> int:
-        size, width = self._sample.residual.values(start).shape[1], self.instrument.shape[1]
-        if size * width < self.k_params:
-            raise ValueError(
-                f"Too few instruments: {width} instrument(s) and {size} equation(s) give "
-                f"{size * width} moment conditions for {self.k_params} parameters. Add the "
-                "constant, or powers or lags of the instruments."
-            )
-        return size * width
-
-    def _iterated(
-        self, start: FloatArray, choice: CovarianceChoice, maxiter: int | None
-    ) -> NonlinearFit:
-        residual, size = self._sample.residual, self.nmoms // self.instrument.shape[1]
-        first = one_step(residual, self.instrument, start)
-        basic = MomentConditions.basic(residual, self.instrument, size, choice.scores)
-        return NonlinearFit(first, basic, iterated(basic, first, maxiter))
-
-    def _fitted(self, start: FloatArray, method: str) -> NonlinearFit | None:
-        sample = self._sample
-        state = self._conditioning.state(sample.instrument, sample.rows)
-        build = partial(
-            build_instrument,
-            method,
-            state=state,
-            smoothers=self._conditioning.smoothers(sample.rows),
-            order=self.order,
-            trim=self.trim,
-        )
-        return with_fitted_instrument(sample.residual, sample.instrument, state, build, start)
-
-    def _estimate(
+    def weak_iv_test(
         self,
-        start: FloatArray,
-        method: str,
-        cov_type: str,
-        cov_kwds: Mapping[str, Any] | None,
-        maxiter: int | None,
-    ) -> tuple[NonlinearFit, str, CovarianceChoice]:
-        """The estimate, and the method and covariance that were used after any fallback."""
-        choice = self._covariance(method, cov_type, cov_kwds)
-        self.nmoms = self._count_moments(start)
-        if method == "gmm":
-            return self._iterated(start, choice, maxiter), method, choice
-        fit = self._fitted(start, method)
-        if fit is None or fit.fitted is None:
-            fallback: str | None = _NO_ROOT.format(method)
-            # These kinds suit filtered scores only.
-            if self.ma_order and choice.cov_type not in ("HAC", "cluster"):
-                cov_type, cov_kwds = "HAC", None
-            method, choice = "gmm", self._covariance("gmm", cov_type, cov_kwds)
-            fit = self._iterated(start, choice, maxiter)
-        else:
-            fallback = fit.fitted.report.fallback
-        if fallback is not None:
-            warn(fallback, FallbackWarning)
-            fit = replace(fit, notes=(*fit.notes, fallback))
-        return fit, method, choice
+        hypothesis: Mapping[str | int, float],
+        method: str = "lm",
+        *,
+        start_params: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+    ) -> HypothesisTest:
+        """The results' S or LM test, for when identification is so weak that `fit` fails.
 
-    def _wrap(
-        self, fit: NonlinearFit, method: str, choice: CovarianceChoice, use_t: bool | None
-    ) -> ConditionalGMMResultsWrapper:
-        if fit.fitted is not None:
-            choice = allowing_for(choice, fit.fitted.report)
-        return ConditionalGMMResultsWrapper(ConditionalGMMResults(self, fit, method, choice, use_t))
+        Parameters that the hypothesis leaves out are searched for from `start_params`.
+        """
+        return self._unfitted(start_params, cov_type, cov_kwds).weak_iv_test(hypothesis, method)
 
-    def _without_rows(self) -> ConditionalGMM:
-        model = copy.copy(self)
-        model._held = model._conditioning = model.instrument = None
-        model.data = copy.copy(self.data)
-        model.data.row_labels = None
-        return model
+    def conf_set(
+        self,
+        name: str | int,
+        method: str = "lm",
+        alpha: float = 0.05,
+        *,
+        search_range: tuple[float, float],
+        start_params: Any = None,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+    ) -> ConfidenceSet:
+        """The results' S or LM set, for when identification is so weak that `fit` fails."""
+        inference = self._unfitted(start_params, cov_type, cov_kwds)
+        return inference.conf_set(name, method, alpha, search_range=search_range)

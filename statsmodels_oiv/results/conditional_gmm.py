@@ -61,6 +61,7 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
     llf = property(refusal("llf", "{} does not apply: GMM has no likelihood."))
     predict = refusal("predict", "{} does not apply: a residual function has no outcome.")
     calc_cov_params = refusal("calc_cov_params", "{} does not apply: use get_robustcov_results.")
+    initialize = refusal("initialize", "{} does not apply: results come from fit().")
     compare_j = refusal(
         "compare_j",
         "{} does not apply: two fits have different weights, so their J statistics cannot be "

@@ -6,15 +6,11 @@ import numpy as np
 
 from statsmodels_oiv.inference.nonlinear_fitted import NonlinearFit
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.results.estimate import Estimate, check_positive
 from statsmodels_oiv.sample.covariance import CovarianceChoice
-
-
-def unfiltered_maxlags(ma_order: int, nobs: int) -> int:
-    """The bandwidth for scores that no filter has whitened."""
-    return 2 * ma_order + int(nobs ** (1 / 3))
 
 
 def unfiltered_covariance(
@@ -52,7 +48,7 @@ def covariance_of(fit: NonlinearFit, choice: CovarianceChoice) -> FloatArray:
     scores = choice.scores
     if not scores.is_robust:
         return stacked.covariance(scores)
-    influence = stacked.influence() * stacked.adjusted_residual(scores.kind)[:, None]
+    influence = stacked.influence() * stacked.adjusted_residual(scores)[:, None]
     by_row = influence.reshape(*errors.shape, -1).sum(axis=1)
     covariance = scores.of_sum(by_row, n_params=len(params))
     check_positive(covariance, scores)

@@ -65,7 +65,7 @@ def _heading(results: Any, yname: str | None, title: str | None, notes: list[str
 
 
 def _sets(results: Any, names: list[str], alpha: float, notes: list[str]) -> Table:
-    rows = []
+    rows, sentences = [], []
     for position, name in enumerate(names):
         wald = f"{results.conf_set(position, 'wald', alpha):.4g}"
         try:
@@ -76,7 +76,7 @@ def _sets(results: Any, names: list[str], alpha: float, notes: list[str]) -> Tab
             continue
         shown = f"{found:.4g}" + "*" * found.reaches_edge
         rows.append([name, wald, shown, "{:.4g} to {:.4g}".format(*found.search_range)])
-        notes.append(f"The LM set is robust to weak identification. {found.note}")
+        sentences += found.note.split(". ")
         if found.reaches_edge:
             notes.append(
                 "* The set reaches the edge of the search, and values beyond it are not ruled "
@@ -87,4 +87,7 @@ def _sets(results: Any, names: list[str], alpha: float, notes: list[str]) -> Tab
                 "An LM set can have extra pieces where the model fits worst. The S set, "
                 'conf_set(name, method="s"), has none of those.'
             )
+    if sentences:
+        distinct = dict.fromkeys(sentence.rstrip(".") for sentence in sentences)
+        notes.insert(1, ". ".join(["LM is robust to weak identification", *distinct]) + ".")
     return Table(rows, [f"{100 * (1 - alpha):g}% sets", "Wald", "LM", "searched"])

@@ -17,8 +17,9 @@ import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_column, listed
-from statsmodels_oiv.sample.factors import Evaluator, called_name
+from statsmodels_oiv.sample.factors import Evaluator
 from statsmodels_oiv.sample.rows import Rows
+from statsmodels_oiv.sample.syntax import called_name
 
 _MATHEMATICS = {name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "sqrt")}
 

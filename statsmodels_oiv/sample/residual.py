@@ -74,7 +74,7 @@ class ResidualFunction:
     def _on_all_rows(self, params: FloatArray) -> FloatArray:
         output = self._call(self.function, params, "the residual")
         nrows = len(self.rows.kept)
-        if np.ndim(output) not in (1, 2) or len(output) != nrows:
+        if np.ndim(output) not in (1, 2) or len(output) != nrows or not np.size(output):
             found = "None" if output is None else f"the shape {np.shape(output)}"
             raise ValueError(
                 f"The residual function returned {found}, but ({nrows},) or ({nrows}, equations) "
