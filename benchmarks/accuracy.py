@@ -6,19 +6,20 @@ from statsmodels_oiv.studies import (
     OverlappingSums,
     QuadraticHeteroskedasticity,
     TwoPeriodIV,
+    asymptotic_variance,
     monte_carlo,
 )
 from statsmodels_oiv.studies.volatility_design import RoughVolatility
 
-# For each theta of Anatolyev's Table 3: the sample size, the standard deviation of his feasible
-# estimator as printed there, and that of the infeasible optimum (1,500 draws).
+# For each theta of Anatolyev's Table 3: the sample size, and the standard deviation that he
+# reports for his feasible estimator.
 TABLE_3 = {
-    -0.3: (500, 0.073, 0.0685),
-    0.3: (500, 0.048, 0.0419),
-    -0.6: (1000, 0.075, 0.0536),
-    0.6: (1000, 0.028, 0.0204),
-    -0.9: (2000, 0.059, 0.0369),
-    0.9: (2000, 0.022, 0.0109),
+    -0.3: (500, 0.073),
+    0.3: (500, 0.048),
+    -0.6: (1000, 0.075),
+    0.6: (1000, 0.028),
+    -0.9: (2000, 0.059),
+    0.9: (2000, 0.022),
 }
 ENDOGENEITY = 0.8
 
@@ -67,16 +68,22 @@ def simulate(design, nobs, reps, models=(oiv.OptimalIV,), **options):
     )
 
 
+def bound(design, nobs):
+    """The asymptotic standard deviation of the infeasible optimal estimator."""
+    return (asymptotic_variance(design, "optimal") / nobs) ** 0.5
+
+
 def _cells(row):
     return f"{row.coverage_wald:.1%} | {row.coverage_lm:.1%} | {row.failures + row.warned:.0f} |"
 
 
 def run(reps=1000, n_jobs=-1):
     models = (oiv.OptimalIV, oiv.ApproxOptimalIV)
-    print("| theta | T | endogenous | model | RMSE | / optimum | / paper | Wald | LM | warned |")
-    for seed, (theta, (nobs, paper, optimum)) in enumerate(TABLE_3.items()):
+    print("| theta | T | endogenous | model | RMSE | / bound | / paper | Wald | LM | warned |")
+    for seed, (theta, (nobs, paper)) in enumerate(TABLE_3.items()):
         for endogeneity in (0, ENDOGENEITY):
             design = TwoPeriodIV(theta=theta, endogeneity=endogeneity)
+            optimum = bound(design, nobs)
             table = simulate(design, nobs, reps, models, seed=seed, n_jobs=n_jobs).table
             for name, row in table.drop("2SLS").iterrows():
                 print(

@@ -49,6 +49,9 @@ class FilteredEstimate(Estimate):
         instrument = self.unfiltered(self.instrument)
         return Estimate(self.params, instrument, sample.exog, residual, problem)
 
+    def leverage(self) -> FloatArray:
+        return np.einsum("ij,ij->i", self.instrument, self.instrument)
+
     def unfiltered(self, instrument: FloatArray) -> FloatArray:
         """The instrument that does for the raw data what `instrument` does for the filtered."""
         return self.fitted.filter.recurse(instrument / self.scale)

@@ -71,14 +71,22 @@ def test_a_negative_hansen_hodrick_variance_is_an_error_with_a_remedy():
     assert all("not positive" in text and "bartlett" in text for text in messages)
 
 
-def test_the_default_correction_is_the_documented_factor(data):
+def test_the_default_correction_is_the_documented_one(data):
     model = oiv.OptimalIV.from_formula(FORMULA, data)
-    corrected, plain = model.fit(), model.fit("HAC", {"use_correction": False})
-    n, d = corrected.nobs, corrected.instrument_report.n_fitted
-    factor = n / (n - 2) * (n + d) / (n - d) * (1 + 3 * (corrected.cov_kwds["maxlags"] + 1) / n)
+    results = model.fit()
+    parts, lags = results.components, results.cov_kwds["maxlags"]
+    score = parts[["score_Intercept", "score_x"]].to_numpy()
+    forcing = score / parts[["variance"]].to_numpy()
+    leverage = np.diag(score @ np.linalg.solve(score.T @ forcing, forcing.T))
+    errors = forward(parts.phi.to_numpy(), results.resid) / (1 - leverage)
+    bread = np.linalg.inv(results.optimal_instrument.T @ sm.add_constant(data.x))
+    n, d = results.nobs, results.instrument_report.n_fitted
+    factor = n / (n - 2) * (n + d) / (n - d) * (1 + 3 * (lags + 1) / n)
+    meat = factor * S_hac_simple(forcing * errors[:, None], nlags=lags)
     assert d > 1
-    assert_allclose(corrected.cov_params(), factor * plain.cov_params())
-    assert_allclose(plain.get_robustcov_results("HAC").bse, corrected.bse)
+    assert_allclose(results.cov_params(), bread @ meat @ bread.T)
+    plain = model.fit("HAC", {"use_correction": False})
+    assert_allclose(plain.get_robustcov_results("HAC").bse, results.bse)
 
 
 def test_one_regression_gives_the_filter_of_equation_22():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import statsmodels_oiv as oiv
-from benchmarks.accuracy import ENDOGENEITY, HARD, NOTHING_TO_GAIN, TABLE_3, WEAK, simulate
+from benchmarks.accuracy import ENDOGENEITY, HARD, NOTHING_TO_GAIN, TABLE_3, WEAK, bound, simulate
 from statsmodels_oiv.studies import TwoPeriodIV
 
 pytestmark = pytest.mark.slow
@@ -30,11 +30,11 @@ def assert_rmse_ratio(results, limit):
 @pytest.mark.parametrize("endogeneity", [0, ENDOGENEITY])
 @pytest.mark.parametrize("theta", TABLE_3)
 def test_table_3(theta, endogeneity):
-    nobs, paper, optimum = TABLE_3[theta]
+    nobs, paper = TABLE_3[theta]
     design = TwoPeriodIV(theta=theta, endogeneity=endogeneity)
     results = simulate(design, nobs, REPS, (oiv.OptimalIV, oiv.ApproxOptimalIV))
     lowest = results.table.rmse - ALLOWANCE * results.errors.rmse
-    assert lowest["OptimalIV"] <= 1.15 * optimum
+    assert lowest["OptimalIV"] <= 1.15 * bound(design, nobs)
     assert lowest["ApproxOptimalIV"] <= paper
     for name in ("OptimalIV", "ApproxOptimalIV"):
         assert_coverage(results.table.loc[name], highest=0.97)
