@@ -7,10 +7,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from benchmarks.timing import best_time
 from statsmodels.sandbox.regression import gmm
 
 import statsmodels_oiv as oiv
+from benchmarks.timing import best_time, report
 
 CONTROLS = [f"w{i}" for i in range(7)]
 ENDOGENOUS = ["x0", "x1"]
@@ -45,7 +45,7 @@ def formula_jobs(nobs):
     from linearmodels.iv import IV2SLS
 
     data = make_data(nobs)
-    # pyfixest takes one endogenous regressor, so the other counts as a control.
+    # One endogenous regressor, which all the peers take; still 10 regressors and 14 instruments.
     controls, excluded = " + ".join([*CONTROLS, "x0"]), " + ".join(EXCLUDED[:5])
     formula = f"y ~ 1 + {controls} + [x1 ~ {excluded}]"
 
@@ -62,7 +62,7 @@ def formula_jobs(nobs):
     return {"ours": ours, "pyfixest": with_pyfixest, "linearmodels": with_linearmodels}
 
 
-def compare(title, jobs, repeat, target):
+def compare(title, jobs, repeat):
     """Time the jobs, once it is seen that they give the same standard error."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -70,15 +70,14 @@ def compare(title, jobs, repeat, target):
         np.testing.assert_allclose(answers, answers[0], rtol=1e-8)
         times = {name: best_time(job, repeat) for name, job in jobs.items()}
     ours = times.pop("ours")
-    print(f"{title}: {1000 * ours:.4g} ms (target: {target}x the fastest peer)")
-    for name, seconds in times.items():
-        print(f"    {name}: {1000 * seconds:.4g} ms; we are {seconds / ours:.2f}x as fast")
+    for peer, seconds in times.items():
+        report(title, ours, peer, seconds)
 
 
 def run():
-    compare("IV2SLS, arrays, 1,000,000 rows", array_jobs(1_000_000), repeat=5, target=3)
-    compare("IV2SLS, arrays, 1,000 rows", array_jobs(1000), repeat=300, target=1)
-    compare("IV2SLS, formula and HC1, 1,000,000 rows", formula_jobs(1_000_000), repeat=2, target=2)
+    compare("IV2SLS, arrays, 1,000,000 rows", array_jobs(1_000_000), repeat=5)
+    compare("IV2SLS, arrays, 1,000 rows", array_jobs(1000), repeat=300)
+    compare("IV2SLS, formula and HC1, 1,000,000 rows", formula_jobs(1_000_000), repeat=2)
 
 
 if __name__ == "__main__":

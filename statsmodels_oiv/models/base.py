@@ -47,6 +47,19 @@ def _option_names(cls: type[LinearIVModel]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(n for n in names if n != "weights" or cls._accepts_weights))
 
 
+def _fixed_array(name: str) -> Any:
+    """An array of the sample. It is reduced once, so a fit would not see a change to it."""
+
+    def view(model: LinearIVModel) -> FloatArray | None:
+        values = getattr(model._sample, name, None)
+        return None if values is None else np.lib.stride_tricks.as_strided(values, writeable=False)
+
+    def refuse(model: LinearIVModel, value: Any) -> None:
+        raise AttributeError(f"A model's {name} cannot be replaced; make a new model.")
+
+    return property(view, refuse, doc=f"The rows in use of `{name}`, read-only.")
+
+
 class LinearIVModel(Versioned, gmm.IV2SLS):
     """The base of the linear models; see `IV2SLS` for the arguments.
 
@@ -59,6 +72,11 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
     _method = "Two-stage least squares"
     # Whether the estimator depends on the order of the rows, so that a time index is checked.
     _time_series = False
+
+    endog = _fixed_array("endog")
+    exog = _fixed_array("exog")
+    instrument = _fixed_array("instrument")
+    weights = _fixed_array("weights")
 
     loglike = refusal("loglike", NO_LIKELIHOOD)
     score = refusal("score", NO_LIKELIHOOD)
@@ -76,7 +94,7 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
 
     @classmethod
     def _check_options(cls, options: Mapping[str, Any]) -> None:
-        valid = _option_names(cls)
+        valid = _option_names(cls)  # type: ignore[arg-type]
         unknown = [name for name in options if name not in valid]
         if unknown:
             shown = [name for name in valid if name not in ("endog", "exog", "instrument")]
@@ -106,13 +124,12 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
         if self._time_series or (sample.design is not None and sample.design.shifted):
             sample.rows.check_time_order()
         self._init_keys: list[str] = []
-        self._data_attr = ["endog", "exog", "instrument", "weights", "_sample"]
+        self._data_attr = ["_sample"]
         self._bind(sample)
 
     def _bind(self, sample: Sample) -> None:
         self._sample = sample
-        self.endog, self.exog, self.instrument = sample.endog, sample.exog, sample.instrument
-        self.weights, self.instrument_names = sample.weights, list(sample.instrument_names)
+        self.instrument_names = list(sample.instrument_names)
         self.data = model_data(
             sample.endog,
             sample.exog,
@@ -233,7 +250,7 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
 
     def _without_rows(self: Model) -> Model:
         model = copy.copy(self)
-        vars(model).update(dict.fromkeys(self._data_attr))
+        model.__dict__.update(dict.fromkeys(self._data_attr))
         data = model.data = copy.copy(self.data)
         data.endog = data.exog = data.rows = data.row_labels = None
         if data.design is not None:

@@ -90,8 +90,12 @@ class Estimate:
         basis = ls.orthonormal_basis(self.instrument)
         return np.einsum("ij,ij->i", basis, basis)
 
-    def adjusted_residual(self, kind: str) -> FloatArray:
-        """The residual, inflated for leverage if `kind` is ``"HC2"`` or ``"HC3"``."""
+    def adjusted_residual(self, scores: ScoreCovariance) -> FloatArray:
+        """The residual, inflated for leverage if the covariance `scores` calls for that."""
+        if scores.n_fitted:
+            # The default for a fitted instrument. The cap spares rows that a dummy singles out.
+            return self.residual / (1 - np.minimum(self.leverage(), 0.5))
+        kind = scores.kind
         if kind not in ("HC2", "HC3"):
             return self.residual
         slack = 1 - self.leverage()
@@ -109,7 +113,7 @@ class Estimate:
             variance = self.residual @ self.residual / (len(self.residual) - count)
             return variance * self.normalized_cov
         influence = self.influence()
-        influence *= self.adjusted_residual(scores.kind)[:, None]
+        influence *= self.adjusted_residual(scores)[:, None]
         covariance = scores.of_sum(influence, n_params=count)
         check_positive(covariance, scores)
         return covariance

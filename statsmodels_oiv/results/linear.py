@@ -49,6 +49,7 @@ class LinearIVResults(Versioned, IdentificationPlots, ReportedResults):
         What happened to the data and the estimator: dropped rows and instruments, fallbacks.
     """
 
+    model: Any
     # Cached properties with a value for each row, which `remove_data` frees.
     _row_attributes: tuple[str, ...] = ()
 
@@ -174,7 +175,7 @@ class LinearIVResults(Versioned, IdentificationPlots, ReportedResults):
         self._freeze()
         self.model, self._held = self.model._without_rows(), None
         self.cov_kwds.pop("groups", None)
-        vars(self).update(dict.fromkeys((*_ROW_ATTRIBUTES, *self._row_attributes)))
+        self.__dict__.update(dict.fromkeys((*_ROW_ATTRIBUTES, *self._row_attributes)))
 
 
 class IV2SLSResults(LinearIVResults):

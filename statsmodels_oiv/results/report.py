@@ -208,7 +208,7 @@ class _EscapedSummary2(summary2.Summary):
     """statsmodels' second summary, with names escaped in HTML and LaTeX."""
 
     def _escaped(self) -> IVSummary:
-        tables = []
+        tables: list[Table] = []
         for frame, settings in zip(self.tables, self.settings, strict=True):
             rows = [
                 [settings["float_format"] % x if isinstance(x, float) else x for x in row]

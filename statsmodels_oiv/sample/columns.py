@@ -184,9 +184,9 @@ def as_columns(values: Any, label: str) -> tuple[FloatArray, list[str] | None]:
             return _column_major(values.to_numpy(dtype=float)), names
         columns = [require_numbers(column, str(name)) for name, column in values.items()]
         return np.array(columns).T, names
-    names = getattr(getattr(values, "design_info", None), "column_names", None)
-    if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+    design_names = getattr(getattr(values, "design_info", None), "column_names", None)
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -200,8 +200,8 @@ def as_columns(values: Any, label: str) -> tuple[FloatArray, list[str] | None]:
         array = array[:, None]
     if array.dtype.kind not in "biuf":
         frame = pd.DataFrame(array).add_prefix(f"{label} column ")
-        return as_columns(frame, label)[0], names
-    return _column_major(array), names
+        return as_columns(frame, label)[0], design_names
+    return _column_major(array), design_names
 
 
 def _column_major(array: FloatArray) -> FloatArray:

@@ -92,7 +92,7 @@ def _hac(keywords: dict[str, Any], rows: Rows, default_maxlags: int | None) -> C
     if maxlags is None:
         rule = int(4 * (rows.nobs / 100) ** (2 / 9))
         maxlags = min(rule if default_maxlags is None else default_maxlags, rows.nobs - 1)
-    if not isinstance(maxlags, Real) or not 0 <= maxlags < rows.nobs or maxlags % 1:
+    if not isinstance(maxlags, Real) or not 0 <= float(maxlags) < rows.nobs or maxlags % 1:
         raise ValueError(
             f"maxlags must be a whole number from 0 to {rows.nobs - 1}, one less than the number "
             f"of rows, but it is {maxlags!r}."

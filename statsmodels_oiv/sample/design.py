@@ -86,7 +86,7 @@ def restricted(sample: Sample, rows: Rows) -> Sample:
             rows=rows,
             labelled=sample.labelled,
         )
-    weighting = {}
+    weighting: dict[str, FloatArray] = {}
     if sample.weights is not None:
         weighting["weights"] = np.zeros(len(rows.kept))
         weighting["weights"][sample.rows.kept] = sample.weights

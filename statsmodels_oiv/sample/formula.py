@@ -96,7 +96,8 @@ def parse_formula(text: str) -> Formula:
 
 def _depths(text: str) -> list[tuple[int, str, int]]:
     """The position, character and bracket depth of all that is outside quotes."""
-    found, opened = [], []
+    found = []
+    opened: list[str] = []
     for position, character in enumerate(_STRING.sub(lambda match: "_" * len(match[0]), text)):
         if character in ")]}" and (not opened or opened.pop() + character not in "()[]{}"):
             opened.append(character)

@@ -239,4 +239,4 @@ def _all_finite(values: FloatArray) -> bool:
 
 
 def _any_by_row(mask: BoolArray) -> BoolArray:
-    return mask.reshape(len(mask), -1).any(axis=1)
+    return np.asarray(mask.reshape(len(mask), -1).any(axis=1))

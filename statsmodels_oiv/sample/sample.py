@@ -181,7 +181,7 @@ def _controls_first(instrument: FloatArray, exog: FloatArray) -> IntArray:
     """
     regressors = {column.tobytes() for column in exog.T}
     is_excluded = [column.tobytes() not in regressors for column in instrument.T]
-    return np.lexsort([is_excluded, instrument[1:].any(axis=0)])
+    return np.lexsort(np.array([is_excluded, instrument[1:].any(axis=0)]))
 
 
 def _doubts(
@@ -190,7 +190,7 @@ def _doubts(
     """Likely mistakes in which of the regressors and the dependent variable are `spanned`."""
     endog_name, exog_names, instrument_names = names
     endogenous = np.flatnonzero(~spanned[:-1])
-    varies = coords[1:].any(axis=0)
+    varies = np.asarray(coords[1:].any(axis=0))
     if not varies[endogenous].all():
         yield (
             "The constant is a regressor but not an instrument, so it is treated as endogenous. "

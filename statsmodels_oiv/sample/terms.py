@@ -259,7 +259,7 @@ def build_matrix(info: patsy.DesignInfo, coded: Mapping[str, FloatArray], nobs: 
     for subterm in itertools.chain.from_iterable(info.term_codings.values()):
         parts = []
         for factor in subterm.factors:
-            part = coded[factor.code]
+            part: Any = coded[factor.code]
             if factor in subterm.contrast_matrices:
                 contrast = subterm.contrast_matrices[factor].matrix
                 part = np.vstack([contrast, np.full(contrast.shape[1], np.nan)])[part]

@@ -142,6 +142,14 @@ def test_fitting_changes_neither_the_data_nor_an_earlier_result(any_model, data)
         inputs[0][:9] = data.loc[:8, "y"] = original["y"].to_numpy()[:9]
 
 
+def test_a_models_arrays_cannot_be_changed_behind_its_back(any_model, data):
+    model = any_model(*arrays(data))
+    with pytest.raises(AttributeError, match="make a new model"):
+        model.endog = data["w"]
+    with pytest.raises(ValueError, match="read-only"):
+        model.exog[0] = 0.0
+
+
 def test_table_makers(any_model, data):
     results = any_model.from_formula(FORMULA, data).fit()
     assert f"({results.bse['x']:.4f})" in str(summary_col([results, results], stars=True))
