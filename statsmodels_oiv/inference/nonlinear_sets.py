@@ -46,10 +46,8 @@ class SearchedSet(ConfidenceSet):
     reaches_edge: bool
 
     def __str__(self) -> str:
-        mark = "; reaches the edge" if self.reaches_edge else ""
-        return "{} (searched from {:.6g} to {:.6g}{})".format(
-            super().__str__(), *self.search_range, mark
-        )
+        (lower, upper), mark = self.search_range, "; reaches the edge" * self.reaches_edge
+        return f"{super().__str__()} (searched from {lower:.6g} to {upper:.6g}{mark})"
 
 
 class _Undefined(Exception):

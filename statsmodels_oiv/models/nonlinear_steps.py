@@ -178,7 +178,7 @@ class NonlinearSteps(InheritedGMM):
         return ConditionalGMMResultsWrapper(ConditionalGMMResults(self, fit, method, choice, use_t))
 
     def _without_rows(self) -> NonlinearSteps:
-        model = copy.copy(self)
+        model: Any = copy.copy(self)
         model._held = model._conditioning = model.instrument = None
         model.data = copy.copy(self.data)
         model.data.row_labels = None

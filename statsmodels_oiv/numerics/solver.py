@@ -82,16 +82,16 @@ class _Search:
 
     def take_full_steps(self) -> None:
         """Gauss-Newton, while it gains about what it predicts: nearly linear problems end here."""
-        self.jacobian(self.solution.params)
+        slopes = self.jacobian(self.solution.params)
         for _ in range(_MOST_FULL_STEPS):
             before, trial = self.values, self.solution.params + self.step
             if self.solution.at_bound.any():
                 return
-            predicted = before @ before - np.sum((before + self.slopes @ self.step) ** 2)
+            predicted = before @ before - np.sum((before + slopes @ self.step) ** 2)
             after = self.moments(trial)
             if not 0.5 * predicted < before @ before - after @ after:
                 return
-            self.jacobian(trial)
+            slopes = self.jacobian(trial)
 
     def use_trust_region(self, most_evaluations: int) -> None:
         start = self.solution.params

@@ -225,8 +225,9 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
         self.model, self._held = self.model._without_rows(), None
         self.cov_kwds.pop("groups", None)
         for name in ("_tests", "_searches"):
-            vars(self).pop(name, None)
-        vars(self).update(dict.fromkeys(("resid", "optimal_instrument", "components")))
+            self.__dict__.pop(name, None)
+        for name in ("resid", "optimal_instrument", "components"):
+            setattr(self, name, None)
 
 
 class ConditionalGMMResultsWrapper(LikelihoodResultsWrapper):

@@ -34,7 +34,7 @@ def covariance_of(fit: NonlinearFit, choice: CovarianceChoice) -> FloatArray:
     """The covariance of the linear estimator that agrees with `fit` to first order."""
     params, conditions = fit.minimum.params, fit.conditions
     errors = conditions.residual.values(params)
-    data = np.dstack([conditions.residual.score(params, errors), errors])
+    data: FloatArray = np.dstack([conditions.residual.score(params, errors), errors])
     # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
     if fit.fitted is None or choice.cov_kwds.get("kernel") == "uniform":
         instrument, variance = effective_instrument(fit), (errors.T @ errors / len(errors))[None]

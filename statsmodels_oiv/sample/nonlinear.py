@@ -132,7 +132,7 @@ def sample_from_function(
             "written as text, use from_formula."
         )
     # Sets are computed when first asked for, by when the user may have changed the original.
-    data, formula = copy.deepcopy(data), ""
+    data, formula = _in_double_precision(copy.deepcopy(data)), ""
     if isinstance(instrument, str):
         frame = as_frame(data)
         rows = Rows.of(len(frame), frame.index, source=frame, segments=segments)
@@ -151,6 +151,16 @@ def sample_from_function(
         rows = Rows.of(nrows, index, source=source, segments=segments)
     residual = ResidualFunction(function, jacobian, data, rows, names, bounds)
     return _sample(residual, instrument, {}, missing or "none", formula)
+
+
+def _in_double_precision(data: Any) -> Any:
+    """Arithmetic on single-precision columns would be too coarse for numerical derivatives."""
+    if isinstance(data, pd.DataFrame):
+        single = data.columns[data.dtypes == np.float32]
+        return data.astype(dict.fromkeys(single, float)) if len(single) else data
+    if isinstance(data, np.ndarray | pd.Series) and data.dtype == np.float32:
+        return data.astype(float)
+    return data
 
 
 def sample_from_expressions(

@@ -69,7 +69,7 @@ class ResidualFunction:
             output = from_foreign(function(np.array(params, dtype=float), self.data))
         if isinstance(output, pd.Series | pd.DataFrame) and len(output) == len(self.rows.kept):
             return as_columns(self.rows.aligned(output, label), label)[0]
-        return output
+        return output.astype(float).filled(np.nan) if np.ma.isMaskedArray(output) else output
 
     def _on_all_rows(self, params: FloatArray) -> FloatArray:
         output = self._call(self.function, params, "the residual")
@@ -97,7 +97,7 @@ class ResidualFunction:
 
     def blank(self, params: FloatArray) -> BoolArray:
         """The input rows at which a residual is NaN."""
-        return np.isnan(self._on_all_rows(params)).any(axis=1)
+        return np.asarray(np.isnan(self._on_all_rows(params)).any(axis=1))
 
     def check_finite(self, start: FloatArray, remedy: str) -> None:
         """Refuse starting values at which a residual or a derivative is NaN or infinite."""

@@ -41,6 +41,7 @@ def test_containers_and_ways_to_start(data, base):
     assert_same(plain, base)
     assert_same(from_function(data.to_records()).fit(pd.Series({"b": 1, "a": 0})), base)
     assert_same(from_function(data.astype("Float64")).fit((0, 1)), base)
+    assert_same(from_function(data.astype("float32")).fit(TRUTH), base)
     assert_same(from_text("y - a - exp(b * x)", arrays).fit(), base)
     assert_same(from_function(data, lambda p, d: designs.residual(p, d).tolist()).fit(TRUTH), base)
 
@@ -143,6 +144,7 @@ def test_the_data_are_neither_changed_nor_watched(data, base):
         (lambda p, d: np.ones((2, 400)), r"shape \(2, 400\)"),
         (lambda p, d: np.ones((400, 0)), r"shape \(400, 0\)"),
         (lambda p, d: 1.0, r"shape \(\)"),
+        (lambda p, d: np.ma.masked_array(d["y"], d.index == 4), "1 of 400 rows: '4'"),
         (lambda p, d: None, "returned None"),
         (lambda p, d: d["y"].to_numpy() * 1j, "complex"),
         (lambda p, d: d["y"].mask(d.index.isin([7, 9])), "2 of 400 rows: '7', '9'"),
