@@ -14,7 +14,7 @@ from statsmodels.sandbox.regression.gmm import IVRegressionResults
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
-from statsmodels_oiv.results.wald import WaldTests, refusal
+from statsmodels_oiv.results.wald import WaldTests, combination_variances, refusal
 from statsmodels_oiv.sample.new_data import new_regressors
 
 NO_LIKELIHOOD = (
@@ -174,7 +174,7 @@ class InheritedResults(WaldTests, IVRegressionResults):
             matrix, index = new_regressors(exog, self._names, self._design if transform else None)
         return PredictionResults(
             matrix @ self.params,
-            np.einsum("ij,ij->i", matrix @ self.cov_params(), matrix),
+            combination_variances(matrix, self.cov_params()),
             self.scale if weights is None else self.scale / np.asarray(weights, dtype=float),
             df=getattr(self, "df_resid_inference", self.df_resid),
             dist="t" if self.use_t else "norm",

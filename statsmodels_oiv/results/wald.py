@@ -10,11 +10,13 @@ import patsy
 from statsmodels.base.model import LikelihoodModelResults
 
 from statsmodels_oiv._compat import patsy_engine
-from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import listed
+from statsmodels_oiv.sample.columns import listed, warn
 
 _FEW_CLUSTERS = 10
+# A sum that cancels to this share of its terms has about four correct digits.
+_LEAST_REMAINDER = 1e-11
 
 
 def refusal(name: str, reason: str) -> Any:
@@ -40,6 +42,20 @@ def cluster_cautions(counts: tuple[int, ...]) -> list[str]:
         f"There are only {min(counts)} clusters, so clustered standard errors and tests are "
         "unreliable."
     ]
+
+
+def combination_variances(matrix: FloatArray, covariance: FloatArray) -> FloatArray:
+    """The variance of each row's combination of coefficients, with a warning if it is rounding."""
+    variances = np.einsum("ij,ij->i", matrix @ covariance, matrix)
+    largest = np.square(matrix) @ covariance.diagonal()
+    if (np.abs(variances) < _LEAST_REMAINDER * largest).any():
+        warn(
+            "The variance of this combination of coefficients is a small difference of large "
+            "numbers, and has few or no correct digits. If a regressor lies far from zero, "
+            "subtract its mean and fit again.",
+            InferenceWarning,
+        )
+    return variances
 
 
 class WaldTests(LikelihoodModelResults):
@@ -71,8 +87,10 @@ class WaldTests(LikelihoodModelResults):
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
         """Test each of several linear restrictions; the arguments are statsmodels'."""
+        matrix, values = self._constraints(r_matrix)
+        combination_variances(matrix, np.asarray(self.cov_params(cov_p=cov_p)))
         with patsy_engine():
-            return super().t_test(self._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
+            return super().t_test((matrix, values), cov_p=cov_p, use_t=use_t)
 
     def wald_test(
         self,
@@ -87,7 +105,8 @@ class WaldTests(LikelihoodModelResults):
         matrix, values = self._constraints(r_matrix)
         if invcov is None:
             # statsmodels' pseudo-inverse would drop the restrictions that have small units.
-            errors = np.sqrt(np.abs(self.cov_params(r_matrix=matrix, cov_p=cov_p).diagonal()))
+            covariance = np.asarray(self.cov_params(cov_p=cov_p))
+            errors = np.sqrt(np.abs(combination_variances(matrix, covariance)))
             errors[errors == 0] = 1.0
             matrix, values = matrix / errors[:, None], values / errors[:, None]
             if cov_p is None:

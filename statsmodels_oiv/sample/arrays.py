@@ -51,14 +51,13 @@ def sample_from_arrays(
         else:
             inputs.update({f"{name} ({label})": columns[:, i] for i, name in enumerate(names)})
     rows = rows.without_missing(inputs, missing)
-    if indexed:
-        columns_by_name = {
-            **dict(zip(instrument_names or (), z.T, strict=False)),
-            **dict(zip(exog_names or (), x.T, strict=False)),
-            endog_name or "endog": y,
-        }
-        for name, values in columns_by_name.items():
-            warn_of_missing_codes(str(name), values, rows.kept)
+    for named, matrix in (
+        ([endog_name] if endog_name else None, y[:, None]),
+        (exog_names, x),
+        (instrument_names, z),
+    ):
+        if named:
+            warn_of_missing_codes(named, matrix, rows.kept)
     y, x, z = rows.take(y), rows.take(x), rows.take(z)
     return Sample.checked(
         y,

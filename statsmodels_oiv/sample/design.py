@@ -182,7 +182,8 @@ def _sample(
     )
     _check_roles(formula, regressors, sample)
     for name, numbers_used in evaluator.used.items():
-        warn_of_missing_codes(str(name), numbers_used, rows.kept)
+        used = rows.kept & np.isfinite(numbers_used)
+        warn_of_missing_codes([name], numbers_used[:, None], used)
     for code in evaluator.undefined:
         warn(
             f"{code!r} is undefined in some rows, as is the log of a negative number. They count "

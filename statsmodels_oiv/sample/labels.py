@@ -56,7 +56,10 @@ def _check_spellings(labels: list[object], name: str) -> None:
 
 def refuse_unintended_dummies(code: str, column: pd.Series) -> None:
     """Refuse a column that is not numeric, and is not plainly a category either."""
-    count = column.nunique()
+    try:
+        count = column.nunique()
+    except TypeError:
+        raise ValueError(f"The cells of {code!r} hold lists; give each value a column.") from None
     if isinstance(column.dtype, pd.CategoricalDtype):
         if count > MOST_IMPLIED_LEVELS and _holds_measurements(column.cat.categories):
             raise ValueError(

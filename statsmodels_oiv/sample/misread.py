@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -15,21 +18,22 @@ _CODES = {-99.0, -99.9, -99.99, -999.9, -999.99} | {
 _LEAST_DISTANCE = 1.0
 
 
-def warn_of_missing_codes(name: str, values: FloatArray, kept: BoolArray) -> None:
-    """Warn if an extreme of `values` is a customary code, such as -999, far from all others."""
-    if not len(values):
-        return
-    for extreme in _CODES & {np.fmin.reduce(values), np.fmax.reduce(values)}:
-        used = values[kept & np.isfinite(values)]
-        others = used[used != extreme]
-        if not 0 < len(others) < len(used):
-            continue
-        if np.abs(others - extreme).min() > _LEAST_DISTANCE * np.ptp(others) > 0:
-            warn(
-                f"{name!r} is {extreme:.10g} in {len(used) - len(others)} row(s), far from its "
-                f"other values ({others.min():.4g} to {others.max():.4g}). If that is a code for a "
-                "missing value, replace it by NaN; it is being used as a number."
-            )
+def warn_of_missing_codes(names: Sequence[Any], columns: FloatArray, kept: BoolArray) -> None:
+    """Warn if an extreme of a column is a customary code, such as -999, far from all others."""
+    extremes = zip(np.fmin.reduce(columns).tolist(), np.fmax.reduce(columns).tolist(), strict=True)
+    for position, pair in enumerate(extremes):
+        for code in _CODES.intersection(pair):
+            values = columns[kept, position]
+            others = values[values != code]
+            if not 0 < len(others) < len(values):
+                continue
+            if np.abs(others - code).min() > _LEAST_DISTANCE * np.ptp(others) > 0:
+                warn(
+                    f"{str(names[position])!r} is {code:.10g} in {len(values) - len(others)} "
+                    f"row(s), far from its other values ({others.min():.4g} to "
+                    f"{others.max():.4g}). If that is a code for a missing value, replace it by "
+                    "NaN; it is being used as a number."
+                )
 
 
 def warn_of_shifted_columns(frame: pd.DataFrame) -> None:

@@ -7,6 +7,13 @@ import ast
 SHIFTS = ("lag", "lags", "lead")
 # Methods that make a definite answer out of a missing value.
 _DECIDING = {"eq", "ne", "lt", "le", "gt", "ge", "between", "isin"}
+_SUMMARIES = {"mean", "nanmean", "median", "std", "nanstd", "var", "min", "max", "quantile", "rank"}
+
+
+def summarises(code: str) -> bool:
+    """Whether an expression uses a statistic of a whole column, as ``I(x - x.mean())`` does."""
+    calls = (node for node in ast.walk(parse_expression(code)) if isinstance(node, ast.Call))
+    return any(method_name(call) in _SUMMARIES and not call.keywords for call in calls)
 
 
 def parse_expression(code: str) -> ast.Expression:

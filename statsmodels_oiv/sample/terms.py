@@ -23,7 +23,7 @@ from statsmodels_oiv.sample.formula import Formula, Term
 from statsmodels_oiv.sample.labels import factorized, refuse_unintended_dummies
 from statsmodels_oiv.sample.portable import Portable
 from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.sample.syntax import called_name, parse_expression
+from statsmodels_oiv.sample.syntax import called_name, parse_expression, summarises
 
 _MOST_LEVELS = 5000
 _MOST_COLUMNS = 20_000
@@ -201,7 +201,13 @@ class Design:
 
     def exog(self, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> FloatArray:
         """The regressors on new data; NaN where a value or a lag is missing."""
-        coded = self.on_new_data(frame, factor_codes(self.formula.regressors), namespace)
+        codes = factor_codes(self.formula.regressors)
+        if relearnt := list(filter(summarises, codes)):
+            warn(
+                f"{listed(relearnt)} takes its mean or other statistic from the new data, not from "
+                "the fit. center() and standardize() keep the fit's."
+            )
+        coded = self.on_new_data(frame, codes, namespace)
         return build_matrix(self.regressors, coded, len(frame))
 
     def without_rows(self, nrows: int) -> Design:

@@ -110,7 +110,7 @@ def check_time_index(index: pd.Index, series: IntArray | None) -> None:
     steps = np.diff(times.asi8)
     within = np.ones(len(steps), dtype=bool) if series is None else np.diff(series[dated]) == 0
     for wrong, fault, remedy in (
-        (steps < 0, "runs backwards", "Sort the rows by time with sort_index()"),
+        (steps < 0, "runs backwards", "Use sort_index(), after parsing any dates held as text"),
         (steps == 0, "has duplicates", "Keep one row for each time, or drop the index"),
     ):
         if (wrong & within).any():

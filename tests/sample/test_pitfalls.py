@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import statsmodels_oiv as oiv
-from statsmodels_oiv.exceptions import DataWarning
+from statsmodels_oiv.exceptions import DataWarning, InferenceWarning
 from tests.linear.common import FORMULA, arrays, assert_same_fit, make_data
 
 model = oiv.IV2SLS.from_formula
@@ -207,3 +207,29 @@ def test_labelled_columns_are_never_taken_in_the_wrong_order(data):
     assert results.t_test(restriction).effect[0] == results.params["x"]
     with pytest.raises(ValueError, match=r"Cannot read the restrictions.*'const', 'w', 'x'"):
         results.t_test("wage = 0")
+
+
+def test_a_prediction_warns_if_it_learns_a_mean_afresh(data):
+    with pytest.warns(DataWarning, match="from the new data"):
+        model("y ~ I(w - w.mean())", data).fit().predict(data[:3])
+
+
+def test_a_variance_lost_to_rounding_gets_a_warning(data):
+    expected = model(FORMULA, data).fit().get_prediction().se_mean
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        near = model(FORMULA, data.assign(w=data["w"] + 1e4)).fit().get_prediction().se_mean
+    assert_allclose(near, expected, rtol=1e-6)
+    far = model(FORMULA, data.assign(w=data["w"] + 1e8)).fit()
+    for attempt in (
+        far.get_prediction,
+        lambda: far.t_test([1, 1e8, 0]),
+        lambda: far.f_test([1, 1e8, 0]),
+    ):
+        with pytest.warns(InferenceWarning, match="subtract its mean"), np.errstate(all="ignore"):
+            attempt()
+
+
+def test_lists_in_cells_are_refused(data):
+    with pytest.raises(ValueError, match="hold lists"):
+        model("y ~ v", data.assign(v=[[1, 2]] * 160))
