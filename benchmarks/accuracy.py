@@ -5,11 +5,11 @@ from statsmodels_oiv.studies import (
     ArmaGarch,
     OverlappingSums,
     QuadraticHeteroskedasticity,
+    RoughVolatility,
     TwoPeriodIV,
     asymptotic_variance,
     monte_carlo,
 )
-from statsmodels_oiv.studies.volatility_design import RoughVolatility
 
 # For each theta of Anatolyev's Table 3: the sample size, and the standard deviation that he
 # reports for his feasible estimator.

@@ -1,37 +1,91 @@
 """Optimal instruments and weak-instrument inference for statsmodels."""
 
-from importlib import import_module
-from typing import Any
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+
+from statsmodels_oiv.exceptions import (
+    ConvergenceError,
+    DataWarning,
+    FallbackWarning,
+    InferenceWarning,
+    NotApplicableError,
+)
+from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.models.comparison import compare_instruments
+from statsmodels_oiv.models.conditional_gmm import ConditionalGMM
+from statsmodels_oiv.models.iv2sls import IV2SLS, WeakIVRobust
+from statsmodels_oiv.models.liml import LIML
+from statsmodels_oiv.models.linear_gmm import LinearGMM
+from statsmodels_oiv.models.linear_optimal import LinearOptimalIV
+from statsmodels_oiv.models.optimal import ApproxOptimalIV, HomoskedOptimalIV, OptimalIV
+from statsmodels_oiv.models.risk import RiskIV
+from statsmodels_oiv.results.conditional_gmm import ConditionalGMMResults
+from statsmodels_oiv.results.first_stage import FirstStage
+from statsmodels_oiv.results.instrument_plots import plot_comparison
+from statsmodels_oiv.results.k_class import LIMLResults
+from statsmodels_oiv.results.linear import IV2SLSResults, WeakIVRobustResults
+from statsmodels_oiv.results.linear_gmm import LinearGMMResults
+from statsmodels_oiv.results.optimal import (
+    ApproxOptimalIVResults,
+    HomoskedOptimalIVResults,
+    LinearOptimalIVResults,
+    OptimalIVResults,
+)
+from statsmodels_oiv.results.risk import RiskIVResults
+from statsmodels_oiv.smoothers import (
+    KernelSmoother,
+    NeighbourSmoother,
+    RegressorSmoother,
+    SeriesSmoother,
+)
+from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
+from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "IV2SLS": "models.iv2sls",
-    "WeakIVRobust": "models.iv2sls",
-    "LIML": "models.liml",
-    "LinearGMM": "models.linear_gmm",
-    "HomoskedOptimalIV": "models.optimal",
-    "ApproxOptimalIV": "models.optimal",
-    "OptimalIV": "models.optimal",
-    "LinearOptimalIV": "models.linear_optimal",
-    "RiskIV": "models.risk",
-    "ConditionalGMM": "models.conditional_gmm",
-    "compare_instruments": "models.comparison",
-    "plot_comparison": "results.instrument_plots",
-    "KernelSmoother": "smoothers",
-    "NeighbourSmoother": "smoothers",
-    "RegressorSmoother": "smoothers",
-    "SeriesSmoother": "smoothers",
-    "EngleNgVariance": "smoothers.engle_ng",
-    "KernelVariance": "smoothers.kernel_variance",
-    "NotApplicableError": "exceptions",
-    "ConfidenceSet": "inference.confidence_set",
-}
+__all__ = [
+    "IV2SLS",
+    "LIML",
+    "ApproxOptimalIV",
+    "ApproxOptimalIVResults",
+    "ConditionalGMM",
+    "ConditionalGMMResults",
+    "ConfidenceSet",
+    "ConvergenceError",
+    "DataWarning",
+    "EngleNgVariance",
+    "FallbackWarning",
+    "FirstStage",
+    "HomoskedOptimalIV",
+    "HomoskedOptimalIVResults",
+    "HypothesisTest",
+    "IV2SLSResults",
+    "InferenceWarning",
+    "KernelSmoother",
+    "KernelVariance",
+    "LIMLResults",
+    "LinearGMM",
+    "LinearGMMResults",
+    "LinearOptimalIV",
+    "LinearOptimalIVResults",
+    "NeighbourSmoother",
+    "NotApplicableError",
+    "OptimalIV",
+    "OptimalIVResults",
+    "RegressorSmoother",
+    "RiskIV",
+    "RiskIVResults",
+    "SeriesSmoother",
+    "WeakIVRobust",
+    "WeakIVRobustResults",
+    "compare_instruments",
+    "plot_comparison",
+]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> _ModuleType:
+    # The studies are slow to import, and estimation does not need them.
     if name == "studies":
-        return import_module(f"{__name__}.studies")
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return _import_module(f"{__name__}.studies")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -66,7 +66,8 @@ def linear_instrument(
         weights = bartlett_weights(order + int(state.nobs**0.25 / 2))
         covariance = ScoreCovariance("HAC", weights, timeline)
     is_dynamic = order or used[-1] >= dynamics.n_current or dynamics.autoregression[1:].any()
-    score, n_terms = correct(base, _blocks(dynamics, bool(is_dynamic)), errors, covariance)
+    blocks = _blocks(dynamics, bool(is_dynamic))
+    score, n_terms, optimism = correct(base, blocks, errors, covariance)
 
     description = (
         f"linear: {_lags_used(first_stage, dynamics)} first-stage lags, "
@@ -84,6 +85,7 @@ def linear_instrument(
             "variance": f"{n_terms} terms reweighted" if n_terms else "constant",
         },
         persistence=spectral_radius(phi) if order else 0.0,
+        n_fitted=order + optimism * state.nobs,
     )
     variance = np.full((1, 1), unit**2 * np.mean(errors**2))
     return FittedInstrument(

@@ -18,7 +18,6 @@ from statsmodels_oiv.numerics.covariance import ScoreCovariance
 
 # A term that keeps less of its variance than this differs from the earlier ones at a few rows only.
 _LEAST_NOVELTY = 1e-3
-S = {"c": 1.0}
 
 
 def correct(
@@ -26,7 +25,7 @@ def correct(
     blocks: Iterable[tuple[FloatArray, float]],
     errors: FloatArray,
     covariance: ScoreCovariance,
-) -> tuple[FloatArray, int]:
+) -> tuple[FloatArray, int, float]:
     """The instrument `base`, (n, k), with its weights adjusted for heteroskedasticity.
 
     Parameters
@@ -45,6 +44,8 @@ def correct(
     instrument : ndarray, (n, k)
     n_terms : int
         How many terms were given any weight.
+    optimism : float
+        The share of the moments' variance that is hidden by fitting those weights in the sample.
     """
     errors = errors[:, None]
     basis, loadings = linalg.qr(base, mode="economic", check_finite=False)
@@ -54,27 +55,30 @@ def correct(
     weights = covariance.lag_weights
     squared_kernel = replace(covariance, lag_weights=None if weights is None else weights**2)
 
-    instrument, n_terms = base.copy(), 0
+    instrument, n_terms, optimism = base.copy(), 0, 0.0
     earlier = np.empty((len(base), 0))
     for block, hurdle in blocks:
         terms = _novel_part(block, basis)
         if not terms.size:
             continue
         basis = np.hstack([basis, terms])
+        # Moments that are uncorrelated with the earlier ones can be judged on their own.
         terms -= earlier @ (earlier.T @ (errors * covariance.weigh(terms * errors)))
-        terms = terms @ _whitening(covariance.of_sum(terms * errors))
+        weighted = covariance.weigh(terms * errors)
+        whiten = _whitening(weighted.T @ (terms * errors))
+        terms = terms @ whiten
         earlier = np.hstack([earlier, terms])
-        moments = terms * errors
-        slopes = covariance.weigh(moments).T @ scores
+        moments, slopes = terms * errors, whiten.T @ (weighted.T @ scores)
+        gain = np.sum(slopes**2)
         spread = np.sum((scores - moments @ slopes) ** 2, axis=1, keepdims=True)
         noise = np.sum(moments**2 * squared_kernel.weigh(spread))
-        gain = np.sum(slopes**2)
-        if gain > noise * max(hurdle, 1 + S["c"] * np.sqrt(2 / max(slopes.size, 1))):
+        if gain > noise * max(hurdle, 1 + np.sqrt(2 / max(slopes.size, 1))):
             slopes *= 1 - noise / gain
             instrument -= terms @ slopes @ loadings
             scores -= moments @ slopes
             n_terms += terms.shape[1]
-    return instrument, n_terms
+            optimism += noise
+    return instrument, n_terms, float(optimism)
 
 
 def _novel_part(block: FloatArray, basis: FloatArray) -> FloatArray:

@@ -16,6 +16,7 @@ from statsmodels_oiv.studies.risk_design import GarchInMean
 from statsmodels_oiv.studies.risk_limit import WeakLimit
 from statsmodels_oiv.studies.simulation import MonteCarloResults, monte_carlo
 from statsmodels_oiv.studies.table import Table
+from statsmodels_oiv.studies.volatility_design import RoughVolatility
 
 __all__ = [
     "ArmaGarch",
@@ -28,6 +29,7 @@ __all__ = [
     "OverlappingSums",
     "QuadraticHeteroskedasticity",
     "RedundantLags",
+    "RoughVolatility",
     "Table",
     "TwoPeriodIV",
     "WeakLimit",

@@ -1,0 +1,68 @@
+"""LinearOptimalIV against 2SLS: ``python -m benchmarks.linear_instrument [draws]``."""
+
+import sys
+from dataclasses import dataclass
+
+from scipy.signal import lfilter
+
+import statsmodels_oiv as oiv
+from statsmodels_oiv import studies
+
+
+@dataclass(frozen=True)
+class ManyInstruments(studies.LinearDesign):
+    """Fifteen persistent instruments of which three matter, and homoskedastic white errors."""
+
+    truth = property(lambda self: {"Intercept": 0.0, "x": 0.0})
+    ma_order = 1
+    instruments = tuple(f"z{i}" for i in range(15))
+
+    def _draw(self, nobs, rng):
+        z = lfilter([1], [1, -0.7], rng.standard_normal((15, nobs + 60)))[:, 60:]
+        error, noise = rng.standard_normal((2, nobs))
+        x = z[:3].sum(axis=0) / 2 + 0.6 * error + 0.8 * noise
+        return {"y": error, "x": x, **dict(zip(self.instruments, z, strict=True))}
+
+
+def two_period(**options):
+    return studies.TwoPeriodIV(endogeneity=0.6, overidentified=True, **options)
+
+
+CASES = {
+    "homoskedastic, uncorrelated": (two_period(theta=0, heteroskedastic=False), 300),
+    "the same, 15 instruments": (ManyInstruments(), 300),
+    "Table 3, theta = -0.3": (two_period(theta=-0.3), 500),
+    "Table 3, theta = 0.9": (two_period(theta=0.9), 500),
+    "MA(1) regressor": (studies.RedundantLags(ar=(), ma=(0.9,), theta=0.5, lam=0.9), 500),
+    "AR(1), ARCH": (studies.ArmaGarch(rho=0.9, arch=0.5), 1000),
+    "ARMA, GARCH, t(5)": (studies.ArmaGarch(theta=0.3, arch=0.1, garch=0.85, df=5), 500),
+    "sums of 4": (studies.OverlappingSums(horizon=4, feedback=-0.5), 400),
+    "sums of 12": (studies.OverlappingSums(horizon=12, lam=0.5), 400),
+    "irrelevant instrument": (studies.TwoPeriodIV(endogeneity=0.9, strength=0), 300),
+}
+
+
+def row(label, reps):
+    design, nobs = CASES[label]
+    two_stage = design.estimator(oiv.IV2SLS)
+    table = studies.monte_carlo(
+        design,
+        {"2SLS": lambda data: two_stage(data).params, "ours": oiv.LinearOptimalIV},
+        nobs=nobs,
+        reps=reps,
+        intervals=["wald", "lm"],
+        progress=False,
+    ).table
+    ours = table.loc["ours"]
+    cells = [f"{ours['rmse'] / table['rmse']['2SLS']:.2f}"]
+    cells += [f"{100 * ours[f'coverage_{method}']:.1f}" for method in ("wald", "lm")]
+    if not getattr(design, "strength", 1):
+        cells[:2] = "", ""
+    return f"| {label} | {nobs} | {' | '.join(cells)} | {ours['failures']:.0f} |"
+
+
+if __name__ == "__main__":
+    print("| design | T | RMSE / 2SLS | Wald coverage | LM coverage | failures |")
+    print("|---" * 6 + "|")
+    for label in CASES:
+        print(row(label, int(sys.argv[1]) if sys.argv[1:] else 1000), flush=True)
