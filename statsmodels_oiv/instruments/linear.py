@@ -12,6 +12,7 @@ from statsmodels_oiv.instruments.linear_correction import correct
 from statsmodels_oiv.instruments.linear_dynamics import LinearDynamics
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
+from statsmodels_oiv.numerics.bandwidths import filtered_maxlags
 from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.numerics.wold import fit_wold, spectral_radius
@@ -63,7 +64,7 @@ def linear_instrument(
 
     covariance = ScoreCovariance("HC0")
     if order:
-        weights = bartlett_weights(order + int(state.nobs**0.25 / 2))
+        weights = bartlett_weights(filtered_maxlags(order, state.nobs))
         covariance = ScoreCovariance("HAC", weights, timeline)
     is_dynamic = order or used[-1] >= dynamics.n_current or dynamics.autoregression[1:].any()
     blocks = _blocks(dynamics, bool(is_dynamic))

@@ -45,7 +45,7 @@ def correct(
     n_terms : int
         How many terms were given any weight.
     optimism : float
-        The share of the moments' variance that is hidden by fitting those weights in the sample.
+        The share of a moment's variance that, on average, fitting those weights hides.
     """
     errors = errors[:, None]
     basis, loadings = linalg.qr(base, mode="economic", check_finite=False)
@@ -77,7 +77,7 @@ def correct(
             instrument -= terms @ slopes @ loadings
             scores -= moments @ slopes
             n_terms += terms.shape[1]
-            optimism += noise
+            optimism += noise / scores.shape[1]
     return instrument, n_terms, float(optimism)
 
 

@@ -48,8 +48,7 @@ class LinearDynamics:
     def first_stage(self, exog: FloatArray, endogenous: BoolArray) -> FloatArray:
         """The coefficients of each regressor on the history; zero for the lags left out."""
         coefficients = np.zeros((self.history.shape[1], exog.shape[1]))
-        columns = np.arange(self.n_current)
-        coefficients[columns] = ls.least_squares(self.history[:, columns], exog)
+        coefficients[: self.n_current] = ls.least_squares(self.history[:, : self.n_current], exog)
         if not self.state.max_lag:
             return coefficients
         every_row = np.ones(len(exog), dtype=bool)
@@ -81,7 +80,7 @@ class LinearDynamics:
         return errors[:, np.mean(errors**2, axis=0) > _DETERMINISTIC]
 
     def discounted(self, phi: FloatArray) -> FloatArray:
-        """The matrix that takes the history to the forecast of its forward filter by `phi`, (q,)."""
+        """The matrix from the history to the forecast of its forward filter by `phi`, (q,)."""
         size, count = self.autoregression.shape
         step = np.eye(size, k=count)
         step[0] = np.eye(1, size)

@@ -74,7 +74,9 @@ def compare_instruments(
     check_alpha(alpha)
     if isinstance(formula, str) and instrument is not None:
         raise TypeError("Instruments go in the formula: 'y ~ w + [x ~ z1 + z2]'.")
-    inputs = {"segments": segments} | ({} if missing is None else {"missing": missing})
+    inputs: dict[str, Any] = {"segments": segments} | (
+        {} if missing is None else {"missing": missing}
+    )
     smoothing = {"smoother": smoother, "variance_smoother": variance_smoother}
     options = {"ma_order": ma_order, "max_lag": max_lag, **smoothing}
     if isinstance(formula, str):

@@ -58,11 +58,6 @@ def default_cov_type(ma_order: int) -> str:
     return "HAC" if ma_order else "HC1"
 
 
-def default_maxlags(ma_order: int, nobs: int) -> int:
-    """A short bandwidth, as the filtered score has little autocorrelation left."""
-    return ma_order + int(nobs**0.25 / 2)
-
-
 def with_default_correction(
     cov_type: str | None, cov_kwds: Mapping[str, Any] | None, ma_order: int
 ) -> Mapping[str, Any] | None:

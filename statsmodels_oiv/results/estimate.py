@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
+from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
 
@@ -117,6 +120,16 @@ class Estimate:
         covariance = scores.of_sum(influence, n_params=count)
         check_positive(covariance, scores)
         return covariance
+
+
+def unfiltered_covariance(
+    chosen: ScoreCovariance, cov_kwds: Mapping[str, Any], ma_order: int, timeline: Timeline
+) -> ScoreCovariance:
+    """The counterpart of `chosen` for scores that no filter has whitened: a longer window."""
+    if not ma_order or chosen.kind == "cluster" or cov_kwds.get("kernel") == "uniform":
+        return chosen
+    lags = max(cov_kwds.get("maxlags", 0), unfiltered_maxlags(ma_order, timeline.nobs))
+    return ScoreCovariance("HAC", bartlett_weights(lags), timeline)
 
 
 def check_positive(covariance: FloatArray, scores: ScoreCovariance) -> None:

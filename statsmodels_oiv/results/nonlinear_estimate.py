@@ -6,21 +6,8 @@ import numpy as np
 
 from statsmodels_oiv.inference.nonlinear_fitted import NonlinearFit
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
-from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
-from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.results.estimate import Estimate, check_positive
 from statsmodels_oiv.sample.covariance import CovarianceChoice
-
-
-def unfiltered_covariance(
-    choice: CovarianceChoice, ma_order: int, timeline: Timeline
-) -> ScoreCovariance:
-    """The counterpart, for unfiltered scores, of a covariance that was chosen for filtered ones."""
-    if not ma_order or choice.cov_type == "cluster" or choice.cov_kwds.get("kernel") == "uniform":
-        return choice.scores
-    lags = max(choice.cov_kwds.get("maxlags", 0), unfiltered_maxlags(ma_order, timeline.nobs))
-    return ScoreCovariance("HAC", bartlett_weights(lags), timeline)
 
 
 def effective_instrument(fit: NonlinearFit) -> FloatArray:
@@ -35,6 +22,7 @@ def covariance_of(fit: NonlinearFit, choice: CovarianceChoice) -> FloatArray:
     params, conditions = fit.minimum.params, fit.conditions
     errors = conditions.residual.values(params)
     data: FloatArray = np.dstack([conditions.residual.score(params, errors), errors])
+    variance: FloatArray
     # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
     if fit.fitted is None or choice.cov_kwds.get("kernel") == "uniform":
         instrument, variance = effective_instrument(fit), (errors.T @ errors / len(errors))[None]

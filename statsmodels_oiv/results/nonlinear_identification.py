@@ -17,7 +17,8 @@ from statsmodels_oiv.inference.nonlinear_gmm import minimise
 from statsmodels_oiv.inference.nonlinear_tests import RobustTests
 from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.nonlinear_estimate import effective_instrument, unfiltered_covariance
+from statsmodels_oiv.results.estimate import unfiltered_covariance
+from statsmodels_oiv.results.nonlinear_estimate import effective_instrument
 from statsmodels_oiv.results.nonlinear_robust import RobustInference
 from statsmodels_oiv.results.wald import refusal
 from statsmodels_oiv.sample.covariance import CovarianceChoice
@@ -102,7 +103,9 @@ class NonlinearIdentification(RobustInference):
             elif estimate.fitted is not None:
                 timeline = self.model._sample.rows.timeline
                 conditions = self.model._basic(
-                    unfiltered_covariance(choice, self.model.ma_order, timeline)
+                    unfiltered_covariance(
+                        choice.scores, choice.cov_kwds, self.model.ma_order, timeline
+                    )
                 )
             elif conditions.covariance is not choice.scores:
                 conditions = replace(conditions, covariance=choice.scores)

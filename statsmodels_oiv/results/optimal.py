@@ -17,9 +17,8 @@ from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
-from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
-from statsmodels_oiv.results.estimate import TwoStageEstimate
+from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.results.estimate import TwoStageEstimate, unfiltered_covariance
 from statsmodels_oiv.results.filtered import FilteredEstimate
 from statsmodels_oiv.results.instrument_plots import plot_parts
 from statsmodels_oiv.results.instrument_report import component_columns, report_rows
@@ -126,12 +125,8 @@ class FilteredIVResults(LinearIVResults):
 
     @property
     def _unfiltered_covariance(self) -> ScoreCovariance:
-        """The covariance for scores that no filter has whitened, and that need a longer window."""
-        order, chosen = self.model.ma_order, self._covariance
-        if order == 0 or chosen.kind == "cluster" or self.cov_kwds.get("kernel") == "uniform":
-            return chosen
-        lags = max(self.cov_kwds.get("maxlags", 0), unfiltered_maxlags(order, int(self.nobs)))
-        return ScoreCovariance("HAC", bartlett_weights(lags), self._sample.timeline)
+        timeline = self._sample.timeline
+        return unfiltered_covariance(self._covariance, self.cov_kwds, self.model.ma_order, timeline)
 
     def _diagnostic_problem(self) -> tuple[LinearProblem, ScoreCovariance]:
         return TwoStageEstimate(self._sample).problem, self._unfiltered_covariance

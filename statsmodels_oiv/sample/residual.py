@@ -69,7 +69,7 @@ class ResidualFunction:
             output = from_foreign(function(np.array(params, dtype=float), self.data))
         if isinstance(output, pd.Series | pd.DataFrame) and len(output) == len(self.rows.kept):
             return as_columns(self.rows.aligned(output, label), label)[0]
-        return output.astype(float).filled(np.nan) if np.ma.isMaskedArray(output) else output
+        return np.ma.filled(output.astype(float), np.nan) if np.ma.isMaskedArray(output) else output
 
     def _on_all_rows(self, params: FloatArray) -> FloatArray:
         output = self._call(self.function, params, "the residual")

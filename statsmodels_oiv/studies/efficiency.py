@@ -82,6 +82,7 @@ def _covariance(design: Design, instrument: str, approx: Callable[..., Instrumen
     if type(design) is HeatonOgaki and instrument == "linear":
         # Its optimal instrument is itself linear in the lags (Anatolyev, section 4.2).
         instrument = "optimal"
+    exact: ExactExpectations | None
     if type(design) is OverlappingSums and instrument != "basic":
         exact = _for_overlapping_sums(design, instrument)
         # With a Gaussian AR(1) predictor the lags are redundant.

@@ -136,7 +136,7 @@ def _redundant_lags(design: RedundantLags, lags: int | None) -> InnovationForm:
     order = len(design.ar) + len(design.ma)
     lags = _enough(lags, largest_root(design.ar), design.theta, least=order)
     x = np.r_[0.0, impulse_response(design.ar, design.ma, lags + 1)]
-    products = _shared_variance(design.lam, x, np.sum(design.impulse_response**2))
+    products = _shared_variance(design.lam, x, float(np.sum(design.impulse_response**2)))
     return InnovationForm(x[:-1], [x[:-1]], (-design.theta, 1.0), products, has_constant=False)
 
 
@@ -146,7 +146,7 @@ def _two_period(design: TwoPeriodIV, lags: int | None) -> InnovationForm:
         np.r_[1.0, np.zeros(lag), design.phi ** np.arange(lags + 1 - lag)] for lag in (0, 1)
     )
     x = design.strength * (z + z_lag) + np.eye(1, lags + 2)[0]
-    products = np.eye(lags + 2)
+    products: FloatArray = np.eye(lags + 2)
     if design.heteroskedastic:
         products = _quadratic_products(0.0, z + z_lag, 4 + 2 / (1 - design.phi))
     instruments = [z[:-1], z_lag[:-1]][: len(design.instruments)]

@@ -133,5 +133,7 @@ def lags_are_redundant(
         raise ValueError("impulse_response must be a vector that does not start with zero.")
     weights = weights[:, 0] / weights[0, 0]
     decay = weights[1] if len(weights) > 1 else 0.0
-    departures = [np.linalg.norm(weights[1:] - decay * weights[:-1]), kurtosis / 3 - 1, skewness]
+    departures = np.r_[
+        np.linalg.norm(weights[1:] - decay * weights[:-1]), kurtosis / 3 - 1, skewness
+    ]
     return bool(abs(decay) < 1 and np.abs(departures).max() <= tolerance)

@@ -52,7 +52,7 @@ class RedundantLags(LinearDesign):
     def __post_init__(self) -> None:
         check_inside_unit_interval(theta=self.theta)
         _check_share(self.lam)
-        if not max(largest_root(self.ar), largest_root(np.negative(self.ma))) < 1:
+        if not max(largest_root(self.ar), largest_root([-c for c in self.ma])) < 1:
             raise ValueError(
                 "The regressor must be stationary and invertible; "
                 f"got ar={self.ar!r} and ma={self.ma!r}."

@@ -20,7 +20,7 @@ from statsmodels_oiv.studies.runner import replicate
 
 _INTERVALS = ("wald", "ar", "lm", "clr")
 _RESAMPLES = 400
-_SPREADS: dict[str, Callable[[FloatArray], FloatArray]] = {
+_SPREADS: dict[str, Callable[[FloatArray], Any]] = {
     "median_bias": partial(np.median, axis=-1),
     "std": partial(np.std, axis=-1, ddof=1),
     "rmse": lambda errors: np.sqrt(np.mean(errors**2, axis=-1)),

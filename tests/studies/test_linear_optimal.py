@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.signal import lfilter
 
 import statsmodels_oiv as oiv
@@ -62,10 +63,16 @@ def test_the_fitted_instrument_meets_wests_condition(design):
     weights, _ = weights_on(eta, results, 50)
     condition = west_condition(design, lags=50)
     assert condition.violation(weights[1:]) < 0.005 < condition.violation(condition.jacobian)
-    # Hansen and Hodrick's sum has no bandwidth bias; its terms deviate by about 6 times its mean.
-    exact = results.get_robustcov_results("HAC", maxlags=1, kernel="uniform")
-    assert nobs * exact.bse["x"] ** 2 == pytest.approx(
-        asymptotic_variance(design, "linear"), rel=3 * 6 / np.sqrt(nobs)
+    # Hansen and Hodrick's sum has no bandwidth bias.
+    variances = [
+        fit(design, nobs, seed)[1]
+        .get_robustcov_results("HAC", maxlags=1, kernel="uniform")
+        .bse["x"]
+        ** 2
+        for seed in range(16)
+    ]
+    assert np.mean(variances) == pytest.approx(
+        asymptotic_variance(design, "linear") / nobs, abs=3 * stats.sem(variances)
     )
 
 
