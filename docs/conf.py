@@ -13,10 +13,9 @@ extensions = [
     "myst_parser",
     "numpydoc",
     "sphinx.ext.autodoc",
-    "sphinx.ext.autosummary",
     "sphinx.ext.mathjax",
 ]
-exclude_patterns = ["_build", "replication_perron.md"]
+exclude_patterns = ["_build"]
 html_theme = "pydata_sphinx_theme"
 html_title = project
 myst_enable_extensions = ["dollarmath"]

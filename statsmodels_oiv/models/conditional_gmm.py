@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.instruments.approximate import check_approximation
@@ -227,8 +227,8 @@ class ConditionalGMM(Versioned, NonlinearSteps):
             If the solver fails, or stops where the parameters are not identified.
         """
         check_choice("method", method, (*TITLES, "gmm"))
-        if maxiter is not None and not (isinstance(maxiter, Integral) and maxiter >= 2):
-            raise ValueError(f"maxiter must be a whole number of at least 2, not {maxiter!r}.")
+        if maxiter is not None:
+            check_count("maxiter", maxiter, least=2)
         if cov_type is None:
             is_plain = method == "gmm" and not self.ma_order
             cov_type = "HC0" if is_plain else default_cov_type(self.ma_order)

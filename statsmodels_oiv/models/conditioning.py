@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
@@ -31,12 +31,7 @@ def checked_lags(ma_order: int, max_lag: int | None, timeline: Timeline) -> tupl
     if max_lag is None:
         max_lag = 2 if ma_order else 0
     for name, value in (("ma_order", ma_order), ("max_lag", max_lag)):
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Integral)
-            or not 0 <= value <= MOST_LAGS
-        ):
-            raise ValueError(f"{name} must be a whole number from 0 to {MOST_LAGS}; got {value!r}.")
+        check_count(name, value, least=0, most=MOST_LAGS)
         needed = max(_LEAST_ROWS, _LEAST_ROWS_PER_LAG * (value + 1))
         if timeline.nobs < needed:
             raise ValueError(

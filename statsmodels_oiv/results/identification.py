@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,9 @@ from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.results.first_stage import FirstStage
 from statsmodels_oiv.results.identification_summary import IdentificationSummary
+from statsmodels_oiv.results.wald import check_alpha
 from statsmodels_oiv.sample.columns import check_choice, listed, warn
+from statsmodels_oiv.sample.parameters import position_of
 
 _VARIANCES = ("null", "unrestricted")
 
@@ -89,8 +90,7 @@ class IdentificationMixin:
         NotApplicableError
             If the covariance cannot support the test: too few clusters, or not positive.
         """
-        if not 0 < alpha < 1:
-            raise ValueError(f"alpha must be between 0 and 1, as 0.05 is, but it is {alpha!r}.")
+        check_alpha(alpha)
         (position,) = self._positions([name])
         return self._confidence_set(
             position, self._checked_method(method, variance), alpha, variance
@@ -267,17 +267,7 @@ class IdentificationMixin:
         return method
 
     def _positions(self, names: Iterable[Any]) -> list[int]:
-        positions, count = [], len(self._names)
-        for name in names:
-            if isinstance(name, Integral) and -count <= int(name) < count:
-                positions.append(int(name) % count)
-            elif name in self._names:
-                positions.append(self._names.index(name))
-            else:
-                raise ValueError(
-                    f"There is no coefficient {name!r}. Give a position below {count} or one of "
-                    f"{listed(self._names)}."
-                )
+        positions = [position_of(name, self._names) for name in names]
         if len(set(positions)) < len(positions):
             raise ValueError("A coefficient is named twice.")
         return positions

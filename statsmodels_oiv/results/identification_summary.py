@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from statsmodels_oiv.exceptions import NotApplicableError
@@ -43,6 +44,7 @@ class IdentificationSummary:
             if robust is not None:
                 label = robust.method
                 self.notes += [robust.note, _shape_note(robust)]
+                self.notes.append(_clr_note(results, position, names[position], robust))
         self._label = label
         self.tables.append(Table(rows, [f"{100 * (1 - alpha):g}% confidence sets", "Wald", label]))
 
@@ -75,10 +77,21 @@ def _shape_note(found: ConfidenceSet) -> str:
     if found.is_empty:
         return "An empty set means that the instruments' validity is rejected at every value."
     if not found.is_bounded:
-        return "An unbounded set means that the data do not rule out arbitrarily large values."
-    if len(found.intervals) > 1 and found.method == "LM":
+        return "An unbounded set means that its test does not rule out arbitrarily large values."
+    return ""
+
+
+def _clr_note(results: Any, position: int, name: str, found: ConfidenceSet) -> str:
+    """Point to the CLR set where spare instruments have spoilt the shape of the LM set."""
+    reduction = results._test_reduction
+    has_spare = reduction.n_excluded > len(reduction.endogenous)
+    is_interval = found.is_bounded and len(found.intervals) <= 1
+    if found.method != "LM" or is_interval or not has_spare:
+        return ""
+    with suppress(NotApplicableError):
+        clr = results._confidence_set(position, "clr", found.alpha, None)
         return (
-            "An LM set can have extra pieces where the model fits worst. "
-            'conf_set(name, method="clr") usually has none.'
+            "With spare instruments, LM also accepts values at which the model fits worst. The "
+            f"CLR test does not, and is as robust. Its set for {name} is {clr:.4g}."
         )
     return ""

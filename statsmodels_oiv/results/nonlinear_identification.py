@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import ConvergenceError, NotApplicableError
 from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
@@ -61,8 +61,7 @@ class NonlinearIdentification(RobustInference):
         lags : int
             How many autocorrelations of the residuals to test, from lag ``ma_order + 1`` on.
         """
-        if not isinstance(lags, Integral) or lags < 1:
-            raise ValueError(f"lags must be a whole number of at least 1; got {lags!r}.")
+        check_count("lags", lags)
         if self.n_equations > 1:
             raise NotApplicableError("This test is for one equation; fit each one by itself.")
         residual = self._estimate.conditions.residual

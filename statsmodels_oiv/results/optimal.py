@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from contextlib import suppress
 from functools import cached_property
-from numbers import Integral
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
@@ -108,9 +108,8 @@ class FilteredIVResults(LinearIVResults):
         NotApplicableError
             If the series are too short for it.
         """
-        if not isinstance(lags, Integral) or lags < 1:
-            raise ValueError(f"lags must be a whole number of at least 1; got {lags!r}.")
-        tests = vars(self).setdefault("_autocorrelation_tests", {})
+        check_count("lags", lags)
+        tests = self._autocorrelation_tests
         if lags not in tests:
             estimate, sample = self._filtered, self._sample
             tests[lags] = cumby_huizinga(
@@ -122,6 +121,10 @@ class FilteredIVResults(LinearIVResults):
                 lags=lags,
             )
         return tests[lags]
+
+    @cached_property
+    def _autocorrelation_tests(self) -> dict[int, HypothesisTest]:
+        return {}
 
     @property
     def _unfiltered_covariance(self) -> ScoreCovariance:

@@ -26,7 +26,10 @@ def position_of(name: Any, names: Sequence[str]) -> int:
     if isinstance(name, Integral) and -len(names) <= int(name) < len(names):
         return int(name) % len(names)
     if name not in names:
-        raise ValueError(f"There is no parameter {name!r}. The parameters are {listed(names)}.")
+        raise ValueError(
+            f"There is no coefficient {name!r}. Give a position below {len(names)} or one of "
+            f"{listed(names)}."
+        )
     return names.index(name)
 
 

@@ -17,10 +17,10 @@ import numpy as np
 from scipy import optimize
 from scipy.linalg import lapack
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.smoothers.lagged import check_count
 from statsmodels_oiv.smoothers.variance import Shocks, VarianceFit
 
 _MOST_BINS, _MOST_LAGS = 20, 10

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 from statsmodels_oiv.smoothers.lagged import (
     Columns,
     LaggedState,
-    check_count,
     constant_fit,
     directed_search,
 )

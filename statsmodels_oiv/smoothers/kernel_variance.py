@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.smoothers.lagged import LaggedState, check_count
+from statsmodels_oiv.smoothers.lagged import LaggedState
 from statsmodels_oiv.smoothers.nadaraya_watson import (
     MOST_QUIET_ROWS,
     check_kernel_rows,

@@ -83,11 +83,3 @@ def directed_search(
             break
         lowest, chosen = min(scored)
     return chosen
-
-
-def check_count(name: str, value: object, *, least: int = 1, most: int | None = None) -> None:
-    """Refuse an option that is not a whole number within its limits."""
-    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if not whole or not least <= value <= (np.inf if most is None else most):  # type: ignore[operator]
-        limits = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-        raise ValueError(f"{name} must be an integer {limits}, not {value!r}.")

@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 from scipy.spatial import cKDTree
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 from statsmodels_oiv.smoothers.lagged import (
     Columns,
     LaggedState,
-    check_count,
     constant_fit,
     directed_search,
 )

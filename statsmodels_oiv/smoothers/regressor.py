@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
-from statsmodels_oiv.smoothers.lagged import LaggedState, check_count, constant_fit
+from statsmodels_oiv.smoothers.lagged import LaggedState, constant_fit
 from statsmodels_oiv.smoothers.protocol import Smoothed, State
 
 _LEAST_TRAINING_ROWS = 10

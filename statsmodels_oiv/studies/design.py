@@ -6,19 +6,14 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
-from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import check_count
+
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
-
-
-def check_count(name: str, value: int, least: int = 1) -> None:
-    """Refuse a `value` that is not a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}.")
 
 
 def check_inside_unit_interval(**values: float) -> None:

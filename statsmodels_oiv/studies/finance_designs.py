@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.studies.design import LinearDesign, check_count, check_inside_unit_interval
+from statsmodels_oiv.studies.design import LinearDesign, check_inside_unit_interval
 from statsmodels_oiv.studies.processes import arma, correlated, garch_variance, memory, unit_shocks
 
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.studies.design import Design, check_count
+from statsmodels_oiv.studies.design import Design
 from statsmodels_oiv.studies.finance_designs import ArmaGarch, OverlappingSums
 from statsmodels_oiv.studies.optimality import OptimalityCondition
 from statsmodels_oiv.studies.paper_designs import (

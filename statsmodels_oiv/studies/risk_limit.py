@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from statsmodels_oiv.studies.design import Seed, check_count
+from statsmodels_oiv._checks import check_count
+from statsmodels_oiv.studies.design import Seed
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv._extras import require
-from statsmodels_oiv.studies.design import check_count
 
 T = TypeVar("T")
 

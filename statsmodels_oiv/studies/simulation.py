@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import DataWarning
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.studies.design import Design, check_count
+from statsmodels_oiv.studies.design import Design
 from statsmodels_oiv.studies.runner import replicate
 
 _INTERVALS = ("wald", "ar", "lm", "clr")

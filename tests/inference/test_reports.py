@@ -46,6 +46,13 @@ def test_only_a_weak_first_stage_gets_the_note():
     assert "critical values" in strong.first_stage()._repr_html_()
 
 
+def test_a_spoilt_lm_set_brings_the_clr_set():
+    results = draw(0, l=4, strength=30).fit("HC1")
+    assert len(results.conf_set(0).intervals) > 1
+    assert f"is {results.conf_set(0, 'clr'):.4g}." in text(results)
+    assert "CLR" not in text(draw(1, l=1, strength=0).fit("HC1"))
+
+
 def test_homoskedastic_strength_has_closed_forms():
     first = draw(2, l=1).fit().first_stage()
     assert_allclose([first.effective_f, first.cragg_donald], first.table.classical_f.iloc[0])

@@ -176,7 +176,7 @@ def test_a_bad_start_is_not_taken_for_missing_data(data):
         ({}, {"cov_type": "white"}, "Unknown cov_type"),
         ({}, {"maxiter": 0}, "maxiter"),
         ({"bounds": {"b": (1, 2)}}, {}, "outside its bounds"),
-        ({"bounds": {"c": (1, 2)}}, {}, "no parameter 'c'"),
+        ({"bounds": {"c": (1, 2)}}, {}, "no coefficient 'c'"),
         ({"bounds": [(2, 1), None]}, {}, "lower < upper"),
         ({"param_names": ["a", "a"]}, {}, "distinct"),
         ({"ma_order": -1}, {}, "ma_order"),

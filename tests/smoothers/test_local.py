@@ -303,7 +303,7 @@ def test_fifty_thousand_rows_need_little_memory(capsys):
         (lambda: KernelSmoother(kernel="box"), (50, 1), "epanechnikov"),
         (lambda: KernelSmoother(bandwidths=[0, 1]), (50, 1), "positive"),
         (lambda: KernelSmoother(screen=5), (50, 1), "share"),
-        (lambda: KernelSmoother(max_terms=1.5), (50, 1), "integer"),
+        (lambda: KernelSmoother(max_terms=1.5), (50, 1), "whole number"),
         (lambda: KernelSmoother(max_terms=[1, 1]), (50, 3), "a limit for each"),
         (lambda: KernelSmoother(search="full"), (50, 20), "directed"),
         (KernelSmoother, (100_001, 1), "at most 100,000 rows"),
