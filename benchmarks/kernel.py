@@ -51,7 +51,3 @@ def on_many_rows(nobs=50_000):
 def run():
     beside_the_peer()
     on_many_rows()
-
-
-if __name__ == "__main__":
-    run()

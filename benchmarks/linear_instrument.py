@@ -1,6 +1,5 @@
-"""LinearOptimalIV against 2SLS: ``python -m benchmarks.linear_instrument [draws]``."""
+"""RMSE and coverage of LinearOptimalIV with default settings, by simulation."""
 
-import sys
 from dataclasses import dataclass
 
 from scipy.signal import lfilter
@@ -61,8 +60,7 @@ def row(label, reps):
     return f"| {label} | {nobs} | {' | '.join(cells)} | {ours['failures']:.0f} |"
 
 
-if __name__ == "__main__":
+def run(reps=1000):
     print("| design | T | RMSE / 2SLS | Wald coverage | LM coverage | failures |")
-    print("|---" * 6 + "|")
     for label in CASES:
-        print(row(label, int(sys.argv[1]) if sys.argv[1:] else 1000), flush=True)
+        print(row(label, reps), flush=True)

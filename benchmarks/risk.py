@@ -35,7 +35,3 @@ def run():
         for variance in ("engle-ng", "kernel"):
             seconds = mean_time(partial(ours, variance=variance), samples)
             report(f"    {variance}", seconds, "arch's GARCH-in-mean", peer)
-
-
-if __name__ == "__main__":
-    run()

@@ -78,7 +78,3 @@ def run():
     compare("IV2SLS, arrays, 1,000,000 rows", array_jobs(1_000_000), repeat=5)
     compare("IV2SLS, arrays, 1,000 rows", array_jobs(1000), repeat=300)
     compare("IV2SLS, formula and HC1, 1,000,000 rows", formula_jobs(1_000_000), repeat=2)
-
-
-if __name__ == "__main__":
-    run()

@@ -74,7 +74,3 @@ def as_rows_grow():
 def run():
     beside_the_peer()
     as_rows_grow()
-
-
-if __name__ == "__main__":
-    run()
