@@ -13,11 +13,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
 
-# A term that keeps less of its variance than this differs from the earlier ones at a few rows only.
+# A term that keeps less of its variance than this is all but a combination of the earlier ones.
 _LEAST_NOVELTY = 1e-3
+# The variance of a moment cannot be judged from fewer rows. Distant lags come to that, as what they
+# add to the nearer ones lies in the first rows of the series.
+_LEAST_EFFECTIVE_ROWS = 10
 
 
 def correct(
@@ -66,6 +69,7 @@ def correct(
         terms -= earlier @ (earlier.T @ (errors * covariance.weigh(terms * errors)))
         weighted = covariance.weigh(terms * errors)
         whiten = _whitening(weighted.T @ (terms * errors))
+        whiten = whiten[:, _is_spread(terms @ whiten)]
         terms = terms @ whiten
         earlier = np.hstack([earlier, terms])
         moments, slopes = terms * errors, whiten.T @ (weighted.T @ scores)
@@ -88,6 +92,11 @@ def _novel_part(block: FloatArray, basis: FloatArray) -> FloatArray:
     shares, axes = np.linalg.eigh(block.T @ block)
     keep = shares > _LEAST_NOVELTY
     return block @ (axes[:, keep] / np.sqrt(shares[keep]))
+
+
+def _is_spread(terms: FloatArray) -> BoolArray:
+    squares = terms**2
+    return squares.sum(axis=0) ** 2 >= _LEAST_EFFECTIVE_ROWS * np.sum(squares**2, axis=0)
 
 
 def _whitening(covariance: FloatArray) -> FloatArray:

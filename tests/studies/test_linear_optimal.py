@@ -131,6 +131,15 @@ def test_a_cross_section_does_not_depend_on_the_order_of_its_rows(max_lag):
     assert results.bse["x"] == pytest.approx(gmm.bse["x"], rel=0.03)
 
 
+@pytest.mark.parametrize("theta", [-0.9, 0.9])
+def test_no_row_takes_over_the_instrument_when_lags_are_nearly_redundant(theta):
+    for seed in range(100):
+        _, results = fit(TwoPeriodIV(theta=theta), 300, seed)
+        squares = results.components["score_x"].sub(results.components["score_x"].mean()) ** 2
+        # The largest share of one row in a term with ten effective rows.
+        assert squares.max() < 10**-0.5 * squares.sum()
+
+
 def test_trends_dummies_and_given_lags_are_not_taken_for_news():
     data = TwoPeriodIV(theta=0.6, endogeneity=0.5).simulate(800, 1)
     data = data.assign(t=np.arange(800), season=np.arange(800) % 4, event=np.arange(800) == 99)
