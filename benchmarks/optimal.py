@@ -6,7 +6,7 @@ from functools import partial
 from linearmodels import IVGMM
 
 import statsmodels_oiv as oiv
-from benchmarks.timing import best_time, peak_memory, report
+from benchmarks.timing import best_time, best_times, peak_memory, report
 from statsmodels_oiv.studies import TwoPeriodIV
 
 DESIGN = TwoPeriodIV(theta=0.6)
@@ -24,14 +24,11 @@ def peer(data):
 
 
 def run():
-    for nobs, repeat in ((2000, 30), (200_000, 3)):
+    for nobs, repeat in ((2000, 100), (200_000, 3)):
         data = DESIGN.simulate(nobs, seed=0).assign(one=1.0)
-        report(
-            f"OptimalIV, {nobs:,} rows",
-            best_time(partial(ours, DESIGN.matrices(data)), repeat),
-            "linearmodels IVGMM",
-            best_time(partial(peer, data), repeat),
-        )
+        jobs = partial(ours, DESIGN.matrices(data)), partial(peer, data)
+        seconds, theirs = best_times(jobs, repeat)
+        report(f"OptimalIV, {nobs:,} rows", seconds, "linearmodels IVGMM", theirs)
     for nobs in (10**4, 10**5, 10**6, 10**7):
         matrices = DESIGN.matrices(DESIGN.simulate(nobs, seed=0))
         fit = partial(ours, matrices)

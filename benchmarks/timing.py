@@ -14,6 +14,12 @@ def best_time(function, repeat=5):
     return min(times)
 
 
+def best_times(functions, repeat):
+    """`best_time` of each function. They take turns, so that a slow spell affects them all."""
+    rounds = [[best_time(function, 1) for function in functions] for _ in range(repeat)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def peak_memory(function):
     """The most memory, in bytes, that one call holds at a time."""
     tracemalloc.start()

@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.sandbox.regression import gmm
 
 import statsmodels_oiv as oiv
-from benchmarks.timing import best_time, report
+from benchmarks.timing import best_times, report
 
 CONTROLS = [f"w{i}" for i in range(7)]
 ENDOGENOUS = ["x0", "x1"]
@@ -68,7 +68,7 @@ def compare(title, jobs, repeat):
         warnings.simplefilter("ignore")
         answers = [job() for job in jobs.values()]
         np.testing.assert_allclose(answers, answers[0], rtol=1e-8)
-        times = {name: best_time(job, repeat) for name, job in jobs.items()}
+        times = dict(zip(jobs, best_times(jobs.values(), repeat), strict=True))
     ours = times.pop("ours")
     for peer, seconds in times.items():
         report(title, ours, peer, seconds)
@@ -76,5 +76,5 @@ def compare(title, jobs, repeat):
 
 def run():
     compare("IV2SLS, arrays, 1,000,000 rows", array_jobs(1_000_000), repeat=5)
-    compare("IV2SLS, arrays, 1,000 rows", array_jobs(1000), repeat=300)
+    compare("IV2SLS, arrays, 1,000 rows", array_jobs(1000), repeat=2000)
     compare("IV2SLS, formula and HC1, 1,000,000 rows", formula_jobs(1_000_000), repeat=2)

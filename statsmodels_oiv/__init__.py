@@ -1,46 +1,47 @@
 """Optimal instruments and weak-instrument inference for statsmodels."""
 
-from importlib import import_module as _import_module
-from types import ModuleType as _ModuleType
+import importlib
+import typing
 
-from statsmodels_oiv.exceptions import (
-    ConvergenceError,
-    DataWarning,
-    FallbackWarning,
-    InferenceWarning,
-    NotApplicableError,
-)
-from statsmodels_oiv.inference.confidence_set import ConfidenceSet
-from statsmodels_oiv.inference.hypothesis import HypothesisTest
-from statsmodels_oiv.models.comparison import compare_instruments
-from statsmodels_oiv.models.conditional_gmm import ConditionalGMM
-from statsmodels_oiv.models.iv2sls import IV2SLS, WeakIVRobust
-from statsmodels_oiv.models.liml import LIML
-from statsmodels_oiv.models.linear_gmm import LinearGMM
-from statsmodels_oiv.models.linear_optimal import LinearOptimalIV
-from statsmodels_oiv.models.optimal import ApproxOptimalIV, HomoskedOptimalIV, OptimalIV
-from statsmodels_oiv.models.risk import RiskIV
-from statsmodels_oiv.results.conditional_gmm import ConditionalGMMResults
-from statsmodels_oiv.results.first_stage import FirstStage
-from statsmodels_oiv.results.instrument_plots import plot_comparison
-from statsmodels_oiv.results.k_class import LIMLResults
-from statsmodels_oiv.results.linear import IV2SLSResults, WeakIVRobustResults
-from statsmodels_oiv.results.linear_gmm import LinearGMMResults
-from statsmodels_oiv.results.optimal import (
-    ApproxOptimalIVResults,
-    HomoskedOptimalIVResults,
-    LinearOptimalIVResults,
-    OptimalIVResults,
-)
-from statsmodels_oiv.results.risk import RiskIVResults
-from statsmodels_oiv.smoothers import (
-    KernelSmoother,
-    NeighbourSmoother,
-    RegressorSmoother,
-    SeriesSmoother,
-)
-from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
-from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
+if typing.TYPE_CHECKING:
+    from statsmodels_oiv.exceptions import (
+        ConvergenceError,
+        DataWarning,
+        FallbackWarning,
+        InferenceWarning,
+        NotApplicableError,
+    )
+    from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+    from statsmodels_oiv.inference.hypothesis import HypothesisTest
+    from statsmodels_oiv.models.comparison import compare_instruments
+    from statsmodels_oiv.models.conditional_gmm import ConditionalGMM
+    from statsmodels_oiv.models.iv2sls import IV2SLS, WeakIVRobust
+    from statsmodels_oiv.models.liml import LIML
+    from statsmodels_oiv.models.linear_gmm import LinearGMM
+    from statsmodels_oiv.models.linear_optimal import LinearOptimalIV
+    from statsmodels_oiv.models.optimal import ApproxOptimalIV, HomoskedOptimalIV, OptimalIV
+    from statsmodels_oiv.models.risk import RiskIV
+    from statsmodels_oiv.results.conditional_gmm import ConditionalGMMResults
+    from statsmodels_oiv.results.first_stage import FirstStage
+    from statsmodels_oiv.results.instrument_plots import plot_comparison
+    from statsmodels_oiv.results.k_class import LIMLResults
+    from statsmodels_oiv.results.linear import IV2SLSResults, WeakIVRobustResults
+    from statsmodels_oiv.results.linear_gmm import LinearGMMResults
+    from statsmodels_oiv.results.optimal import (
+        ApproxOptimalIVResults,
+        HomoskedOptimalIVResults,
+        LinearOptimalIVResults,
+        OptimalIVResults,
+    )
+    from statsmodels_oiv.results.risk import RiskIVResults
+    from statsmodels_oiv.smoothers import (
+        KernelSmoother,
+        NeighbourSmoother,
+        RegressorSmoother,
+        SeriesSmoother,
+    )
+    from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
+    from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
 
 __version__ = "0.1.0"
 
@@ -83,9 +84,54 @@ __all__ = [
     "plot_comparison",
 ]
 
+# A module is imported when one of its names is first used, so a script loads its own models only.
+_HOMES = {
+    "exceptions": [
+        "ConvergenceError",
+        "DataWarning",
+        "FallbackWarning",
+        "InferenceWarning",
+        "NotApplicableError",
+    ],
+    "inference.confidence_set": ["ConfidenceSet"],
+    "inference.hypothesis": ["HypothesisTest"],
+    "models.comparison": ["compare_instruments"],
+    "models.conditional_gmm": ["ConditionalGMM"],
+    "models.iv2sls": ["IV2SLS", "WeakIVRobust"],
+    "models.liml": ["LIML"],
+    "models.linear_gmm": ["LinearGMM"],
+    "models.linear_optimal": ["LinearOptimalIV"],
+    "models.optimal": ["ApproxOptimalIV", "HomoskedOptimalIV", "OptimalIV"],
+    "models.risk": ["RiskIV"],
+    "results.conditional_gmm": ["ConditionalGMMResults"],
+    "results.first_stage": ["FirstStage"],
+    "results.instrument_plots": ["plot_comparison"],
+    "results.k_class": ["LIMLResults"],
+    "results.linear": ["IV2SLSResults", "WeakIVRobustResults"],
+    "results.linear_gmm": ["LinearGMMResults"],
+    "results.optimal": [
+        "ApproxOptimalIVResults",
+        "HomoskedOptimalIVResults",
+        "LinearOptimalIVResults",
+        "OptimalIVResults",
+    ],
+    "results.risk": ["RiskIVResults"],
+    "smoothers": ["KernelSmoother", "NeighbourSmoother", "RegressorSmoother", "SeriesSmoother"],
+    "smoothers.engle_ng": ["EngleNgVariance"],
+    "smoothers.kernel_variance": ["KernelVariance"],
+}
+_SUBMODULES = ["exceptions", "smoothers", "studies"]
 
-def __getattr__(name: str) -> _ModuleType:
-    # The studies are slow to import, and estimation does not need them.
-    if name == "studies":
-        return _import_module(f"{__name__}.studies")
+
+def __getattr__(name: str) -> typing.Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBMODULES, "__version__"])

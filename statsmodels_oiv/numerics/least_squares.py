@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 
@@ -177,7 +177,10 @@ def in_span(
 
 def solve_triangular(factor: FloatArray, values: FloatArray) -> FloatArray:
     """Solve an upper-triangular system, which may be empty, without SciPy's per-call checks."""
-    return lapack.dtrtrs(factor, values)[0] if values.size else values
+    if not values.size:
+        return values
+    # OpenBLAS wakes its threads for LAPACK's trtrs however small the system is, which takes 1 ms.
+    return blas.dtrsm(1.0, factor, values.reshape(len(values), -1)).reshape(values.shape)
 
 
 def project(design: FloatArray, targets: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -63,7 +63,7 @@ def factor_autocovariances(
     for i in range(size):
         lower[i:, i] = factor[: width - i, first + i]
     root = lower[:size]
-    phi = -linalg.solve_triangular(root, lower[size:].T, lower=True, trans="T").T
+    phi = -np.linalg.solve(root.T, lower[size:].T).T
     return phi.reshape(order, size, size), root @ root.T
 
 

@@ -232,10 +232,9 @@ class Rows:
 
 
 def _all_finite(values: FloatArray) -> bool:
-    # One BLAS pass; overflow is only a false alarm.
-    flat = values.ravel(order="K")
+    # One pass that allocates nothing; overflow is only a false alarm.
     with np.errstate(all="ignore"):
-        return bool(np.isfinite(flat @ flat))
+        return bool(np.isfinite(values.sum()))
 
 
 def _any_by_row(mask: BoolArray) -> BoolArray:
