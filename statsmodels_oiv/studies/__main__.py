@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "tables",
         nargs="*",
         metavar="table",
-        help=f"any of {', '.join(TABLES)}; by default all, which takes about half an hour",
+        help=f"any of {', '.join(TABLES)}; by default all, which takes about 20 minutes",
     )
     parser.add_argument("--reps", type=int, metavar="N", help="draws for each simulated row")
     parser.add_argument(
