@@ -75,7 +75,8 @@ def test_a_row_in_its_own_kernel_fit_gives_the_published_row_and_spoils_the_scor
 
 
 def coverage(design, estimator, reps):
-    table = monte_carlo(design, {"fit": estimator}, nobs=design.nobs, reps=reps).table
+    options = {"nobs": design.nobs, "reps": reps, "intervals": ["wald", "lm"], "progress": False}
+    table = monte_carlo(design, {"fit": estimator}, **options).table
     assert table.loc["fit", "failures"] == 0
     return table.loc["fit", ["coverage_wald", "coverage_lm"]].to_numpy(dtype=float)
 
