@@ -6,8 +6,6 @@ import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 
-__all__ = ["ConfidenceSet"]
-
 
 @dataclass(frozen=True, repr=False)
 class ConfidenceSet:

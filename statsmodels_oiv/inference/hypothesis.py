@@ -6,8 +6,6 @@ from dataclasses import KW_ONLY, dataclass
 
 from scipy import special
 
-__all__ = ["HypothesisTest"]
-
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest:

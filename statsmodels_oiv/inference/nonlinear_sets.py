@@ -16,8 +16,6 @@ from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.nonlinear_tests import LABELS, Profile, RobustTests
 
-__all__ = ["SearchedSet"]
-
 # The default range reaches this many standard errors to either side of the estimate.
 _REACH = 20.0
 _NODES = 21

@@ -30,8 +30,6 @@ from statsmodels_oiv.sample.nonlinear import (
 )
 from statsmodels_oiv.sample.parameters import parse_bounds, parse_names, parse_start
 
-__all__ = ["ConditionalGMM"]
-
 
 class ConditionalGMM(Versioned, NonlinearSteps):
     """GMM with optimal instruments for nonlinear models of one or several equations.

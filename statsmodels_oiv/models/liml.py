@@ -11,8 +11,6 @@ from statsmodels_oiv.models.base import LinearIVModel
 from statsmodels_oiv.results.k_class import KClassEstimate, LIMLResults
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 
-__all__ = ["LIML"]
-
 
 class LIML(LinearIVModel):
     """Limited-information maximum likelihood, Fuller's estimator, or any k-class estimator.

@@ -11,8 +11,6 @@ from statsmodels_oiv.results.linear_gmm import METHODS, GMMEstimate, LinearGMMRe
 from statsmodels_oiv.sample.columns import check_choice, lists_its_options
 from statsmodels_oiv.sample.covariance import parse_covariance
 
-__all__ = ["LinearGMM"]
-
 
 class LinearGMM(LinearIVModel):
     """Two-step, iterated or continuously updated GMM on the instruments as given.

@@ -27,8 +27,6 @@ from statsmodels_oiv.results.wald import WaldTests, cluster_cautions, refusal
 from statsmodels_oiv.sample.columns import check_choice, listed, warn
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 
-__all__ = ["ConditionalGMMResults"]
-
 
 class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMResults):
     """The results of `ConditionalGMM`.

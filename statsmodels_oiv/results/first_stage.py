@@ -15,8 +15,6 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.strength import Strength
 from statsmodels_oiv.results.summary import IVSummary, Table, pairs_table
 
-__all__ = ["FirstStage"]
-
 _TAUS = (0.05, 0.10, 0.20, 0.30)
 # Calling a model identified when it is not is the costly mistake, so the level is strict.
 _RANK_LEVEL = 0.01

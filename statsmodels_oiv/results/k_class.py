@@ -13,8 +13,6 @@ from statsmodels_oiv.results.estimate import TwoStageEstimate
 from statsmodels_oiv.results.linear import LinearIVResults
 from statsmodels_oiv.sample.sample import Sample
 
-__all__ = ["LIMLResults"]
-
 _ROUNDING = 1e-12
 
 

@@ -21,8 +21,6 @@ from statsmodels_oiv.results.linear import LinearIVResults
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
 
-__all__ = ["LinearGMMResults"]
-
 METHODS = {"two-step": "Two-step", "iterated": "Iterated", "cue": "Continuously updated"}
 
 
