@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import long_run_covariance
 from statsmodels_oiv.numerics.timeline import Timeline
+
+_DEFAULT_LAGS = 4
+_ROWS_PER_LAG = 10
 
 
 def cumby_huizinga(
@@ -18,15 +22,22 @@ def cumby_huizinga(
     timeline: Timeline,
     *,
     ma_order: int,
-    lags: int,
+    lags: int | None,
 ) -> HypothesisTest:
     """Test the autocovariances at lags ``ma_order + 1`` to ``ma_order + lags``.
 
     The estimation error of the coefficients is ``influence.T @ errors``. The test allows for it,
-    and for heteroskedasticity.
+    and for heteroskedasticity. By default it takes four lags, or as many as the series allow.
     """
+
+    def is_supported(count: int) -> bool:
+        return int(timeline.reaches(ma_order + count).sum()) >= _ROWS_PER_LAG * count
+
+    if lags is None:
+        lags = max(filter(is_supported, range(1, _DEFAULT_LAGS + 1)), default=1)
+    check_count("lags", lags)
     tested = range(ma_order + 1, ma_order + lags + 1)
-    if np.count_nonzero(timeline.reaches(tested[-1])) < 10 * lags:
+    if not is_supported(lags):
         raise NotApplicableError(
             f"Too few rows lie {tested[-1]} periods apart in a series to test their correlation."
         )

@@ -68,7 +68,7 @@ def linear_instrument(
         covariance = ScoreCovariance("HAC", weights, timeline)
     is_dynamic = order or used[-1] >= dynamics.n_current or dynamics.autoregression[1:].any()
     blocks = _blocks(dynamics, bool(is_dynamic))
-    score, n_terms, optimism = correct(base, blocks, errors, covariance)
+    score, n_terms, optimism = correct(base, blocks, errors, banded.forward(exog), covariance)
 
     description = (
         f"linear: {_lags_used(first_stage, dynamics)} first-stage lags, "

@@ -21,12 +21,16 @@ _LEAST_NOVELTY = 1e-3
 # The variance of a moment cannot be judged from fewer rows. Distant lags come to that, as what they
 # add to the nearer ones lies in the first rows of the series.
 _LEAST_EFFECTIVE_ROWS = 10
+# Where the forecasts are wrong, the terms do tell of the regressors, and a correction can cancel
+# the instrument's correlation with them. This share of it must be left.
+_LEAST_RELEVANCE = 0.8
 
 
 def correct(
     base: FloatArray,
     blocks: Iterable[tuple[FloatArray, float]],
     errors: FloatArray,
+    regressors: FloatArray,
     covariance: ScoreCovariance,
 ) -> tuple[FloatArray, int, float]:
     """The instrument `base`, (n, k), with its weights adjusted for heteroskedasticity.
@@ -39,7 +43,8 @@ def correct(
         Groups of terms, the most promising first, each with the least ratio of gain to sampling
         noise at which it is used. A group's weights are shrunk by that noise, so that with no
         evidence of heteroskedasticity `base` comes back as it is.
-    errors : ndarray, (n,)
+    errors, regressors : ndarray, (n,) and (n, k)
+        Both filtered.
     covariance : ScoreCovariance
 
     Returns
@@ -55,6 +60,10 @@ def correct(
     own = covariance.of_sum(basis * errors)
     whiten = _whitening(own)
     scores, loadings = basis @ whiten * errors, whiten.T @ own @ loadings
+    # Rescaled so that their product with the instrument starts as the identity.
+    regressors = linalg.qr(regressors, mode="economic", check_finite=False)[0]
+    regressors = regressors @ np.linalg.pinv((basis @ whiten).T @ regressors)
+    relevance = np.eye(whiten.shape[1])
     weights = covariance.lag_weights
     squared_kernel = replace(covariance, lag_weights=None if weights is None else weights**2)
 
@@ -76,11 +85,14 @@ def correct(
         gain = np.sum(slopes**2)
         spread = np.sum((scores - moments @ slopes) ** 2, axis=1, keepdims=True)
         noise = np.sum(moments**2 * squared_kernel.weigh(spread))
-        if gain > noise * max(hurdle, 1 + np.sqrt(2 / max(slopes.size, 1))):
-            slopes *= 1 - noise / gain
+        if gain <= noise * max(hurdle, 1 + np.sqrt(2 / max(slopes.size, 1))):
+            continue
+        slopes *= 1 - noise / gain
+        left = relevance - slopes.T @ (terms.T @ regressors)
+        if linalg.svdvals(left)[-1] >= _LEAST_RELEVANCE:
             instrument -= terms @ slopes @ loadings
             scores -= moments @ slopes
-            n_terms += terms.shape[1]
+            n_terms, relevance = n_terms + terms.shape[1], left
             optimism += noise / scores.shape[1]
     return instrument, n_terms, float(optimism)
 

@@ -210,7 +210,7 @@ class SmoothedExpectations:
         # A constant would identify nothing.
         values = self.parts.project(target, self.state, weights)
         n_terms = self.state.current.shape[1] + 1
-        return Smoothed(values, "linear (the smoother found none)", n_terms, self.state.current)
+        return Smoothed(values, "linear (the smoother found none)", n_terms, self.state.current, ())
 
     def future(self, values: FloatArray, factor: float) -> FloatArray:
         columns = self.timeline.shift(values.reshape(len(values), -1), -1)

@@ -85,7 +85,8 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
         self.df_model, self.df_resid = len(self.params), self.nobs - len(self.params)
         self.cov_type, self.cov_kwds = choice.cov_type, dict(choice.cov_kwds)
         self.use_t = not choice.scores.is_robust if use_t is None else use_t
-        self.cov_params_default = self.normalized_cov_params = covariance_of(estimate, choice)
+        self.cov_params_default, repairs = covariance_of(estimate, choice)
+        self.normalized_cov_params = self.cov_params_default
         self.scale = 1.0
         self._report = None if estimate.fitted is None else estimate.fitted.report
         if choice.df_inference is not None:
@@ -93,7 +94,7 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
         counts = tuple(int(codes.max()) + 1 for codes in choice.scores.clusters)
         if counts:
             self.n_groups = counts if len(counts) > 1 else counts[0]
-        cautions = cluster_cautions(counts)
+        cautions = [*repairs, *cluster_cautions(counts)]
         if self.at_bound:
             cautions.append(
                 f"The estimate of {listed(self.at_bound)} is at a bound, where standard errors, "

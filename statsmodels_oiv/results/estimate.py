@@ -14,11 +14,9 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.results.sandwich import Covariance, sandwich
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
-
-# Relative to the largest: an eigenvalue further below zero than this is not rounding error.
-_NEGATIVE = 1e-9
 
 
 class Estimate:
@@ -109,17 +107,14 @@ class Estimate:
             )
         return self.residual / (np.sqrt(slack) if kind == "HC2" else slack)
 
-    def covariance(self, scores: ScoreCovariance) -> FloatArray:
+    def covariance(self, scores: ScoreCovariance) -> Covariance:
         """The covariance of `params`, with statsmodels' small-sample factor."""
-        count = len(self.params)
         if not scores.is_robust:
-            variance = self.residual @ self.residual / (len(self.residual) - count)
-            return variance * self.normalized_cov
+            variance = self.residual @ self.residual / (len(self.residual) - len(self.params))
+            return Covariance(variance * self.normalized_cov)
         influence = self.influence()
         influence *= self.adjusted_residual(scores)[:, None]
-        covariance = scores.of_sum(influence, n_params=count)
-        check_positive(covariance, scores)
-        return covariance
+        return sandwich(influence, scores)
 
 
 def unfiltered_covariance(
@@ -130,27 +125,6 @@ def unfiltered_covariance(
         return chosen
     lags = max(cov_kwds.get("maxlags", 0), unfiltered_maxlags(ma_order, timeline.nobs))
     return ScoreCovariance("HAC", bartlett_weights(lags), timeline)
-
-
-def check_positive(covariance: FloatArray, scores: ScoreCovariance) -> None:
-    """Refuse an indefinite estimate, which some kernels and two-way clustering can give."""
-    if scores.kind != "HAC" and len(scores.clusters) < 2:
-        return
-    scale = np.sqrt(np.abs(covariance.diagonal()))
-    scale[scale == 0] = 1.0
-    values = np.linalg.eigvalsh(covariance / scale / scale[:, None])
-    if values[0] >= -_NEGATIVE * values[-1]:
-        return
-    if scores.kind == "HAC":
-        raise ValueError(
-            "The HAC covariance is not positive definite in this sample, as can happen with the "
-            'uniform (Hansen-Hodrick) kernel. Use kernel="bartlett", "parzen" or '
-            '"quadratic-spectral", which are always positive.'
-        )
-    raise ValueError(
-        "The two-way clustered covariance is not positive definite in this sample, as can happen "
-        "with few clusters or with dummies for them. Cluster on one dimension."
-    )
 
 
 class TwoStageEstimate(Estimate):

@@ -91,7 +91,7 @@ def _clr_note(results: Any, position: int, name: str, found: ConfidenceSet) -> s
     with suppress(NotApplicableError):
         clr = results._confidence_set(position, "clr", found.alpha, None)
         return (
-            "With spare instruments, LM also accepts values at which the model fits worst. The "
+            "When overidentified, LM also accepts values at which the model fits worst. The "
             f"CLR test does not, and is as robust. Its set for {name} is {clr:.4g}."
         )
     return ""

@@ -29,7 +29,7 @@ _NOT_NESTED = (
 
 def _robust_covariance(kind: str) -> Any:
     def covariance(self: InheritedResults) -> FloatArray:
-        return self._estimate.covariance(ScoreCovariance(kind))
+        return self._estimate.covariance(ScoreCovariance(kind)).matrix
 
     covariance.__doc__ = f"The {kind} covariance of the coefficients, whatever `cov_type` is."
     return cached_property(covariance)

@@ -62,15 +62,16 @@ class LinearIVResults(Versioned, IdentificationPlots, ReportedResults):
         self._names, self._endogenous = sample.exog_names, sample.endogenous
         self.cov_type, self.cov_kwds = choice.cov_type, dict(choice.cov_kwds)
         self.use_t = as_flag("use_t", use_t, default=not choice.scores.is_robust)
+        repairs: tuple[str, ...] = ()
         # As in the sandbox, plain 2SLS leaves its covariance to `scale`, which users may replace.
         if choice.scores.is_robust or type(effective) is not TwoStageEstimate:
-            self.cov_params_default = effective.covariance(choice.scores)
+            self.cov_params_default, repairs = effective.covariance(choice.scores)
         if choice.df_inference is not None:
             self.df_resid_inference = choice.df_inference
         counts = tuple(int(codes.max()) + 1 for codes in choice.scores.clusters)
         if counts:
             self.n_groups = counts if len(counts) > 1 else counts[0]
-        cautions = self._cautions(counts)
+        cautions = [*repairs, *self._cautions(counts)]
         for caution in cautions:
             warn(caution, InferenceWarning)
         self.notes = tuple(

@@ -18,6 +18,7 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.results.linear import LinearIVResults
+from statsmodels_oiv.results.sandwich import Covariance
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
 
@@ -58,7 +59,7 @@ class GMMEstimate(Estimate):
             params, instrument, first.regressors, residual, first.problem, notes=(note,)
         )
 
-    def covariance(self, scores: ScoreCovariance) -> FloatArray:
+    def covariance(self, scores: ScoreCovariance) -> Covariance:
         # With the errors that made the weight, the sandwich is the efficient GMM covariance
         # whenever the weighting and the covariance are of one kind.
         errors = self._weight_errors if scores.is_robust else self.residual

@@ -6,7 +6,8 @@ import numpy as np
 
 from statsmodels_oiv.inference.nonlinear_fitted import NonlinearFit
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.estimate import Estimate, check_positive
+from statsmodels_oiv.results.estimate import Estimate
+from statsmodels_oiv.results.sandwich import Covariance, sandwich
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 
 
@@ -17,7 +18,7 @@ def effective_instrument(fit: NonlinearFit) -> FloatArray:
     return fit.conditions.instrument @ (fit.minimum.whitener.T @ -fit.minimum.jacobian)
 
 
-def covariance_of(fit: NonlinearFit, choice: CovarianceChoice) -> FloatArray:
+def covariance_of(fit: NonlinearFit, choice: CovarianceChoice) -> Covariance:
     """The covariance of the linear estimator that agrees with `fit` to first order."""
     params, conditions = fit.minimum.params, fit.conditions
     errors = conditions.residual.values(params)
@@ -37,7 +38,4 @@ def covariance_of(fit: NonlinearFit, choice: CovarianceChoice) -> FloatArray:
     if not scores.is_robust:
         return stacked.covariance(scores)
     influence = stacked.influence() * stacked.adjusted_residual(scores)[:, None]
-    by_row = influence.reshape(*errors.shape, -1).sum(axis=1)
-    covariance = scores.of_sum(by_row, n_params=len(params))
-    check_positive(covariance, scores)
-    return covariance
+    return sandwich(influence.reshape(*errors.shape, -1).sum(axis=1), scores)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import ConvergenceError, NotApplicableError
 from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
@@ -53,15 +52,15 @@ class NonlinearIdentification(RobustInference):
         choice = self._rows()[1]
         return self.model._robust_tests(self.method, choice, self.params, self.cov_params_default)
 
-    def autocorrelation_test(self, lags: int = 4) -> HypothesisTest:
+    def autocorrelation_test(self, lags: int | None = None) -> HypothesisTest:
         """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough, for one equation.
 
         Parameters
         ----------
-        lags : int
-            How many autocorrelations of the residuals to test, from lag ``ma_order + 1`` on.
+        lags : int, optional
+            How many autocorrelations of the residuals to test, from lag ``ma_order + 1`` on. By
+            default four, or as many as the series are long enough for.
         """
-        check_count("lags", lags)
         if self.n_equations > 1:
             raise NotApplicableError("This test is for one equation; fit each one by itself.")
         residual = self._estimate.conditions.residual

@@ -9,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
@@ -20,13 +19,11 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.results.estimate import TwoStageEstimate, unfiltered_covariance
 from statsmodels_oiv.results.filtered import FilteredEstimate
+from statsmodels_oiv.results.instrument_notes import instrument_notes
 from statsmodels_oiv.results.instrument_plots import plot_parts
 from statsmodels_oiv.results.instrument_report import component_columns, report_rows
 from statsmodels_oiv.results.linear import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.results.summary import Table
-
-_TESTED_LAGS = 4
-_TEST_LEVEL = 0.05
 
 
 class FilteredIVResults(LinearIVResults):
@@ -91,13 +88,14 @@ class FilteredIVResults(LinearIVResults):
         cov_kwds = self.model._with_defaults(cov_type, cov_kwds)
         return super().get_robustcov_results(cov_type, use_t, **cov_kwds)
 
-    def autocorrelation_test(self, lags: int = _TESTED_LAGS) -> HypothesisTest:
+    def autocorrelation_test(self, lags: int | None = None) -> HypothesisTest:
         """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough.
 
         Parameters
         ----------
-        lags : int
-            How many autocorrelations of the residuals to test, from lag ``ma_order + 1`` on.
+        lags : int, optional
+            How many autocorrelations of the residuals to test, from lag ``ma_order + 1`` on. By
+            default four, or as many as the series are long enough for.
 
         Returns
         -------
@@ -108,7 +106,6 @@ class FilteredIVResults(LinearIVResults):
         NotApplicableError
             If the series are too short for it.
         """
-        check_count("lags", lags)
         tests = self._autocorrelation_tests
         if lags not in tests:
             estimate, sample = self._filtered, self._sample
@@ -123,7 +120,7 @@ class FilteredIVResults(LinearIVResults):
         return tests[lags]
 
     @cached_property
-    def _autocorrelation_tests(self) -> dict[int, HypothesisTest]:
+    def _autocorrelation_tests(self) -> dict[int | None, HypothesisTest]:
         return {}
 
     @property
@@ -141,9 +138,9 @@ class FilteredIVResults(LinearIVResults):
         if order and self.cov_type != "cluster":
             with suppress(ValueError):
                 exact = ScoreCovariance("HAC", np.ones(order), self._sample.timeline)
-                return estimate.params, np.sqrt(estimate.covariance(exact).diagonal())
+                return estimate.params, np.sqrt(estimate.covariance(exact).matrix.diagonal())
         try:
-            variances = estimate.covariance(self._unfiltered_covariance).diagonal()
+            variances = estimate.covariance(self._unfiltered_covariance).matrix.diagonal()
         except ValueError:
             variances = np.full(len(self._names), np.nan)
         return estimate.params, np.sqrt(variances)
@@ -164,9 +161,16 @@ class FilteredIVResults(LinearIVResults):
         problem = LinearProblem(estimate.endog, estimate.regressors, everything, instruments)
         return Reduction(problem, self._covariance).overidentification(self.params)
 
-    def _overid_test(self) -> HypothesisTest:
+    def overid_test(self) -> HypothesisTest:
+        """Hansen's J test of the user's instruments; with ``combine=True``, of those combined.
+
+        Raises
+        ------
+        NotApplicableError
+            If there is no overidentifying restriction, or the covariance cannot support the test.
+        """
         if not getattr(self.model, "combine", False):
-            return super()._overid_test()
+            return super().overid_test()
         if self._combination_test is None:
             raise NotApplicableError(
                 "The combined instruments nearly coincide in this sample, so there is no "
@@ -200,24 +204,31 @@ class FilteredIVResults(LinearIVResults):
             Table(comparison, ["", "2SLS coef", "2SLS std err", "std err / 2SLS"]),
         ]
 
+    @cached_property
+    def _controls_as_instruments(self) -> list[str] | None:
+        """The controls whose lags or functions, free of other instruments, the first stage uses.
+
+        None if the smoother does not say what it uses, and there are controls.
+        """
+        sample = self._sample
+        varies = np.ptp(sample.instrument, axis=0) > 0
+        names = np.array(sample.instrument_names, dtype=object)[varies]
+        controls = set(np.flatnonzero(~sample.is_excluded[varies]).tolist())
+        found: set[int] = set()
+        for fit in self._filtered.fitted.score_fits if controls else ():
+            if fit.sources is None:
+                return None
+            found.update(*(columns for columns in fit.sources if columns <= controls))
+        return [str(name) for name in names[sorted(found)]]
+
     def _summary_notes(self, alpha: float) -> list[str]:
-        notes = []
-        test = self._shown_autocorrelation()
-        if test is not None and test.pvalue < _TEST_LEVEL:
-            notes.append(
-                f"The residuals are autocorrelated beyond ma_order={self.model.ma_order} "
-                f"(Cumby-Huizinga p = {test.pvalue:.2g}). Standard errors may be too small, and "
-                "lagged outcomes are not valid instruments. Raise ma_order and lag them further."
-            )
-        if self._is_overfitted:
-            notes.append(
-                "The first stage is not strong enough to take the fitted instrument as given, so "
-                "the weak-instrument sets are built from the terms that it was fitted on."
-            )
-        return notes
+        return list(instrument_notes(self))
 
     def _freeze(self) -> None:
-        for name in ("instrument_report", "_two_stage", "_is_overfitted", "_combination_test"):
+        for name in (
+            *("instrument_report", "_two_stage", "_is_overfitted"),
+            *("_combination_test", "_controls_as_instruments"),
+        ):
             with suppress(NotApplicableError):
                 getattr(self, name)
         self._shown_autocorrelation()

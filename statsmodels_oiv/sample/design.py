@@ -16,7 +16,7 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_frame, from_foreign, listed, warn
 from statsmodels_oiv.sample.factors import Evaluator
 from statsmodels_oiv.sample.formula import Formula, parse_formula, parse_terms
-from statsmodels_oiv.sample.misread import warn_of_missing_codes, warn_of_shifted_columns
+from statsmodels_oiv.sample.misread import check_shifted_columns, warn_of_missing_codes
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample, check_row_count
 from statsmodels_oiv.sample.syntax import current_variables, parse_expression
@@ -64,7 +64,7 @@ def sample_from_formula(
     """Evaluate an IV formula on all rows, then drop the incomplete ones."""
     parsed = parse_formula(formula)
     frame = as_frame(data)
-    warn_of_shifted_columns(frame)
+    check_shifted_columns(frame)
     rows = Rows.of(len(frame), frame.index, source=frame, segments=segments)
     if subset is not None:
         rows = rows.keep(subset_mask(subset, rows))

@@ -249,7 +249,9 @@ class Evaluator:
     def _lead(self, x: Any, k: int = 1) -> Any:
         return self._shift(x, -_periods(k))
 
-    def _lags(self, x: Any, first: int, last: int) -> pd.DataFrame:
+    def _lags(self, x: Any, first: int, last: int | None = None) -> pd.DataFrame:
+        if last is None:
+            raise ValueError(f"lags needs a first and a last lag, as in lags(x, 1, {first})")
         if not _periods(first) <= _periods(last) < len(self.frame):
             raise ValueError("lags(x, first, last) needs first <= last < the number of rows")
         if last - first >= _MOST_LAGS:

@@ -16,6 +16,8 @@ _CODES = {-99.0, -99.9, -99.99, -999.9, -999.99} | {
 }
 # A code lies further from the other values than this many times their range.
 _LEAST_DISTANCE = 1.0
+_LEAST_ROWS = 20
+_ROWS_PER_LABEL = 10
 
 
 def warn_of_missing_codes(names: Sequence[Any], columns: FloatArray, kept: BoolArray) -> None:
@@ -36,13 +38,24 @@ def warn_of_missing_codes(names: Sequence[Any], columns: FloatArray, kept: BoolA
                 )
 
 
-def warn_of_shifted_columns(frame: pd.DataFrame) -> None:
-    """Warn of what `read_csv` makes of rows that end in a separator, under a header that does not.
+def check_shifted_columns(frame: pd.DataFrame) -> None:
+    """Look for what `read_csv` makes of rows that have more separators than their header.
 
-    It takes the first column for the index, and puts every other under its neighbour's name.
+    It takes the first fields for the index, and puts every other under a wrong name.
     """
     if not frame.size or isinstance(frame.index, pd.RangeIndex) or any(frame.index.names):
         return
+    if _holds_data(frame):
+        message = (
+            "The index has no name and holds numbers that do not look like row labels. read_csv "
+            "gives that when numbers have unquoted decimal commas or thousands separators, and "
+            "then the columns hold pieces of the wrong numbers. Save the file with another "
+            "separator. If the data are right, use reset_index(drop=True)."
+        )
+        numbers = frame.select_dtypes("number")
+        if frame.index.nlevels > 1 and not numbers.fillna(0).mod(1).any(axis=None):
+            raise ValueError(message)
+        warn(message)
     last = frame.columns[-1]
     if not str(last).startswith("Unnamed") and frame.iloc[:, -1].isna().all():
         warn(
@@ -50,3 +63,17 @@ def warn_of_shifted_columns(frame: pd.DataFrame) -> None:
             "when rows have more separators than the header, and then each column holds its "
             "neighbour's values. If so, read the file with index_col=False; if not, drop it."
         )
+
+
+def _holds_data(frame: pd.DataFrame) -> bool:
+    """Whether the index is of whole numbers, and unlike those of stacked or resampled frames."""
+    index = frame.index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    if len(index) < _LEAST_ROWS or any(level.dtype.kind not in "iu" for level in levels):
+        return False
+    if any(np.mean(np.diff(level) == 1) > 0.5 for level in levels):
+        return False
+    if index.nlevels > 1:
+        return not (index.is_unique and index.is_monotonic_increasing)
+    is_grouped = index.is_monotonic_increasing and index[0] < index[-1]
+    return not is_grouped and _ROWS_PER_LABEL * index.nunique() <= len(index)

@@ -191,10 +191,13 @@ def _doubts(
     endog_name, exog_names, instrument_names = names
     endogenous = np.flatnonzero(~spanned[:-1])
     varies = np.asarray(coords[1:].any(axis=0))
-    if not varies[endogenous].all():
+    # A ready-made instrument, such as the optimal one, has a column named after each regressor.
+    is_ready_made = instrument_names == exog_names and isinstance(exog_names[0], str)
+    if not varies[endogenous].all() and not is_ready_made:
         yield (
             "The constant is a regressor but not an instrument, so it is treated as endogenous. "
-            "The instruments should hold the constant and all other controls."
+            "The instruments should hold the constant and all other controls, unless they are "
+            "ready-made, as optimal_instrument is."
         )
     if len(endogenous) and spanned[-1] and varies[-1]:
         yield (
@@ -203,7 +206,8 @@ def _doubts(
         )
     # Columns that are merely numbered share their names by accident.
     named = (exog_names[i] for i in endogenous if isinstance(exog_names[i], str))
-    if unlike := [name for name in named if name in instrument_names]:
+    unlike = [name for name in named if name in instrument_names]
+    if unlike and not is_ready_made:
         yield (
             f"{listed(unlike)} is a column of both exog and instrument, but with different values, "
             "so it is treated as endogenous. Check that the rows of the two are in one order."

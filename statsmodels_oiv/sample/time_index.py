@@ -80,19 +80,22 @@ def _counted(values: pd.Index) -> pd.DatetimeIndex:
 
 
 def check_time_columns(frame: pd.DataFrame, series: IntArray | None) -> None:
-    """Warn if `frame` has columns of times and none is in order. Only the name says they matter."""
-    disordered = []
+    """Warn if no column of times is in order, or one skips periods. Its name says it matters."""
+    disordered, has_ordered = [], False
     for name, column in frame.items():
-        if str(name).lower() not in _TIME_NAMES:
+        times = time_stamps(pd.Index(column)) if str(name).lower() in _TIME_NAMES else None
+        if times is None:
             continue
-        times = time_stamps(pd.Index(column))
-        if times is not None:
-            dated = ~times.isna() if series is None else ~times.isna() & (series >= 0)
-            within = True if series is None else np.diff(series[dated]) == 0
-            if not (within & (np.diff(times.asi8[dated]) < 0)).any():
-                return
+        dated, within = _links(times, series)
+        steps = np.diff(times.asi8[dated])[within]
+        if (steps > 0).all():
+            _warn_of_skips(f"column {name!r}", times, pd.Index(column), series)
+            return
+        if (steps < 0).any():
             disordered.append(name)
-    if disordered:
+        else:
+            has_ordered = True
+    if disordered and not has_ordered:
         warn(
             f"The rows are not in the order of the column {disordered[0]!r}, but lags and filters "
             "take each row to follow the one above it. Sort the rows by time, oldest first; for "
@@ -105,10 +108,8 @@ def check_time_index(index: pd.Index, series: IntArray | None) -> None:
     times = time_stamps(index)
     if times is None:
         return
-    dated = ~times.isna() if series is None else ~times.isna() & (series >= 0)
-    times, index = times[dated], index[dated]
-    steps = np.diff(times.asi8)
-    within = np.ones(len(steps), dtype=bool) if series is None else np.diff(series[dated]) == 0
+    dated, within = _links(times, series)
+    steps, labels = np.diff(times.asi8[dated]), index[dated]
     for wrong, fault, remedy in (
         (steps < 0, "runs backwards", "Use sort_index(), after parsing any dates held as text"),
         (steps == 0, "has duplicates", "Keep one row for each time, or drop the index"),
@@ -116,18 +117,33 @@ def check_time_index(index: pd.Index, series: IntArray | None) -> None:
         if (wrong & within).any():
             row = (wrong & within).argmax()
             raise ValueError(
-                f"The time index {fault}: {index[row + 1]} follows {index[row]}. Lags and filters "
-                f"need rows in time order. {remedy}; for several series, pass segments=."
+                f"The time index {fault}: {labels[row + 1]} follows {labels[row]}. Lags and "
+                f"filters need rows in time order. {remedy}; for several series, pass segments=."
             )
+    _warn_of_skips("time index", times, index, series)
+
+
+def _links(times: pd.DatetimeIndex, series: IntArray | None) -> tuple[BoolArray, BoolArray]:
+    """The rows that have a time and a series, and which steps between them stay in one series."""
+    if series is None:
+        series = np.zeros(len(times), dtype=int)
+    dated = ~times.isna() & (series >= 0)
+    return dated, np.diff(series[dated]) == 0
+
+
+def _warn_of_skips(
+    what: str, times: pd.DatetimeIndex, labels: pd.Index, series: IntArray | None
+) -> None:
+    dated, within = _links(times, series)
     # Rows without a date or a segment are breaks already.
     within &= np.diff(np.flatnonzero(dated)) == 1
-    skips = _skips(times, within) if within.any() else within
+    skips = _skips(times[dated], within) if within.any() else within
     if skips.any():
-        row = skips.argmax()
+        before, after = labels[dated][skips.argmax() :][:2]
         warn(
-            f"The time index skips periods in {skips.sum()} place(s), first between {index[row]} "
-            f"and {index[row + 1]}. Rows are taken to be consecutive periods. Insert blank rows "
-            'with asfreq() and use missing="drop", or label the stretches with segments=.'
+            f"The {what} skips periods in {skips.sum()} place(s), first between {before} and "
+            f"{after}. Rows are taken to be consecutive periods. Insert blank rows with asfreq() "
+            'and use missing="drop", or label the stretches with segments=.'
         )
 
 

@@ -71,12 +71,15 @@ class Smoothed:
         The effective number of parameters: 1 for a constant.
     basis : ndarray, (n, m), optional
         If the fit is a least-squares projection: the columns it is on, other than the constant.
+    sources : tuple of frozenset, optional
+        For each term beyond the current instruments, the columns of the state that it is made of.
     """
 
     values: FloatArray
     description: str
     n_terms: float
     basis: FloatArray | None = None
+    sources: tuple[frozenset[int], ...] | None = None
 
 
 @runtime_checkable

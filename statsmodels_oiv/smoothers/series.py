@@ -68,9 +68,9 @@ def _fit_score(target: FloatArray, weights: FloatArray, terms: Terms, state: Sta
         if len(sparse.chosen) > 1 and gain < 2 * spare * regression.residual_squares:
             regression = sparse
     chosen = regression.chosen
-    return Smoothed(
-        regression.fitted(), terms.describe(chosen), len(chosen), terms.values[chosen[1:]].T
-    )
+    sources = tuple(terms.sources[term] for term in chosen if term >= n_given)
+    basis = terms.values[chosen[1:]].T
+    return Smoothed(regression.fitted(), terms.describe(chosen), len(chosen), basis, sources)
 
 
 def _fit_covariance(

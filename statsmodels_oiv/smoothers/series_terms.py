@@ -38,12 +38,15 @@ class Terms(TermMatrix):
     kinds : list of str
     variables : list of tuple
         The variables of which each term is a function; none for a volatility.
+    sources : list of frozenset
+        The columns of the state behind each term.
     copies : dict
         For a lag that the user has supplied as an instrument, the variable that stands for it.
     """
 
     kinds: list[str]
     variables: list[tuple[Variable, ...]]
+    sources: list[frozenset[int]]
     copies: dict[Variable, Variable]
 
     def of_kind(self, *kinds: str) -> BoolArray:
@@ -105,10 +108,12 @@ def build_terms(state: State) -> Terms:
             or (first[1] == second[1] and second[0] == 1 and continuous[first[1]])
         ):
             recipes.append(("quadratic", (first, second), np.multiply))
+    sources = [frozenset(column for _, column in keys) for _, keys, _ in recipes]
     if state.max_lag > 0:
-        for path in _volatilities(state, np.flatnonzero(continuous).tolist()):
+        for column, path in _volatilities(state, np.flatnonzero(continuous).tolist()):
             recipes.append(("volatility", (), partial(np.asarray, path)))
             recipes.append(("log volatility", (), partial(np.log, path)))
+            sources += [frozenset([column])] * 2
     _check_size(len(recipes))
 
     terms = np.empty((len(recipes) + 1, state.nobs))
@@ -119,7 +124,8 @@ def build_terms(state: State) -> Terms:
         spread = np.sqrt(row @ row / state.nobs)
         row *= 1 / spread if spread > 1e-8 else 0.0
     kinds = ["constant", *(kind for kind, _, _ in recipes)]
-    return Terms(terms, kinds, [(), *(keys for _, keys, _ in recipes)], copies)
+    keys_by_term = [(), *(keys for _, keys, _ in recipes)]
+    return Terms(terms, kinds, keys_by_term, [frozenset(), *sources], copies)
 
 
 def _check_size(n_terms: int) -> None:
@@ -167,25 +173,25 @@ def _distinct_variables(
     return {key: values for key, values in variables.items() if key not in copies}, copies
 
 
-def _volatilities(state: State, columns: list[int]) -> list[FloatArray]:
-    """Moving averages of each instrument's squared surprises, as in a GARCH model."""
+def _volatilities(state: State, columns: list[int]) -> list[tuple[int, FloatArray]]:
+    """Columns, each with a moving average of its squared surprises, as in a GARCH model."""
     lags = [state.lagged(lag) for lag in range(1, min(state.max_lag, _LAST_NONLINEAR_LAG) + 1)]
     complete = state.timeline.reaches(len(lags))
     if np.count_nonzero(complete) < 10:
         return []
-    surprises = []
+    surprises = {}
     for column in columns:
         past = np.array([np.ones(state.nobs), *(lagged[:, column] for lagged in lags)]) * complete
         now = state.current[:, column] * complete
         squares = (now - np.linalg.lstsq(past @ past.T, past @ now, rcond=1e-10)[0] @ past) ** 2
         size = squares.sum() / np.count_nonzero(complete)
         if size > 1e-10:  # a trend has no surprises
-            surprises.append((squares / size - 1) * complete)
+            surprises[column] = (squares / size - 1) * complete
     if not surprises:
         return []
-    paths: list[FloatArray] = []
+    paths: list[tuple[int, FloatArray]] = []
     for decay in _DECAYS:
         average = BandedFilter(np.full((1, 1, 1), decay), state.timeline)
-        level = 1 + (1 - decay) * average.recurse(np.array(surprises).T)
-        paths.extend(np.maximum(level.T, 1e-3))
+        level = 1 + (1 - decay) * average.recurse(np.array([*surprises.values()]).T)
+        paths.extend(zip(surprises, np.maximum(level.T, 1e-3), strict=True))
     return paths

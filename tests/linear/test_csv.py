@@ -55,6 +55,28 @@ def test_a_file_is_refused_until_it_is_read_rightly(any_model, data):
         any_model(*arrays(read(data.to_csv(na_rep="."))), missing="drop")
 
 
+def test_unquoted_commas_are_noticed(data):
+    values = data[["y", "x", "z1"]].to_numpy()
+    commas = "".join(f"{a:.2f},{b:.2f},{c:.2f}\n" for a, b, c in values).replace(".", ",")
+    with pytest.raises(ValueError, match="unquoted decimal commas"):
+        oiv.IV2SLS.from_formula("y ~ [x ~ z1]", read("y,x,z1\n" + commas))
+    thousands = "".join(f"{1500 + a:,.1f},{b:.2f},{c:.2f}\n" for a, b, c in values)
+    with pytest.warns(DataWarning, match="thousands separators"):
+        oiv.IV2SLS.from_formula("y ~ [x ~ z1]", read("y,x,z1\n" + thousands))
+
+
+@pytest.mark.filterwarnings("error")
+def test_stacked_and_resampled_frames_are_not_taken_for_misread(data):
+    for frame in (
+        pd.concat([data[:12]] * 12),
+        pd.concat([data, data], keys=[1, 0]),
+        pd.concat([data, data]).sample(frac=1, random_state=0),
+        data.sample(frac=1, replace=True, random_state=0),
+        data.loc[data.index.repeat(10)],
+    ):
+        assert oiv.IV2SLS.from_formula("y ~ [x ~ z1]", frame).nobs == len(frame)
+
+
 def test_rows_that_end_in_a_separator_shift_the_columns(data):
     header, rows = data.to_csv(index=False).split("\n", 1)
     text = header + "\n" + rows.replace("\n", ",\n")

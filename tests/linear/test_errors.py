@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import linalg
 
 import statsmodels_oiv as oiv
 from statsmodels_oiv.exceptions import DataWarning
@@ -157,3 +158,28 @@ def test_a_cross_section_checks_its_index_only_if_it_takes_lags(data):
     assert_same_fit(*(oiv.IV2SLS.from_formula(FORMULA, frame).fit() for frame in (backwards, data)))
     with pytest.raises(ValueError, match="backwards"):
         oiv.IV2SLS.from_formula("y ~ [x ~ lag(z1)]", backwards)
+
+
+def test_two_way_clusters_with_dummies_for_one_way():
+    firm, year = np.divmod(np.arange(1500), 30)
+    z, noise, error, effects = np.random.default_rng(0).standard_normal((4, 1500))
+    x = z + noise
+    data = {"y": x + error + effects[firm], "x": x, "z": z, "firm": firm, "year": year}
+
+    def fit(formula, groups):
+        return oiv.IV2SLS.from_formula(formula, data).fit("cluster", {"groups": groups})
+
+    with pytest.warns(oiv.InferenceWarning, match="negative eigenvalues"):
+        results, moved = (
+            fit(f"y ~ C(year) + [{term} ~ z]", ["firm", "year"]) for term in ("x", "I(9 * x + 50)")
+        )
+    assert "negative eigenvalues" in results.notes[-1] and (results.bse > 0).all()
+    assert moved.bse.iloc[-1] == pytest.approx(results.bse["x"] / 9)
+    assert results.conf_set("x").is_bounded and results.summary()
+
+    parts = [fit("y ~ C(year) + [x ~ z]", g).cov_params() for g in (firm, year, np.arange(1500))]
+    white = fit("y ~ C(year) + [x ~ z]", np.arange(1500)).get_robustcov_results("HC0").cov_params()
+    values, axes = linalg.eigh(parts[0] + parts[1] - parts[2], white)
+    back = white.to_numpy() @ axes
+    assert values[0] < 0
+    np.testing.assert_allclose(results.cov_params(), back * values.clip(0) @ back.T, atol=1e-12)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import statsmodels_oiv as oiv
 from statsmodels_oiv.exceptions import DataWarning
 from statsmodels_oiv.sample.time_index import check_time_index
 
@@ -51,3 +52,17 @@ def test_time_may_restart_only_with_a_new_segment(index):
     check_time_index(twice, np.repeat([0, 1], 40))
     with pytest.raises(ValueError, match=r"runs backwards.*segments="):
         check_time_index(twice, None)
+
+
+def test_a_time_column_that_skips_periods():
+    y, x = np.random.default_rng(0).standard_normal((2, 60))
+    unit, period = np.divmod(np.arange(60), 10)
+    panel = pd.DataFrame({"y": y, "x": x, "unit": unit, "year": 2000 + period})
+    dates = pd.date_range("2000", periods=60, freq="QS")
+    series = panel.assign(year=dates.year, date=dates)
+    for data, name, options in ((panel, "year", {"segments": "unit"}), (series, "date", {})):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            oiv.IV2SLS.from_formula("y ~ lag(x, 1)", data, **options)
+        with pytest.warns(oiv.DataWarning, match=f"column '{name}' skips periods in 2 place"):
+            oiv.IV2SLS.from_formula("y ~ lag(x, 1)", data.drop(index=[3, 25]), **options)

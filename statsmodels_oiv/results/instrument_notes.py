@@ -1,0 +1,84 @@
+"""What a summary says about the assumptions behind an estimated instrument."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.sample.columns import listed
+
+_AUTOCORRELATION_LEVEL = 0.05
+_GAP_LEVEL = 0.01
+# The ratio of our standard error to that of 2SLS, beyond which sampling error is no explanation.
+_LOSS = 1.5
+
+
+def instrument_notes(results: Any) -> Iterator[str]:
+    """The notes for the results of a model with an estimated instrument."""
+    yield from _on_autocorrelation(results)
+    yield from _on_controls(results)
+    yield from _on_two_stage(results)
+    if results._is_overfitted:
+        yield (
+            "The weak-instrument sets take the terms of the fitted first stage as separate "
+            "instruments. To take their estimated combination as given, it would have to be "
+            "stronger."
+        )
+
+
+def _on_autocorrelation(results: Any) -> Iterator[str]:
+    test, order = results._shown_autocorrelation(), results.model.ma_order
+    if test is None and results.model._time_series:
+        yield f"The data do not allow a test for autocorrelation beyond ma_order={order}."
+    if test is not None and test.pvalue < _AUTOCORRELATION_LEVEL:
+        yield (
+            f"The residuals are autocorrelated beyond ma_order={order} (Cumby-Huizinga p = "
+            f"{test.pvalue:.2g}). Standard errors may be too small, and lagged outcomes are not "
+            "valid instruments. Raise ma_order and lag them further."
+        )
+
+
+def _on_controls(results: Any) -> Iterator[str]:
+    names = results._controls_as_instruments
+    consequence = (
+        "The estimate and its sets, LM too, then hold only if those terms do not belong in the "
+        "equation. WeakIVRobust uses your instruments alone."
+    )
+    if names:
+        yield (
+            f"Lags or nonlinear functions of the controls {listed(names)} serve as instruments, "
+            f"beside yours. {consequence}"
+        )
+    with suppress(NotApplicableError):
+        if names is None and results._first_stage().is_weak:
+            yield (
+                "As your instruments are weak, lags or functions of the controls may be what "
+                f"identifies the coefficients. {consequence}"
+            )
+
+
+def _on_two_stage(results: Any) -> Iterator[str]:
+    params, bse = results._two_stage
+    names = np.array(results._names, dtype=object)
+    judged = results._endogenous if results._endogenous.any() else np.ones(len(names), dtype=bool)
+    # The gap to an efficient estimate varies less than the other estimate does (Hausman 1978).
+    critical = -special.ndtri(_GAP_LEVEL / 2 / judged.sum())
+    apart = judged & (np.abs(results.params - params) > critical * np.maximum(bse, results.bse))
+    if apart.any():
+        yield (
+            f"The estimate of {listed(names[apart])} is further from that of 2SLS than sampling "
+            "error explains. That speaks against a conditional mean of zero, which only this model "
+            "needs. Check the equation's form and timing, or use WeakIVRobust."
+        )
+    worse = judged & (results.bse > _LOSS * bse)
+    if worse.any():
+        yield (
+            f"The standard error of {listed(names[worse])} is well above that of 2SLS. The sample "
+            "is too small or the instruments too weak to learn a better instrument, or the model "
+            "is wrong."
+        )
