@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
-from statsmodels_oiv.inference.nonlinear_gmm import Minimum, minimise, one_step
+from statsmodels_oiv.inference.nonlinear_gmm import Minimum, SeparationError, minimise, one_step
 from statsmodels_oiv.inference.nonlinear_moments import MomentConditions, Residual, unidentified
 from statsmodels_oiv.instruments.engine import FittedInstrument
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -60,11 +59,15 @@ def with_fitted_instrument(
     """
     at_bound = None
     for columns, notes in _first_step_instruments(instrument, state, residual.values(start)):
-        with suppress(ConvergenceError):
+        try:
             fit = _refined(residual, build, one_step(residual, columns, start))
-            if not fit.minimum.solution.at_bound.any():
-                return replace(fit, notes=notes)
-            at_bound = at_bound or replace(fit, notes=notes)
+        except SeparationError:
+            raise
+        except ConvergenceError:
+            continue
+        if not fit.minimum.solution.at_bound.any():
+            return replace(fit, notes=notes)
+        at_bound = at_bound or replace(fit, notes=notes)
     return at_bound
 
 

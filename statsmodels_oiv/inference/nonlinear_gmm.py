@@ -19,6 +19,18 @@ _MOST_STEPS = 300
 _MOST_RESCALINGS = 30
 # Residuals this small, relative to the terms of which they are the difference, are rounding error.
 _EXACT_FIT = 1e-13
+# A Newton step towards an exponential asymptote changes the slope by 63%.
+_MOST_BEND = 0.5
+# The squared residuals of some rows, relative to the average, below which they are fitted exactly.
+_SEPARATED = 1e-6
+_REMEDY = (
+    "Try other starting values, bounds, or stronger instruments. The model's own weak_iv_test and "
+    "conf_set need no estimate."
+)
+
+
+class SeparationError(ConvergenceError):
+    """Some rows are fitted exactly in the limit, which no other instrument can mend."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,25 +71,21 @@ def minimise(conditions: MomentConditions, start: FloatArray, whitener: FloatArr
     moments, differentiate = linearise(solution.params)
     jacobian = differentiate()
     place = ", ".join(f"{n}={v:.6g}" for n, v in zip(residual.names, solution.params, strict=True))
-    remedy = (
-        "Try other starting values, bounds, or stronger instruments. The model's own weak_iv_test "
-        "and conf_set need no estimate."
-    )
     if not np.isfinite(np.sum(jacobian**2)):
-        raise ConvergenceError(f"The derivatives of the residual overflow at {place}. {remedy}")
+        raise ConvergenceError(f"The derivatives of the residual overflow at {place}. {_REMEDY}")
     flat = unidentified(jacobian)
     if flat.any():
         names = ", ".join(repr(residual.names[i]) for i in np.flatnonzero(flat))
         raise ConvergenceError(
             f"The moments do not identify {names} at {place}: their Jacobian is singular there. "
             "If that is so everywhere, the residual is not a smooth function of each parameter "
-            f"separately, and the model must be rewritten. {remedy}"
+            f"separately, and the model must be rewritten. {_REMEDY}"
         )
     if not solution.converged:
         goal = "root" if conditions.count == len(start) else "minimum"
         raise ConvergenceError(
             f"The solver did not converge: it found no {goal} of the moment conditions, and "
-            f"stopped at {place}. {remedy}"
+            f"stopped at {place}. {_REMEDY}"
         )
     return Minimum(solution, whitener, moments, jacobian)
 
@@ -98,7 +106,37 @@ def one_step(residual: Residual, instrument: FloatArray, start: FloatArray) -> F
         change = np.log(scales / previous)
         if np.abs(change).max() < 1 and np.ptp(change) < 1e-7:
             break
-    return minimise(conditions, params, whitener).params
+    minimum = minimise(conditions, params, whitener)
+    _refuse_asymptote(conditions, minimum)
+    return minimum.params
+
+
+def _refuse_asymptote(conditions: MomentConditions, minimum: Minimum) -> None:
+    """Moments can vanish as a parameter runs off. The step that remains is then negligible in
+    standard errors, but it still changes the Jacobian."""
+    residual, jacobian = conditions.residual, minimum.jacobian
+    lengths = np.linalg.norm(jacobian, axis=0)
+    step = np.linalg.lstsq(jacobian / lengths, -minimum.moments, rcond=None)[0] / lengths
+    further, (lower, upper) = minimum.params + step, residual.bounds.T
+    if minimum.solution.at_bound.any() or (further < lower).any() or (further > upper).any():
+        return
+    moments, differentiate = conditions.weighted(further, minimum.whitener)
+    if not np.isfinite(moments).all():
+        return
+    running = np.linalg.norm(differentiate() - jacobian, axis=0) > _MOST_BEND * lengths
+    if not running.any():
+        return
+    names = ", ".join(repr(residual.names[i]) for i in np.flatnonzero(running))
+    problem = f"The fit goes on improving as {names} runs off to infinity, so there is no estimate."
+    errors = residual.values(minimum.params)
+    squares = errors**2 / np.mean(errors**2, axis=0)
+    moved = residual.score(minimum.params, errors, np.flatnonzero(running).tolist()) ** 2
+    if (np.einsum("ts,tsk->k", squares, moved) < _SEPARATED * moved.sum(axis=(0, 1))).any():
+        raise SeparationError(
+            f"{problem} The residuals of the rows that it affects tend to zero, as when a dummy "
+            "predicts the outcome perfectly. Drop that variable and those rows."
+        )
+    raise ConvergenceError(f"{problem} {_REMEDY}")
 
 
 def _scales(residual: Residual, params: FloatArray) -> FloatArray:

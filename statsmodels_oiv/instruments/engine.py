@@ -194,8 +194,9 @@ def _build(
         expectations.trimmed = 0.0
         banded = BandedFilter(parts.phi, expectations.timeline)
         persistence = _persistence(parts, banded)
+    n_weights = 0.0
     if others:
-        parts, stacked = combine(parts, others, banded, expectations.residual, expectations.scores)
+        parts, stacked, n_weights = combine(parts, others, banded, expectations.residual)
 
     size = parts.phi.shape[-1]
     wold = np.zeros((0, size, size)) if method == "chamberlain" else expectations.wold()[0]
@@ -209,7 +210,7 @@ def _build(
         parts.sweeps,
         persistence,
         fallback,
-        (wold.size + n_terms) / size,
+        (wold.size + n_terms) / size + n_weights,
     )
     return FittedInstrument(parts, banded, report, expectations.score_fits, stacked)
 

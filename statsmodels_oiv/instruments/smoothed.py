@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from statsmodels_oiv.instruments.scores import ScoreParts
+from statsmodels_oiv.instruments.squares import variance_target
 from statsmodels_oiv.instruments.trimming import trim_filter
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
@@ -17,6 +18,8 @@ from statsmodels_oiv.smoothers.protocol import Smoothed, Smoother, State, varian
 
 # The optimal coefficient exceeds 1 on some rows: only its mean log has to be negative.
 _LARGEST_COEFFICIENT = 1.1
+# For a higher order. At 1, a run of trimmed rows could have a unit root.
+_LARGEST_LOOP_GAIN = 0.9
 
 
 class SmoothedExpectations:
@@ -52,7 +55,7 @@ class SmoothedExpectations:
         moment_smoother: Smoother,
     ) -> None:
         self.residual, self.state, self.timeline = residual, state, state.timeline
-        self.scores, self.diverged = score, False
+        self.diverged = False
         self.parts = ScoreParts.split(score, state)
         self._score_smoother, self._moment_smoother = score_smoother, moment_smoother
         self._last: tuple[FloatArray, BandedFilter, FloatArray] | None = None
@@ -94,7 +97,7 @@ class SmoothedExpectations:
         floors = np.empty(size)
         fits = []
         for i in range(size):
-            squares = errors[:, i] ** 2
+            squares = variance_target(errors[:, i], self.state)
             fits.append(self._moment_smoother.smooth(squares, self.state, role="variance"))
             floors[i] = variance_floor(squares)
             variance[:, i, i] = np.maximum(fits[-1].values, floors[i])
@@ -135,7 +138,7 @@ class SmoothedExpectations:
         proposal: FloatArray = wold - divide_stacked(products, variance[:, None])
         trimmed = 0.0
         if self.ma_order > 1 or len(sigma) == 1:
-            limit = _LARGEST_COEFFICIENT if self.ma_order == 1 else 1.0
+            limit = _LARGEST_COEFFICIENT if self.ma_order == 1 else _LARGEST_LOOP_GAIN
             proposal, rows = trim_filter(proposal, wold, sigma, limit)
             trimmed = float(rows.mean())
         # The true filter minimises the conditional variance of u, so a step that raises it has
@@ -204,13 +207,23 @@ class SmoothedExpectations:
         return self._score_smoother.smooth(target, self.state, role="score", weights=weights)
 
     def _unknown_score(self, target: FloatArray, weights: FloatArray) -> Smoothed:
-        fit = self._smooth_score(target, weights)
-        if fit.n_terms > 1 or not self.state.current.size:
-            return fit
-        # A constant would identify nothing.
-        values = self.parts.project(target, self.state, weights)
-        n_terms = self.state.current.shape[1] + 1
-        return Smoothed(values, "linear (the smoother found none)", n_terms, self.state.current, ())
+        state = self.state
+        if not state.current.size:
+            return self._smooth_score(target, weights)
+        n_linear = state.current.shape[1] + 1
+        if getattr(self._score_smoother, "needs_linear_part", False):
+            line = self.parts.project(target, state, weights)
+            fit = self._smooth_score(target - line, weights)
+            if fit.n_terms > 1:
+                description = f"linear + {fit.description}"
+                return Smoothed(line + fit.values, description, n_linear + fit.n_terms - 1)
+        else:
+            fit = self._smooth_score(target, weights)
+            if fit.n_terms > 1:
+                return fit
+            # A constant would identify nothing.
+            line = self.parts.project(target, state, weights)
+        return Smoothed(line, "linear (the smoother found no more)", n_linear, state.current, ())
 
     def future(self, values: FloatArray, factor: float) -> FloatArray:
         columns = self.timeline.shift(values.reshape(len(values), -1), -1)

@@ -107,6 +107,11 @@ class KernelSmoother:
         if self.search_rows is not None:
             check_count("search_rows", self.search_rows, least=100)
 
+    @property
+    def needs_linear_part(self) -> bool:
+        """The paper's procedure has none."""
+        return not self.termwise
+
     def smooth(
         self, target: FloatArray, state: State, *, role: str, weights: FloatArray | None = None
     ) -> Smoothed:

@@ -43,6 +43,7 @@ class NeighbourSmoother:
 
     n_neighbours: int | None = None
     max_terms: int = 4
+    needs_linear_part = True
 
     def __post_init__(self) -> None:
         check_count("max_terms", self.max_terms)

@@ -84,7 +84,11 @@ class Smoothed:
 
 @runtime_checkable
 class Smoother(Protocol):
-    """An estimator of the expectation of a series given the state of its row."""
+    """An estimator of the expectation of a series given the state of its row.
+
+    If it has a true attribute ``needs_linear_part``, an endogenous regressor is first projected on
+    the row's instruments, and the smoother gets what is left.
+    """
 
     def smooth(
         self, target: FloatArray, state: State, *, role: str, weights: FloatArray | None = None

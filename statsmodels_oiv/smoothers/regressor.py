@@ -39,6 +39,7 @@ class RegressorSmoother:
     regressor: Any
     _: KW_ONLY
     n_folds: int = 5
+    needs_linear_part = True
 
     def __post_init__(self) -> None:
         methods = (getattr(self.regressor, name, None) for name in ("fit", "predict"))

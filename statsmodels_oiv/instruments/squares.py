@@ -1,0 +1,33 @@
+"""The target of a regression for the conditional variance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from statsmodels_oiv.numerics import least_squares as ls
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.smoothers.protocol import State
+
+# The squares' mean absolute deviation must fall to this share. Continuous errors leave it near 1.
+_MOST_LEFT = 0.7
+_ROWS_PER_TERM = 10
+
+
+def variance_target(errors: FloatArray, state: State) -> FloatArray:
+    """The squared `errors`, less their regression on the errors if that accounts for most of them.
+
+    With a binary outcome ``e**2 = p * (1 - p) + (1 - 2 * p) * e``, and rare counts are similar. A
+    variance fitted to such squares is correlated with the errors, which biases the estimate. The
+    last term has a conditional mean of zero, so it can go.
+    """
+    squares = errors**2
+    size = state.current.shape[1] + 1
+    if state.ma_order or state.nobs < _ROWS_PER_TERM * 2 * size:
+        return squares
+    basis = np.column_stack([np.ones(state.nobs), state.current])
+    terms = np.hstack([basis, basis * errors[:, None]])
+    coefficients = ls.least_squares(terms, squares)
+    left = np.abs(squares - terms @ coefficients).sum()
+    if not left < _MOST_LEFT * np.abs(ls.residualize(squares, basis)).sum():
+        return squares
+    return np.maximum(squares - terms[:, size:] @ coefficients[size:], 0.0)
