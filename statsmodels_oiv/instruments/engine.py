@@ -15,10 +15,10 @@ from statsmodels_oiv.instruments.combined import combine
 from statsmodels_oiv.instruments.instrument import Instrument
 from statsmodels_oiv.instruments.smoothed import SmoothedExpectations
 from statsmodels_oiv.instruments.solved import solved
+from statsmodels_oiv.instruments.stability import persistence_of, swells_in_stretches
 from statsmodels_oiv.instruments.termwise import TermwiseExpectations
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
-from statsmodels_oiv.numerics.wold import spectral_radius
 from statsmodels_oiv.smoothers.protocol import Smoothed, Smoother, State
 
 TITLES = {
@@ -182,8 +182,8 @@ def _build(
         title = TITLES["chamberlain"]
 
     banded = BandedFilter(parts.phi, expectations.timeline)
-    persistence = _persistence(parts, banded)
-    if expectations.diverged or not persistence < 1:
+    persistence = persistence_of(parts, banded)
+    if expectations.diverged or not persistence < 1 or swells_in_stretches(parts, expectations):
         title = "weighted Hansen"
         fallback = (
             "The estimated time-varying filter was unstable, so Hansen's constant filter is used, "
@@ -193,7 +193,7 @@ def _build(
         parts = replace(solved(expectations, max_sweeps=0), sweeps=parts.sweeps)
         expectations.trimmed = 0.0
         banded = BandedFilter(parts.phi, expectations.timeline)
-        persistence = _persistence(parts, banded)
+        persistence = persistence_of(parts, banded)
     n_weights = 0.0
     if others:
         parts, stacked, n_weights = combine(parts, others, banded, expectations.residual)
@@ -213,9 +213,3 @@ def _build(
         (wold.size + n_terms) / size + n_weights,
     )
     return FittedInstrument(parts, banded, report, expectations.score_fits, stacked)
-
-
-def _persistence(parts: Instrument, banded: BandedFilter) -> float:
-    if parts.phi.shape[1] and np.all(parts.phi == parts.phi[0]):
-        return spectral_radius(parts.phi[0])
-    return banded.persistence()

@@ -94,7 +94,8 @@ class NonlinearIdentification(RobustInference):
         try:
             if estimate.fitted is not None and estimate.fitted.stacked is not None:
                 stacked = np.ascontiguousarray(estimate.fitted.stacked)
-                conditions = replace(conditions, instrument=stacked, covariance=choice.scores)
+                plain = replace(choice.scores, n_fitted=0.0)
+                conditions = replace(conditions, instrument=stacked, covariance=plain)
                 start = self.params
                 if conditions.count == len(start):
                     return "The combined instruments nearly coincide, so there is nothing to test."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -159,7 +160,10 @@ class FilteredIVResults(LinearIVResults):
         everything = np.ones(len(self._names), dtype=bool)
         instruments = stacked[:, 0] * estimate.scale
         problem = LinearProblem(estimate.endog, estimate.regressors, everything, instruments)
-        return Reduction(problem, self._covariance).overidentification(self.params)
+        # The allowance for a fitted instrument would make a test that rejects too seldom worse.
+        return Reduction(problem, replace(self._covariance, n_fitted=0.0)).overidentification(
+            self.params
+        )
 
     def overid_test(self) -> HypothesisTest:
         """Hansen's J test of the user's instruments; with ``combine=True``, of those combined.
