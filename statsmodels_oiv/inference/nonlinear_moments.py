@@ -101,8 +101,8 @@ class MomentConditions:
             raise NotApplicableError(
                 f"The estimated covariance of the {self.count} moment conditions is not positive "
                 "definite. That happens with the uniform kernel or two-way clusters, with too few "
-                "rows or clusters, and when one equation repeats others. Use the Bartlett kernel, "
-                "one-way clusters, or fewer instruments or equations."
+                "rows or clusters, with a dummy for one row, and when one equation repeats others. "
+                "Use the Bartlett kernel, one-way clusters, or fewer instruments or equations."
             )
         return whitener
 

@@ -16,6 +16,7 @@ _AUTOCORRELATION_LEVEL = 0.05
 _GAP_LEVEL = 0.01
 # The ratio of our standard error to that of 2SLS, beyond which sampling error is no explanation.
 _LOSS = 1.5
+_GAIN = 1 / _LOSS
 
 
 def instrument_notes(results: Any) -> Iterator[str]:
@@ -54,12 +55,17 @@ def _on_controls(results: Any) -> Iterator[str]:
             f"Lags or nonlinear functions of the controls {listed(names)} serve as instruments, "
             f"beside yours. {consequence}"
         )
+    if names is None and _gains_much(results):
+        yield f"Lags or functions of the controls may serve as instruments too. {consequence}"
+
+
+def _gains_much(results: Any) -> bool:
+    """Whether the precision may come from more than the user's instruments."""
+    if (results.bse < _GAIN * results._two_stage[1])[results._endogenous].any():
+        return True
     with suppress(NotApplicableError):
-        if names is None and results._first_stage().is_weak:
-            yield (
-                "As your instruments are weak, lags or functions of the controls may be what "
-                f"identifies the coefficients. {consequence}"
-            )
+        return bool(results._first_stage().is_weak)
+    return False
 
 
 def _on_two_stage(results: Any) -> Iterator[str]:

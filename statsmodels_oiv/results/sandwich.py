@@ -11,10 +11,12 @@ from statsmodels_oiv.numerics.covariance import ScoreCovariance
 
 # Relative to the largest: an eigenvalue further below zero than this is not rounding error.
 _NEGATIVE = 1e-9
-_CLIPPED = (
+# Relative to the largest: a smaller singular value is that of a row that a dummy fits exactly.
+_NEGLIGIBLE = 1e-10
+_REPAIRED = (
     "The two-way clustered covariance was not positive definite, as happens with few clusters or "
-    "with dummies for them, so its negative eigenvalues were set to zero (Cameron, Gelbach and "
-    "Miller 2011). The standard errors of such dummies, and of the constant, mean little."
+    "with dummies for them. Its negative eigenvalues were set to zero, and the variances that were "
+    "positive kept. Standard errors and tests of such dummies, and of the constant, are invalid."
 )
 
 
@@ -44,17 +46,26 @@ def sandwich(influence: FloatArray, scores: ScoreCovariance) -> Covariance:
 
 
 def _two_way(influence: FloatArray, scores: ScoreCovariance) -> Covariance:
+    """Cameron, Gelbach and Miller's (2011) estimate, and their repair if it is indefinite."""
     count = influence.shape[1]
     matrix = scores.of_sum(influence, n_params=count)
-    # Eigenvalues relative to White's covariance depend on no units or origins.
-    basis, factor = np.linalg.qr(influence)
-    values, axes = np.linalg.eigh(scores.of_sum(basis, n_params=count))
-    if values[0] >= -_NEGATIVE or not factor.any():
+    lengths = np.linalg.norm(influence, axis=0)
+    if not lengths.any():
         return Covariance(matrix)
+    # Eigenvalues relative to White's covariance depend on no units or origins.
+    basis, sizes, turn = np.linalg.svd(influence / np.where(lengths, lengths, 1), False)
+    real = sizes > _NEGLIGIBLE * sizes[0]
+    values, axes = np.linalg.eigh(scores.of_sum(basis[:, real], n_params=count))
+    if values[0] >= -_NEGATIVE:
+        return Covariance(matrix)
+    factor = sizes[real, None] * turn[real] * lengths
     root = np.sqrt(np.maximum(values, 0))[:, None] * axes.T @ factor
-    if (np.sum(root**2, axis=0) <= _NEGATIVE * np.sum(factor**2, axis=0)).any():
+    variances, raw = np.sum(root**2, axis=0), matrix.diagonal()
+    if (variances < _NEGATIVE * lengths**2).any():
         raise ValueError(
             "The two-way clustered covariance is not positive definite in this sample, and leaves "
             "a coefficient with no variance. Cluster on one dimension."
         )
-    return Covariance(root.T @ root, (_CLIPPED,))
+    # The repair alone would raise the slopes' variances too, although nothing is wrong with them.
+    root[:, raw > 0] *= np.sqrt(raw[raw > 0] / variances[raw > 0])
+    return Covariance(root.T @ root, (_REPAIRED,))

@@ -45,17 +45,8 @@ def check_shifted_columns(frame: pd.DataFrame) -> None:
     """
     if not frame.size or isinstance(frame.index, pd.RangeIndex) or any(frame.index.names):
         return
-    if _holds_data(frame):
-        message = (
-            "The index has no name and holds numbers that do not look like row labels. read_csv "
-            "gives that when numbers have unquoted decimal commas or thousands separators, and "
-            "then the columns hold pieces of the wrong numbers. Save the file with another "
-            "separator. If the data are right, use reset_index(drop=True)."
-        )
-        numbers = frame.select_dtypes("number")
-        if frame.index.nlevels > 1 and not numbers.fillna(0).mod(1).any(axis=None):
-            raise ValueError(message)
-        warn(message)
+    if len(frame) >= _LEAST_ROWS and _is_scattered(frame.index.get_level_values(-1)):
+        _check_split_numbers(frame)
     last = frame.columns[-1]
     if not str(last).startswith("Unnamed") and frame.iloc[:, -1].isna().all():
         warn(
@@ -65,15 +56,35 @@ def check_shifted_columns(frame: pd.DataFrame) -> None:
         )
 
 
-def _holds_data(frame: pd.DataFrame) -> bool:
-    """Whether the index is of whole numbers, and unlike those of stacked or resampled frames."""
+def _is_scattered(labels: pd.Index) -> bool:
+    """Whether `labels` are whole numbers that neither count the rows nor mark blocks of them."""
+    if labels.dtype.kind not in "iu" or labels.hasnans:
+        return False
+    steps = np.diff(labels.to_numpy())
+    return np.mean(steps == 1) < 0.5 and not 1 < np.count_nonzero(steps) + 1 == labels.nunique()
+
+
+def _check_split_numbers(frame: pd.DataFrame) -> None:
+    """Decimal commas leave only whole numbers; a thousands separator leaves few distinct labels."""
+    message = (
+        "The index has no name and holds numbers that do not look like row labels. read_csv gives "
+        "that when numbers have unquoted decimal commas or thousands separators, and then the "
+        "columns hold pieces of the wrong numbers. Save the file with another separator. If the "
+        "data are right, use reset_index(drop=True)."
+    )
     index = frame.index
-    levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    if len(index) < _LEAST_ROWS or any(level.dtype.kind not in "iu" for level in levels):
+    is_whole = not frame.select_dtypes("floating").fillna(0).mod(1).any(axis=None)
+    is_split = index.nlevels > 1 and is_whole
+    if is_split and _are_decimal_digits(frame.iloc[:, -1]):
+        raise ValueError(message)
+    is_stacked = index.get_level_values(0).is_monotonic_increasing
+    if (is_split and not is_stacked) or _ROWS_PER_LABEL * index.nunique() <= len(index):
+        warn(message)
+
+
+def _are_decimal_digits(column: pd.Series) -> bool:
+    """Whether the numbers spread evenly from 0 to just below 100, 1000, ..."""
+    if column.dtype.kind not in "iuf" or not column.max() > 10:
         return False
-    if any(np.mean(np.diff(level) == 1) > 0.5 for level in levels):
-        return False
-    if index.nlevels > 1:
-        return not (index.is_unique and index.is_monotonic_increasing)
-    is_grouped = index.is_monotonic_increasing and index[0] < index[-1]
-    return not is_grouped and _ROWS_PER_LABEL * index.nunique() <= len(index)
+    shares = column / 10 ** np.ceil(np.log10(column.max() + 1.0))
+    return bool(0 <= shares.min() < 0.2 and shares.max() > 0.8 and 0.3 < shares.mean() < 0.7)

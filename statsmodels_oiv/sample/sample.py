@@ -103,7 +103,7 @@ class Sample:
             columns = np.r_[useful, size : len(errors)]
             coords, errors, instrument = coords[:, columns], errors[columns], instrument[:, useful]
             instrument_names = [instrument_names[i] for i in useful]
-        for doubt in _doubts(coords[:, -len(spanned) :], spanned, names):
+        for doubt in _doubts(coords, spanned, (endog_name, exog_names, instrument_names)):
             notes.append(doubt)
             warn(doubt)
         arrays = endog, exog, instrument, weights
@@ -189,6 +189,7 @@ def _doubts(
 ) -> Iterator[str]:
     """Likely mistakes in which of the regressors and the dependent variable are `spanned`."""
     endog_name, exog_names, instrument_names = names
+    offered, coords = coords[:, : -len(spanned)], coords[:, -len(spanned) :]
     endogenous = np.flatnonzero(~spanned[:-1])
     varies = np.asarray(coords[1:].any(axis=0))
     # A ready-made instrument, such as the optimal one, has a column named after each regressor.
@@ -205,9 +206,12 @@ def _doubts(
             "instruments, so they are correlated with its error. Is it among them?"
         )
     # Columns that are merely numbered share their names by accident.
+    if is_ready_made:
+        # Only the same values in another order, which have the same length, are suspect then.
+        ours, theirs = (np.linalg.norm(part[:, endogenous], axis=0) for part in (coords, offered))
+        endogenous = endogenous[np.isclose(ours, theirs, rtol=1e-10, atol=0)]
     named = (exog_names[i] for i in endogenous if isinstance(exog_names[i], str))
-    unlike = [name for name in named if name in instrument_names]
-    if unlike and not is_ready_made:
+    if unlike := [name for name in named if name in instrument_names]:
         yield (
             f"{listed(unlike)} is a column of both exog and instrument, but with different values, "
             "so it is treated as endogenous. Check that the rows of the two are in one order."

@@ -142,8 +142,8 @@ def _warn_of_skips(
         before, after = labels[dated][skips.argmax() :][:2]
         warn(
             f"The {what} skips periods in {skips.sum()} place(s), first between {before} and "
-            f"{after}. Rows are taken to be consecutive periods. Insert blank rows with asfreq() "
-            'and use missing="drop", or label the stretches with segments=.'
+            f"{after}. Rows are taken to be consecutive periods. Insert blank rows, as asfreq() "
+            'does for an index, and use missing="drop"; or label the stretches with segments=.'
         )
 
 

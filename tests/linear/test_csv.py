@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -60,6 +61,9 @@ def test_unquoted_commas_are_noticed(data):
     commas = "".join(f"{a:.2f},{b:.2f},{c:.2f}\n" for a, b, c in values).replace(".", ",")
     with pytest.raises(ValueError, match="unquoted decimal commas"):
         oiv.IV2SLS.from_formula("y ~ [x ~ z1]", read("y,x,z1\n" + commas))
+    dated = "".join(f"{1800 + i},{row}\n" for i, row in enumerate(commas.splitlines()))
+    with pytest.raises(ValueError, match="unquoted decimal commas"):
+        oiv.IV2SLS.from_formula("y ~ [x ~ z1]", read("year,y,x,z1\n" + dated))
     thousands = "".join(f"{1500 + a:,.1f},{b:.2f},{c:.2f}\n" for a, b, c in values)
     with pytest.warns(DataWarning, match="thousands separators"):
         oiv.IV2SLS.from_formula("y ~ [x ~ z1]", read("y,x,z1\n" + thousands))
@@ -73,6 +77,9 @@ def test_stacked_and_resampled_frames_are_not_taken_for_misread(data):
         pd.concat([data, data]).sample(frac=1, random_state=0),
         data.sample(frac=1, replace=True, random_state=0),
         data.loc[data.index.repeat(10)],
+        data.set_axis(np.repeat(np.arange(len(data)) * 7 % 31, 10)[: len(data)]),
+        pd.concat({2001: data[:50], 2002: data[50:]}).sort_values("z1"),
+        pd.concat({i: data.sample(50, random_state=i) for i in range(3)}),
     ):
         assert oiv.IV2SLS.from_formula("y ~ [x ~ z1]", frame).nobs == len(frame)
 

@@ -182,4 +182,21 @@ def test_two_way_clusters_with_dummies_for_one_way():
     values, axes = linalg.eigh(parts[0] + parts[1] - parts[2], white)
     back = white.to_numpy() @ axes
     assert values[0] < 0
-    np.testing.assert_allclose(results.cov_params(), back * values.clip(0) @ back.T, atol=1e-12)
+    clipped, raw = back * values.clip(0) @ back.T, np.diag(parts[0] + parts[1] - parts[2])
+    scale = np.sqrt(np.where(raw > 0, raw / np.diag(clipped), 1))
+    np.testing.assert_allclose(results.cov_params(), clipped * np.outer(scale, scale), atol=1e-12)
+    assert results.bse["x"] == pytest.approx(np.sqrt(raw[-1]))
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_oiv.exceptions.InferenceWarning")
+def test_two_way_clusters_with_a_dummy_for_one_row_ignore_the_row_order(data):
+    rows = np.arange(len(data))
+    data = data.assign(one=rows == 7, firm=rows % 8, year=rows // 8 % 6)
+    first, *others = (
+        oiv.IV2SLS.from_formula("y ~ one + C(year) + [x ~ z1]", data.sample(frac=1, random_state=i))
+        .fit("cluster", {"groups": ["firm", "year"]})
+        .cov_params()
+        for i in range(4)
+    )
+    for other in others:
+        np.testing.assert_allclose(other, first, atol=1e-10)

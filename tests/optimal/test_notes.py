@@ -32,7 +32,9 @@ def test_identification_by_the_controls_is_named():
     assert "functions of the controls 'w' serve as instruments" in text(results)
     results.remove_data()
     assert "the controls 'w'" in text(results)
-    assert "controls may be what identifies" in text(fit(data, smoother="knn"))
+    for strength in (0, 0.5):
+        local = fit(cross_section(strength=strength, curvature=1), smoother="knn")
+        assert "controls may serve as instruments" in text(local)
     for smoother in ("series", "knn"):
         assert "controls" not in text(fit(cross_section(), smoother=smoother))
 
@@ -74,3 +76,5 @@ def test_the_optimal_instrument_serves_2sls_without_a_warning():
     results = oiv.OptimalIV(endog, exog, instrument).fit()
     again = oiv.IV2SLS(endog, exog, results.optimal_instrument).fit()
     np.testing.assert_allclose(again.params, results.params)
+    with pytest.warns(oiv.DataWarning, match="in one order"):
+        oiv.IV2SLS(endog, exog, exog.assign(x=np.roll(exog["x"], 1)))
