@@ -16,7 +16,7 @@ import statsmodels_oiv as oiv
 from statsmodels_oiv.results.storage import FORMAT_VERSION
 from tests.linear.common import CROSS_SECTION, TIME_SERIES, make_data
 
-MODELS = [*CROSS_SECTION, *TIME_SERIES, "RiskIV"]
+MODELS = [*CROSS_SECTION, *TIME_SERIES, "RiskIV", "ConditionalGMM"]
 ENDS = (".pickle", ".small.pickle")
 NEW = {"g": ["a", "c"], "w": [0.5, -1.0], "x": [1.0, 2.0], "risk": [1.0, 2.0]}
 
@@ -28,6 +28,9 @@ def archive(version):
 def fit(name):
     data = make_data(60)[["y", "x", "w", "z1", "z2", "g"]]
     data.index = pd.date_range("2001", periods=60, freq="MS")
+    if name == "ConditionalGMM":
+        start = {"a": 0, "b": 1}
+        return oiv.ConditionalGMM.from_formula("y - a - b * x", data, "z1 + z2", start).fit()
     if name == "RiskIV":
         return oiv.RiskIV.from_formula("y ~ g + center(w)", data, variance="I(z1 ** 2)").fit()
     formula = "y ~ C(g, Sum) + center(w) + [x ~ z1 + z2 + lag(z1)]"
@@ -37,15 +40,17 @@ def fit(name):
 def figures(results):
     """What a user would ask of loaded results."""
     assert "coef" in str(results.summary())
-    values = {
-        "params": results.params,
-        "bse": results.bse,
-        "fvalue": results.fvalue,
-        "predict": results.predict(NEW),
-        "ar": results.conf_set(-1, method="ar").intervals,
-        "lm": results.weak_iv_test({-1: 1.0}).statistic,
-        "effective_f": results.first_stage().effective_f,
-    }
+    values = {"params": results.params, "bse": results.bse}
+    if isinstance(results.model, oiv.ConditionalGMM):
+        values["j"] = results.overid_test().statistic
+    else:
+        values |= {
+            "fvalue": results.fvalue,
+            "predict": results.predict(NEW),
+            "ar": results.conf_set(-1, method="ar").intervals,
+            "lm": results.weak_iv_test({-1: 1.0}).statistic,
+            "effective_f": results.first_stage().effective_f,
+        }
     return {key: np.asarray(value).tolist() for key, value in values.items()}
 
 
