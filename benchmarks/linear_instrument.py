@@ -1,26 +1,8 @@
 """RMSE and coverage of LinearOptimalIV with default settings, by simulation."""
 
-from dataclasses import dataclass
-
-from scipy.signal import lfilter
-
 import statsmodels_oiv as oiv
+from benchmarks.accuracy import simulate
 from statsmodels_oiv import studies
-
-
-@dataclass(frozen=True)
-class ManyInstruments(studies.LinearDesign):
-    """Fifteen persistent instruments of which three matter, and homoskedastic white errors."""
-
-    truth = property(lambda self: {"Intercept": 0.0, "x": 0.0})
-    ma_order = 1
-    instruments = tuple(f"z{i}" for i in range(15))
-
-    def _draw(self, nobs, rng):
-        z = lfilter([1], [1, -0.7], rng.standard_normal((15, nobs + 60)))[:, 60:]
-        error, noise = rng.standard_normal((2, nobs))
-        x = z[:3].sum(axis=0) / 2 + 0.6 * error + 0.8 * noise
-        return {"y": error, "x": x, **dict(zip(self.instruments, z, strict=True))}
 
 
 def two_period(**options):
@@ -29,7 +11,10 @@ def two_period(**options):
 
 CASES = {
     "homoskedastic, uncorrelated": (two_period(theta=0, heteroskedastic=False), 300),
-    "the same, 15 instruments": (ManyInstruments(), 300),
+    "the same, 15 instruments": (
+        studies.RoughVolatility(shape="constant", theta=0, n_instruments=15),
+        300,
+    ),
     "Table 3, theta = -0.3": (two_period(theta=-0.3), 500),
     "Table 3, theta = 0.9": (two_period(theta=0.9), 500),
     "MA(1) regressor": (studies.RedundantLags(ar=(), ma=(0.9,), theta=0.5, lam=0.9), 500),
@@ -43,16 +28,8 @@ CASES = {
 
 def row(label, reps):
     design, nobs = CASES[label]
-    two_stage = design.estimator(oiv.IV2SLS)
-    table = studies.monte_carlo(
-        design,
-        {"2SLS": lambda data: two_stage(data).params, "ours": oiv.LinearOptimalIV},
-        nobs=nobs,
-        reps=reps,
-        intervals=["wald", "lm"],
-        progress=False,
-    ).table
-    ours = table.loc["ours"]
+    table = simulate(design, nobs, reps, [oiv.LinearOptimalIV]).table
+    ours = table.loc["LinearOptimalIV"]
     cells = [f"{ours['rmse'] / table['rmse']['2SLS']:.2f}"]
     cells += [f"{100 * ours[f'coverage_{method}']:.1f}" for method in ("wald", "lm")]
     if not getattr(design, "strength", 1):
