@@ -54,7 +54,8 @@ class InstrumentReport:
     fallback : str or None
         Why a simpler instrument stands in for the one asked for.
     n_fitted : float
-        The effective number of parameters in the filter and the variance, for each equation.
+        The effective number of parameters in the filter, the variance and any further weights on
+        the moments, for each equation.
     """
 
     title: str

@@ -17,7 +17,7 @@ from statsmodels_oiv.numerics.wold import spectral_radius
 
 # A filter that is trimmed at fewer rows than this is seldom near instability for long.
 _SUSPECT_TRIMMING = 0.05
-# In standard errors. The instrument should beat Hansen's, so this is far beyond chance.
+# A ratio of standard errors. It should beat Hansen's, and seldom loses this much by chance.
 _MOST_LOSS = 2.0
 
 

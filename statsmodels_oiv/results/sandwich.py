@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
@@ -50,7 +51,7 @@ def _two_way(influence: FloatArray, scores: ScoreCovariance) -> Covariance:
     count = influence.shape[1]
     matrix = scores.of_sum(influence, n_params=count)
     lengths = np.linalg.norm(influence, axis=0)
-    if not lengths.any():
+    if not lengths.any() or not lapack.dpotrf(matrix)[1]:
         return Covariance(matrix)
     # Eigenvalues relative to White's covariance depend on no units or origins.
     basis, sizes, turn = np.linalg.svd(influence / np.where(lengths, lengths, 1), False)

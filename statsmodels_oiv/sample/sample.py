@@ -205,11 +205,11 @@ def _doubts(
             f"The dependent variable {str(endog_name)!r} is an exact linear combination of the "
             "instruments, so they are correlated with its error. Is it among them?"
         )
-    # Columns that are merely numbered share their names by accident.
     if is_ready_made:
         # Only the same values in another order, which have the same length, are suspect then.
         ours, theirs = (np.linalg.norm(part[:, endogenous], axis=0) for part in (coords, offered))
         endogenous = endogenous[np.isclose(ours, theirs, rtol=1e-10, atol=0)]
+    # Columns that are merely numbered share their names by accident.
     named = (exog_names[i] for i in endogenous if isinstance(exog_names[i], str))
     if unlike := [name for name in named if name in instrument_names]:
         yield (

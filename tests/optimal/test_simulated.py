@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import statsmodels_oiv as oiv
 from benchmarks.accuracy import ENDOGENEITY, HARD, NOTHING_TO_GAIN, TABLE_3, WEAK, bound, simulate
-from statsmodels_oiv.studies import TwoPeriodIV
+from statsmodels_oiv.studies import TwoPeriodIV, monte_carlo
 
 pytestmark = pytest.mark.slow
 REPS = 200
@@ -50,3 +51,19 @@ def test_no_harm(name):
 @pytest.mark.parametrize("name", WEAK)
 def test_the_lm_set_covers_without_identification(name):
     assert_coverage(simulate(*WEAK[name], REPS).table.loc["OptimalIV"], ["lm"])
+
+
+@pytest.mark.parametrize("theta", [-0.6, 0.3])
+def test_the_combination_covers(theta):
+    design = TwoPeriodIV(theta=theta, endogeneity=ENDOGENEITY)
+    estimators = {"combined": design.estimator(oiv.OptimalIV, combine=True)}
+    options = {"nobs": 500, "reps": REPS, "intervals": ("wald", "lm"), "progress": False}
+    assert_coverage(monte_carlo(design, estimators, **options).table.iloc[0], highest=0.97)
+
+
+@pytest.mark.parametrize("theta", [-0.6, 0.3])
+def test_the_note_on_a_gap_to_2sls_is_rare_if_the_model_is_right(theta):
+    design = TwoPeriodIV(theta=theta, endogeneity=ENDOGENEITY)
+    fits = (design.estimator(oiv.OptimalIV)(design.simulate(500, seed)) for seed in range(REPS))
+    alarms = sum("further from" in " ".join(str(fit.summary()).split()) for fit in fits)
+    assert alarms <= stats.binom.ppf(0.99, REPS, 0.01)
