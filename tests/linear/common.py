@@ -55,6 +55,11 @@ def arrays(data):
     return data["y"], data[["const", "w", "x"]], data[["const", "w", "z1", "z2"]]
 
 
+def line(params, data):
+    """A residual function. Stored results name it, so it stays in this module."""
+    return data[:, 0] - params[0] - params[1] * data[:, 1]
+
+
 def assert_same_fit(actual, expected, rtol=1e-8):
     assert actual.nobs == expected.nobs
     assert_allclose(actual.params, expected.params, rtol=rtol)

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 import statsmodels_oiv as oiv
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.results import storage
-from tests.linear import stored_results
 from tests.linear.common import FORMULA, arrays, assert_same_fit, make_data
+from tests.results import stored_results
 
 RICH = "y ~ C(g, Treatment('b')) + bs(w, df=3) + np.sqrt(k) + [x ~ z1 + lag(z2, 0)]"
 
@@ -103,7 +103,7 @@ def test_without_rows_a_pickle_needs_only_numpy_patsy_and_this_package(name):
 
 
 @pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
-@pytest.mark.parametrize("name", stored_results.MODELS)
+@pytest.mark.parametrize("name", stored_results.CASES)
 def test_results_stored_in_every_format_still_open(name, version):
     with zipfile.ZipFile(stored_results.archive(version)) as archive:
         expected = json.loads(archive.read(f"{name}.json"))
@@ -113,4 +113,6 @@ def test_results_stored_in_every_format_still_open(name, version):
             assert_allclose(value, expected[key], rtol=1e-6, err_msg=key)
     again = whole.get_robustcov_results(whole.cov_type, **whole.cov_kwds)
     assert_allclose(again.bse, expected["bse"], rtol=1e-6)
-    assert isinstance(whole.resid.index, pd.DatetimeIndex)
+    assert len(whole.resid) == whole.nobs
+    if name in stored_results.MODELS:
+        assert isinstance(whole.resid.index, pd.DatetimeIndex)

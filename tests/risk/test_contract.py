@@ -13,7 +13,7 @@ import statsmodels_oiv as oiv
 from statsmodels_oiv.exceptions import DataWarning, NotApplicableError
 from tests.linear.common import assert_same_fit, make_data
 from tests.linear.test_contract import REFUSED, VALUES
-from tests.linear.test_storage import without_clock
+from tests.results.test_storage import without_clock
 
 
 def returns(nobs=160):
