@@ -3,6 +3,8 @@
 import importlib
 import typing
 
+from statsmodels_oiv import _moved
+
 if typing.TYPE_CHECKING:
     from statsmodels_oiv.exceptions import (
         ConvergenceError,
@@ -20,7 +22,6 @@ if typing.TYPE_CHECKING:
     from statsmodels_oiv.models.linear_gmm import LinearGMM
     from statsmodels_oiv.models.linear_optimal import LinearOptimalIV
     from statsmodels_oiv.models.optimal import ApproxOptimalIV, HomoskedOptimalIV, OptimalIV
-    from statsmodels_oiv.models.risk import RiskIV
     from statsmodels_oiv.results.conditional_gmm import ConditionalGMMResults
     from statsmodels_oiv.results.first_stage import FirstStage
     from statsmodels_oiv.results.instrument_plots import plot_comparison
@@ -33,17 +34,20 @@ if typing.TYPE_CHECKING:
         LinearOptimalIVResults,
         OptimalIVResults,
     )
-    from statsmodels_oiv.results.risk import RiskIVResults
+    from statsmodels_oiv.risk.engle_ng import EngleNgVariance
+    from statsmodels_oiv.risk.kernel_variance import KernelVariance
+    from statsmodels_oiv.risk.model import RiskIV
+    from statsmodels_oiv.risk.results import RiskIVResults
     from statsmodels_oiv.smoothers import (
         KernelSmoother,
         NeighbourSmoother,
         RegressorSmoother,
         SeriesSmoother,
     )
-    from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
-    from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
 
 __version__ = "0.1.0"
+
+_moved.install()
 
 __all__ = [
     "IV2SLS",
@@ -102,7 +106,7 @@ _HOMES = {
     "models.linear_gmm": ["LinearGMM"],
     "models.linear_optimal": ["LinearOptimalIV"],
     "models.optimal": ["ApproxOptimalIV", "HomoskedOptimalIV", "OptimalIV"],
-    "models.risk": ["RiskIV"],
+    "risk.model": ["RiskIV"],
     "results.conditional_gmm": ["ConditionalGMMResults"],
     "results.first_stage": ["FirstStage"],
     "results.instrument_plots": ["plot_comparison"],
@@ -115,10 +119,10 @@ _HOMES = {
         "LinearOptimalIVResults",
         "OptimalIVResults",
     ],
-    "results.risk": ["RiskIVResults"],
+    "risk.results": ["RiskIVResults"],
     "smoothers": ["KernelSmoother", "NeighbourSmoother", "RegressorSmoother", "SeriesSmoother"],
-    "smoothers.engle_ng": ["EngleNgVariance"],
-    "smoothers.kernel_variance": ["KernelVariance"],
+    "risk.engle_ng": ["EngleNgVariance"],
+    "risk.kernel_variance": ["KernelVariance"],
 }
 _SUBMODULES = ["exceptions", "smoothers", "studies"]
 

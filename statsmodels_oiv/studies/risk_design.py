@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import comb
 
-from statsmodels_oiv.models.risk import RiskIV
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.risk.model import RiskIV
 from statsmodels_oiv.sample.columns import check_choice
 from statsmodels_oiv.studies.design import Design
 from statsmodels_oiv.studies.processes import garch_variance, unit_shocks

@@ -16,10 +16,10 @@ from statsmodels.tsa.stattools import acf
 
 from statsmodels_oiv.exceptions import ConvergenceError, DataWarning, FallbackWarning
 from statsmodels_oiv.models.iv2sls import WeakIVRobust
-from statsmodels_oiv.models.risk import RiskIV
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
-from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
+from statsmodels_oiv.risk.engle_ng import EngleNgVariance
+from statsmodels_oiv.risk.kernel_variance import KernelVariance
+from statsmodels_oiv.risk.model import RiskIV
 from statsmodels_oiv.studies import risk_published as published
 from statsmodels_oiv.studies.risk_design import GarchInMean
 from statsmodels_oiv.studies.risk_kernel import kernel_table

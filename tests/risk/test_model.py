@@ -11,7 +11,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 
 from statsmodels_oiv import RiskIV
 from statsmodels_oiv.exceptions import DataWarning, FallbackWarning, NotApplicableError
-from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
+from statsmodels_oiv.risk.kernel_variance import KernelVariance
 from statsmodels_oiv.studies.risk_design import GarchInMean
 
 pytestmark = pytest.mark.filterwarnings("error::statsmodels_oiv.exceptions.DataWarning")

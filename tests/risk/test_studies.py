@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from statsmodels_oiv import RiskIV, WeakIVRobust
-from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
+from statsmodels_oiv.risk.kernel_variance import KernelVariance
 from statsmodels_oiv.studies import monte_carlo
 from statsmodels_oiv.studies.risk_design import GarchInMean
 from statsmodels_oiv.studies.risk_limit import WeakLimit

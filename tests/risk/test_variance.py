@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance, _Likelihood
-from statsmodels_oiv.smoothers.kernel_variance import KernelVariance, LagKernel
-from statsmodels_oiv.smoothers.variance import Shocks
+from statsmodels_oiv.risk.engle_ng import EngleNgVariance, _Likelihood
+from statsmodels_oiv.risk.kernel_variance import KernelVariance, LagKernel
+from statsmodels_oiv.risk.variance import Shocks
 
 
 def simulate(nobs, seed, update):

@@ -9,6 +9,7 @@ import numpy as np
 from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.risk.variance import Shocks, VarianceFit
 from statsmodels_oiv.smoothers.lagged import LaggedState
 from statsmodels_oiv.smoothers.nadaraya_watson import (
     MOST_QUIET_ROWS,
@@ -16,7 +17,6 @@ from statsmodels_oiv.smoothers.nadaraya_watson import (
     nadaraya_watson,
 )
 from statsmodels_oiv.smoothers.protocol import State
-from statsmodels_oiv.smoothers.variance import Shocks, VarianceFit
 
 # The constants c of the bandwidth c s n^(-1 / (4 + p)). The means in Perron's Table 5 stop at 2.
 _CONSTANTS = np.geomspace(0.25, 2.0, 10)

@@ -11,35 +11,35 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.exceptions import FallbackWarning
-from statsmodels_oiv.instruments.risk import (
-    MEANS,
-    ConditionalMean,
-    RiskTerms,
-    risk_pairs,
-    risk_terms,
-)
 from statsmodels_oiv.models.base import LinearIVModel
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.least_squares import residualize
-from statsmodels_oiv.results.risk import RiskIVResults, RiskReport
-from statsmodels_oiv.sample.arrays import sample_from_arrays
-from statsmodels_oiv.sample.columns import as_column, as_columns, check_choice, listed, warn
-from statsmodels_oiv.sample.design import caller_namespace, restricted, sample_from_formula
-from statsmodels_oiv.sample.factors import evaluate
-from statsmodels_oiv.sample.formula import parse_formula
-from statsmodels_oiv.sample.returns import (
+from statsmodels_oiv.risk.checks import (
     check_length,
     level_note,
     look_ahead_note,
     mean_note,
     serial_note,
 )
-from statsmodels_oiv.sample.risk import on_fewer_rows, with_risk_terms, without_intercept
+from statsmodels_oiv.risk.engle_ng import EngleNgVariance
+from statsmodels_oiv.risk.kernel_variance import KernelVariance
+from statsmodels_oiv.risk.results import RiskIVResults, RiskReport
+from statsmodels_oiv.risk.sample import on_fewer_rows, with_risk_terms, without_intercept
+from statsmodels_oiv.risk.terms import (
+    MEANS,
+    ConditionalMean,
+    RiskTerms,
+    risk_pairs,
+    risk_terms,
+)
+from statsmodels_oiv.risk.variance import VarianceEstimator
+from statsmodels_oiv.sample.arrays import sample_from_arrays
+from statsmodels_oiv.sample.columns import as_column, as_columns, check_choice, listed, warn
+from statsmodels_oiv.sample.design import caller_namespace, restricted, sample_from_formula
+from statsmodels_oiv.sample.factors import evaluate
+from statsmodels_oiv.sample.formula import parse_formula
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample
-from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
-from statsmodels_oiv.smoothers.kernel_variance import KernelVariance
-from statsmodels_oiv.smoothers.variance import VarianceEstimator
 
 _ESTIMATORS: dict[str, VarianceEstimator] = {
     "engle-ng": EngleNgVariance(),

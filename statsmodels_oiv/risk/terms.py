@@ -11,8 +11,8 @@ import numpy as np
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.least_squares import least_squares, residualize
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.smoothers.kernel_variance import LagKernel
-from statsmodels_oiv.smoothers.variance import Shocks, VarianceEstimator, VarianceFit
+from statsmodels_oiv.risk.kernel_variance import LagKernel
+from statsmodels_oiv.risk.variance import Shocks, VarianceEstimator, VarianceFit
 
 MEANS = ("kernel", "ar", "linear")
 _MOST_AR_LAGS = 12

@@ -21,7 +21,7 @@ from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.smoothers.variance import Shocks, VarianceFit
+from statsmodels_oiv.risk.variance import Shocks, VarianceFit
 
 _MOST_BINS, _MOST_LAGS = 20, 10
 _LEAST_CONSTANT = 1e-4

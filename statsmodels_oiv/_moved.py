@@ -1,0 +1,49 @@
+"""Keeps the module paths of earlier releases importing, and so their pickles loading."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# A former module, and the modules that now hold its names.
+MOVED: dict[str, tuple[str, ...]] = {
+    "models": (),
+    "models.risk": ("risk.model",),
+    "results.risk": ("risk.results",),
+    "instruments.risk": ("risk.terms",),
+    "sample.risk": ("risk.sample",),
+    "sample.returns": ("risk.checks",),
+    "results.garch_in_mean": ("risk.garch_in_mean",),
+    "smoothers.variance": ("risk.variance",),
+    "smoothers.engle_ng": ("risk.engle_ng",),
+    "smoothers.kernel_variance": ("risk.kernel_variance",),
+}
+
+
+class _StandIns:
+    """An import hook that makes an empty module, which looks its names up in their new homes."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, former = name.partition(".")
+        if package != __package__ or former not in MOVED:
+            return None
+        return ModuleSpec(name, self, is_package=not MOVED[former])  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        def find(name: str) -> Any:
+            for home in MOVED[module.__name__.partition(".")[2]]:
+                names = vars(import_module(f"{__package__}.{home}"))
+                if name in names and not name.startswith("__"):
+                    return names[name]
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+        module.__getattr__ = find  # type: ignore[method-assign]
+
+
+def install() -> None:
+    """Add the hook, after Python's own, so that other imports never reach it."""
+    sys.meta_path.append(_StandIns())

@@ -1,0 +1,1 @@
+"""The price of risk: a return regressed on its conditional variance."""
