@@ -16,13 +16,13 @@ if typing.TYPE_CHECKING:
     from statsmodels_oiv.inference.confidence_set import ConfidenceSet
     from statsmodels_oiv.inference.hypothesis import HypothesisTest
     from statsmodels_oiv.models.comparison import compare_instruments
-    from statsmodels_oiv.models.conditional_gmm import ConditionalGMM
     from statsmodels_oiv.models.iv2sls import IV2SLS, WeakIVRobust
     from statsmodels_oiv.models.liml import LIML
     from statsmodels_oiv.models.linear_gmm import LinearGMM
     from statsmodels_oiv.models.linear_optimal import LinearOptimalIV
     from statsmodels_oiv.models.optimal import ApproxOptimalIV, HomoskedOptimalIV, OptimalIV
-    from statsmodels_oiv.results.conditional_gmm import ConditionalGMMResults
+    from statsmodels_oiv.nonlinear.model import ConditionalGMM
+    from statsmodels_oiv.nonlinear.results import ConditionalGMMResults
     from statsmodels_oiv.results.first_stage import FirstStage
     from statsmodels_oiv.results.instrument_plots import plot_comparison
     from statsmodels_oiv.results.k_class import LIMLResults
@@ -100,14 +100,14 @@ _HOMES = {
     "inference.confidence_set": ["ConfidenceSet"],
     "inference.hypothesis": ["HypothesisTest"],
     "models.comparison": ["compare_instruments"],
-    "models.conditional_gmm": ["ConditionalGMM"],
+    "nonlinear.model": ["ConditionalGMM"],
     "models.iv2sls": ["IV2SLS", "WeakIVRobust"],
     "models.liml": ["LIML"],
     "models.linear_gmm": ["LinearGMM"],
     "models.linear_optimal": ["LinearOptimalIV"],
     "models.optimal": ["ApproxOptimalIV", "HomoskedOptimalIV", "OptimalIV"],
     "risk.model": ["RiskIV"],
-    "results.conditional_gmm": ["ConditionalGMMResults"],
+    "nonlinear.results": ["ConditionalGMMResults"],
     "results.first_stage": ["FirstStage"],
     "results.instrument_plots": ["plot_comparison"],
     "results.k_class": ["LIMLResults"],

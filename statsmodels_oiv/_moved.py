@@ -18,6 +18,23 @@ MOVED: dict[str, tuple[str, ...]] = {
     "smoothers.variance": ("risk.variance",),
     "smoothers.engle_ng": ("risk.engle_ng",),
     "smoothers.kernel_variance": ("risk.kernel_variance",),
+    "models.conditional_gmm": ("nonlinear.model",),
+    "models.nonlinear_steps": ("nonlinear.steps",),
+    "models.inherited_gmm": ("nonlinear.inherited",),
+    "results.conditional_gmm": ("nonlinear.results",),
+    "results.nonlinear_summary": ("nonlinear.summary",),
+    "results.nonlinear_robust": ("nonlinear.robust",),
+    "results.nonlinear_identification": ("nonlinear.specification",),
+    "inference.nonlinear_fitted": ("nonlinear.estimate",),
+    "results.nonlinear_estimate": ("nonlinear.influence",),
+    "inference.nonlinear_gmm": ("nonlinear.gmm",),
+    "inference.nonlinear_moments": ("nonlinear.moments",),
+    "inference.nonlinear_sets": ("nonlinear.sets",),
+    "inference.nonlinear_tests": ("nonlinear.weak_tests",),
+    "sample.nonlinear": ("nonlinear.inputs",),
+    "sample.residual": ("nonlinear.residual",),
+    "sample.expressions": ("nonlinear.expressions",),
+    "sample.parameters": ("nonlinear.parameters",),
 }
 
 

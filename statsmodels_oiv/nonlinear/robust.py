@@ -11,12 +11,12 @@ from typing import Any
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
-from statsmodels_oiv.inference.nonlinear_sets import ParameterSearch
-from statsmodels_oiv.inference.nonlinear_tests import RobustTests
+from statsmodels_oiv.nonlinear.parameters import parse_range
+from statsmodels_oiv.nonlinear.sets import ParameterSearch
+from statsmodels_oiv.nonlinear.weak_tests import RobustTests
 from statsmodels_oiv.results.identification import IdentificationMixin
 from statsmodels_oiv.results.wald import check_alpha
 from statsmodels_oiv.sample.columns import check_choice
-from statsmodels_oiv.sample.parameters import parse_range
 
 
 class RobustInference(IdentificationMixin):

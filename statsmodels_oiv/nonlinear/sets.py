@@ -14,7 +14,7 @@ from scipy import optimize, special
 
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
-from statsmodels_oiv.inference.nonlinear_tests import LABELS, Profile, RobustTests
+from statsmodels_oiv.nonlinear.weak_tests import LABELS, Profile, RobustTests
 
 # The default range reaches this many standard errors to either side of the estimate.
 _REACH = 20.0

@@ -8,9 +8,9 @@ import numpy as np
 from statsmodels.sandbox.regression import gmm
 
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.nonlinear.inputs import NonlinearSample
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.wald import refusal
-from statsmodels_oiv.sample.nonlinear import NonlinearSample
 
 _BY_FIT = (
     "{} does not apply: fit() chooses the weights and the solver. See its method and cov_type."

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
-from statsmodels_oiv.inference.nonlinear_gmm import Minimum, SeparationError, minimise, one_step
-from statsmodels_oiv.inference.nonlinear_moments import MomentConditions, Residual, unidentified
 from statsmodels_oiv.instruments.engine import FittedInstrument
+from statsmodels_oiv.nonlinear.gmm import Minimum, SeparationError, minimise, one_step
+from statsmodels_oiv.nonlinear.moments import MomentConditions, Residual, unidentified
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.smoothers.protocol import State

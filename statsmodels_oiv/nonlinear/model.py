@@ -16,19 +16,19 @@ from statsmodels_oiv.models.conditioning import (
     Conditioning,
     default_cov_type,
 )
-from statsmodels_oiv.models.nonlinear_steps import NonlinearSteps
-from statsmodels_oiv.results.conditional_gmm import (
-    ConditionalGMMResultsWrapper,
-)
-from statsmodels_oiv.results.storage import Versioned
-from statsmodels_oiv.sample.columns import check_choice
-from statsmodels_oiv.sample.design import caller_namespace
-from statsmodels_oiv.sample.nonlinear import (
+from statsmodels_oiv.nonlinear.inputs import (
     NonlinearSample,
     sample_from_expressions,
     sample_from_function,
 )
-from statsmodels_oiv.sample.parameters import parse_bounds, parse_names, parse_start
+from statsmodels_oiv.nonlinear.parameters import parse_bounds, parse_names, parse_start
+from statsmodels_oiv.nonlinear.results import (
+    ConditionalGMMResultsWrapper,
+)
+from statsmodels_oiv.nonlinear.steps import NonlinearSteps
+from statsmodels_oiv.results.storage import Versioned
+from statsmodels_oiv.sample.columns import check_choice
+from statsmodels_oiv.sample.design import caller_namespace
 
 
 class ConditionalGMM(Versioned, NonlinearSteps):

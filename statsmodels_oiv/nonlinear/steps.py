@@ -10,25 +10,29 @@ from typing import Any
 
 from statsmodels_oiv._compat import model_data
 from statsmodels_oiv.exceptions import FallbackWarning
-from statsmodels_oiv.inference.nonlinear_fitted import NonlinearFit, with_fitted_instrument
-from statsmodels_oiv.inference.nonlinear_gmm import iterated, one_step
-from statsmodels_oiv.inference.nonlinear_moments import MomentConditions
-from statsmodels_oiv.inference.nonlinear_tests import RobustTests
 from statsmodels_oiv.instruments.engine import build_instrument
 from statsmodels_oiv.models.conditioning import (
     allowing_for,
     default_cov_type,
     with_default_correction,
 )
-from statsmodels_oiv.models.inherited_gmm import InheritedGMM
-from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.bandwidths import filtered_maxlags, unfiltered_maxlags
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
-from statsmodels_oiv.results.conditional_gmm import (
+from statsmodels_oiv.nonlinear.estimate import NonlinearFit, with_fitted_instrument
+from statsmodels_oiv.nonlinear.gmm import iterated, one_step
+from statsmodels_oiv.nonlinear.inherited import InheritedGMM
+from statsmodels_oiv.nonlinear.inputs import (
+    NonlinearSample,
+)
+from statsmodels_oiv.nonlinear.moments import MomentConditions
+from statsmodels_oiv.nonlinear.parameters import parse_bounds, parse_start
+from statsmodels_oiv.nonlinear.results import (
     ConditionalGMMResults,
     ConditionalGMMResultsWrapper,
 )
-from statsmodels_oiv.results.nonlinear_robust import UnfittedInference
+from statsmodels_oiv.nonlinear.robust import UnfittedInference
+from statsmodels_oiv.nonlinear.weak_tests import RobustTests
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.bandwidths import filtered_maxlags, unfiltered_maxlags
+from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.sample.columns import warn
 from statsmodels_oiv.sample.covariance import (
     CovarianceChoice,
@@ -36,10 +40,6 @@ from statsmodels_oiv.sample.covariance import (
     narrowed_keywords,
     parse_covariance,
 )
-from statsmodels_oiv.sample.nonlinear import (
-    NonlinearSample,
-)
-from statsmodels_oiv.sample.parameters import parse_bounds, parse_start
 
 _NO_ROOT = (
     "The moment conditions of method={!r} have no root that the solver could reach from the first "

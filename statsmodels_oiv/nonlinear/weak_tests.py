@@ -10,7 +10,7 @@ import numpy as np
 
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
-from statsmodels_oiv.inference.nonlinear_moments import MomentConditions, inverse_root
+from statsmodels_oiv.nonlinear.moments import MomentConditions, inverse_root
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.solver import Linearisation, minimise_squares

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from statsmodels_oiv.inference.nonlinear_fitted import NonlinearFit
+from statsmodels_oiv.nonlinear.estimate import NonlinearFit
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.estimate import Estimate
 from statsmodels_oiv.results.sandwich import Covariance, sandwich

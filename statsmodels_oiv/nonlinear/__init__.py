@@ -1,0 +1,1 @@
+"""Nonlinear and multi-equation conditional moment restrictions."""
