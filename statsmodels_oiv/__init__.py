@@ -15,25 +15,29 @@ if typing.TYPE_CHECKING:
     )
     from statsmodels_oiv.inference.confidence_set import ConfidenceSet
     from statsmodels_oiv.inference.hypothesis import HypothesisTest
-    from statsmodels_oiv.models.comparison import compare_instruments
     from statsmodels_oiv.models.iv2sls import IV2SLS, WeakIVRobust
     from statsmodels_oiv.models.liml import LIML
     from statsmodels_oiv.models.linear_gmm import LinearGMM
-    from statsmodels_oiv.models.linear_optimal import LinearOptimalIV
-    from statsmodels_oiv.models.optimal import ApproxOptimalIV, HomoskedOptimalIV, OptimalIV
     from statsmodels_oiv.nonlinear.model import ConditionalGMM
     from statsmodels_oiv.nonlinear.results import ConditionalGMMResults
-    from statsmodels_oiv.results.first_stage import FirstStage
-    from statsmodels_oiv.results.instrument_plots import plot_comparison
-    from statsmodels_oiv.results.k_class import LIMLResults
-    from statsmodels_oiv.results.linear import IV2SLSResults, WeakIVRobustResults
-    from statsmodels_oiv.results.linear_gmm import LinearGMMResults
-    from statsmodels_oiv.results.optimal import (
+    from statsmodels_oiv.optimal.comparison import compare_instruments
+    from statsmodels_oiv.optimal.models import (
+        ApproxOptimalIV,
+        HomoskedOptimalIV,
+        LinearOptimalIV,
+        OptimalIV,
+    )
+    from statsmodels_oiv.optimal.plots import plot_comparison
+    from statsmodels_oiv.optimal.results import (
         ApproxOptimalIVResults,
         HomoskedOptimalIVResults,
         LinearOptimalIVResults,
         OptimalIVResults,
     )
+    from statsmodels_oiv.results.first_stage import FirstStage
+    from statsmodels_oiv.results.k_class import LIMLResults
+    from statsmodels_oiv.results.linear import IV2SLSResults, WeakIVRobustResults
+    from statsmodels_oiv.results.linear_gmm import LinearGMMResults
     from statsmodels_oiv.risk.engle_ng import EngleNgVariance
     from statsmodels_oiv.risk.kernel_variance import KernelVariance
     from statsmodels_oiv.risk.model import RiskIV
@@ -99,21 +103,20 @@ _HOMES = {
     ],
     "inference.confidence_set": ["ConfidenceSet"],
     "inference.hypothesis": ["HypothesisTest"],
-    "models.comparison": ["compare_instruments"],
+    "optimal.comparison": ["compare_instruments"],
     "nonlinear.model": ["ConditionalGMM"],
     "models.iv2sls": ["IV2SLS", "WeakIVRobust"],
     "models.liml": ["LIML"],
     "models.linear_gmm": ["LinearGMM"],
-    "models.linear_optimal": ["LinearOptimalIV"],
-    "models.optimal": ["ApproxOptimalIV", "HomoskedOptimalIV", "OptimalIV"],
+    "optimal.models": ["ApproxOptimalIV", "HomoskedOptimalIV", "LinearOptimalIV", "OptimalIV"],
     "risk.model": ["RiskIV"],
     "nonlinear.results": ["ConditionalGMMResults"],
     "results.first_stage": ["FirstStage"],
-    "results.instrument_plots": ["plot_comparison"],
+    "optimal.plots": ["plot_comparison"],
     "results.k_class": ["LIMLResults"],
     "results.linear": ["IV2SLSResults", "WeakIVRobustResults"],
     "results.linear_gmm": ["LinearGMMResults"],
-    "results.optimal": [
+    "optimal.results": [
         "ApproxOptimalIVResults",
         "HomoskedOptimalIVResults",
         "LinearOptimalIVResults",

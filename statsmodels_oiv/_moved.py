@@ -35,6 +35,15 @@ MOVED: dict[str, tuple[str, ...]] = {
     "sample.residual": ("nonlinear.residual",),
     "sample.expressions": ("nonlinear.expressions",),
     "sample.parameters": ("nonlinear.parameters",),
+    "models.optimal": ("optimal.models",),
+    "models.linear_optimal": ("optimal.models",),
+    "models.conditioning": ("optimal.options",),
+    "models.comparison": ("optimal.comparison",),
+    "results.filtered": ("optimal.estimate",),
+    "results.optimal": ("optimal.results",),
+    "results.instrument_notes": ("optimal.summary",),
+    "results.instrument_report": ("optimal.summary",),
+    "results.instrument_plots": ("optimal.plots",),
 }
 
 

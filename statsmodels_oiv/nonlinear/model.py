@@ -12,10 +12,6 @@ from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import TITLES
-from statsmodels_oiv.models.conditioning import (
-    Conditioning,
-    default_cov_type,
-)
 from statsmodels_oiv.nonlinear.inputs import (
     NonlinearSample,
     sample_from_expressions,
@@ -26,6 +22,10 @@ from statsmodels_oiv.nonlinear.results import (
     ConditionalGMMResultsWrapper,
 )
 from statsmodels_oiv.nonlinear.steps import NonlinearSteps
+from statsmodels_oiv.optimal.options import (
+    Conditioning,
+    default_cov_type,
+)
 from statsmodels_oiv.results.storage import Versioned
 from statsmodels_oiv.sample.columns import check_choice
 from statsmodels_oiv.sample.design import caller_namespace

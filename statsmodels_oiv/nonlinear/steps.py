@@ -11,11 +11,6 @@ from typing import Any
 from statsmodels_oiv._compat import model_data
 from statsmodels_oiv.exceptions import FallbackWarning
 from statsmodels_oiv.instruments.engine import build_instrument
-from statsmodels_oiv.models.conditioning import (
-    allowing_for,
-    default_cov_type,
-    with_default_correction,
-)
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit, with_fitted_instrument
 from statsmodels_oiv.nonlinear.gmm import iterated, one_step
 from statsmodels_oiv.nonlinear.inherited import InheritedGMM
@@ -33,6 +28,11 @@ from statsmodels_oiv.nonlinear.weak_tests import RobustTests
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.bandwidths import filtered_maxlags, unfiltered_maxlags
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.optimal.options import (
+    allowing_for,
+    default_cov_type,
+    with_default_correction,
+)
 from statsmodels_oiv.sample.columns import warn
 from statsmodels_oiv.sample.covariance import (
     CovarianceChoice,

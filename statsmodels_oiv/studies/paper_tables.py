@@ -12,8 +12,12 @@ import pandas as pd
 
 from statsmodels_oiv.models.iv2sls import IV2SLS
 from statsmodels_oiv.models.linear_gmm import LinearGMM
-from statsmodels_oiv.models.linear_optimal import LinearOptimalIV
-from statsmodels_oiv.models.optimal import ApproxOptimalIV, HomoskedOptimalIV, OptimalIV
+from statsmodels_oiv.optimal.models import (
+    ApproxOptimalIV,
+    HomoskedOptimalIV,
+    LinearOptimalIV,
+    OptimalIV,
+)
 from statsmodels_oiv.studies.efficiency import asymptotic_variance
 from statsmodels_oiv.studies.paper_designs import (
     HeatonOgaki,

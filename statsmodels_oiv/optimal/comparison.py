@@ -11,9 +11,13 @@ import pandas as pd
 from statsmodels_oiv.models.base import LinearIVModel
 from statsmodels_oiv.models.iv2sls import IV2SLS
 from statsmodels_oiv.models.linear_gmm import LinearGMM
-from statsmodels_oiv.models.linear_optimal import LinearOptimalIV
-from statsmodels_oiv.models.optimal import ApproxOptimalIV, HomoskedOptimalIV, OptimalIV
 from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.optimal.models import (
+    ApproxOptimalIV,
+    HomoskedOptimalIV,
+    LinearOptimalIV,
+    OptimalIV,
+)
 from statsmodels_oiv.results.wald import check_alpha
 from statsmodels_oiv.sample.columns import lists_its_options
 

@@ -1,0 +1,1 @@
+"""Linear models whose instrument is estimated."""
