@@ -15,9 +15,11 @@ if typing.TYPE_CHECKING:
     )
     from statsmodels_oiv.inference.confidence_set import ConfidenceSet
     from statsmodels_oiv.inference.hypothesis import HypothesisTest
-    from statsmodels_oiv.models.iv2sls import IV2SLS, WeakIVRobust
-    from statsmodels_oiv.models.liml import LIML
-    from statsmodels_oiv.models.linear_gmm import LinearGMM
+    from statsmodels_oiv.linear.first_stage import FirstStage
+    from statsmodels_oiv.linear.gmm import LinearGMM, LinearGMMResults
+    from statsmodels_oiv.linear.iv2sls import IV2SLS, WeakIVRobust
+    from statsmodels_oiv.linear.liml import LIML, LIMLResults
+    from statsmodels_oiv.linear.results import IV2SLSResults, WeakIVRobustResults
     from statsmodels_oiv.nonlinear.model import ConditionalGMM
     from statsmodels_oiv.nonlinear.results import ConditionalGMMResults
     from statsmodels_oiv.optimal.comparison import compare_instruments
@@ -34,10 +36,6 @@ if typing.TYPE_CHECKING:
         LinearOptimalIVResults,
         OptimalIVResults,
     )
-    from statsmodels_oiv.results.first_stage import FirstStage
-    from statsmodels_oiv.results.k_class import LIMLResults
-    from statsmodels_oiv.results.linear import IV2SLSResults, WeakIVRobustResults
-    from statsmodels_oiv.results.linear_gmm import LinearGMMResults
     from statsmodels_oiv.risk.engle_ng import EngleNgVariance
     from statsmodels_oiv.risk.kernel_variance import KernelVariance
     from statsmodels_oiv.risk.model import RiskIV
@@ -105,17 +103,15 @@ _HOMES = {
     "inference.hypothesis": ["HypothesisTest"],
     "optimal.comparison": ["compare_instruments"],
     "nonlinear.model": ["ConditionalGMM"],
-    "models.iv2sls": ["IV2SLS", "WeakIVRobust"],
-    "models.liml": ["LIML"],
-    "models.linear_gmm": ["LinearGMM"],
+    "linear.iv2sls": ["IV2SLS", "WeakIVRobust"],
+    "linear.liml": ["LIML", "LIMLResults"],
+    "linear.gmm": ["LinearGMM", "LinearGMMResults"],
     "optimal.models": ["ApproxOptimalIV", "HomoskedOptimalIV", "LinearOptimalIV", "OptimalIV"],
     "risk.model": ["RiskIV"],
     "nonlinear.results": ["ConditionalGMMResults"],
-    "results.first_stage": ["FirstStage"],
+    "linear.first_stage": ["FirstStage"],
     "optimal.plots": ["plot_comparison"],
-    "results.k_class": ["LIMLResults"],
-    "results.linear": ["IV2SLSResults", "WeakIVRobustResults"],
-    "results.linear_gmm": ["LinearGMMResults"],
+    "linear.results": ["IV2SLSResults", "WeakIVRobustResults"],
     "optimal.results": [
         "ApproxOptimalIVResults",
         "HomoskedOptimalIVResults",

@@ -44,6 +44,20 @@ MOVED: dict[str, tuple[str, ...]] = {
     "results.instrument_notes": ("optimal.summary",),
     "results.instrument_report": ("optimal.summary",),
     "results.instrument_plots": ("optimal.plots",),
+    "models.base": ("linear.model",),
+    "models.iv2sls": ("linear.iv2sls",),
+    "models.liml": ("linear.liml",),
+    "results.k_class": ("linear.liml",),
+    "models.linear_gmm": ("linear.gmm",),
+    "results.linear_gmm": ("linear.gmm",),
+    "results.estimate": ("linear.estimate",),
+    "results.linear": ("linear.results",),
+    "results.first_stage": ("linear.first_stage",),
+    "results.identification_plots": ("linear.plots",),
+    "results.report": ("linear.summary",),
+    "results.identification_summary": ("linear.summary",),
+    "results.identification": ("linear.identification",),
+    "results.inherited": ("linear.inherited",),
 }
 
 

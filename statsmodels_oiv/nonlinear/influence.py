@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.estimate import Estimate
 from statsmodels_oiv.results.sandwich import Covariance, sandwich
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 

@@ -15,12 +15,12 @@ from statsmodels.sandbox.regression.gmm import GMMResults
 
 from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
 from statsmodels_oiv.instruments.engine import InstrumentReport
+from statsmodels_oiv.linear.summary import tidy_frame
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit
 from statsmodels_oiv.nonlinear.influence import covariance_of, effective_instrument
 from statsmodels_oiv.nonlinear.specification import NonlinearIdentification
 from statsmodels_oiv.nonlinear.summary import summarise
 from statsmodels_oiv.optimal.summary import component_columns
-from statsmodels_oiv.results.report import tidy_frame
 from statsmodels_oiv.results.storage import Versioned
 from statsmodels_oiv.results.summary import IVSummary
 from statsmodels_oiv.results.wald import WaldTests, cluster_cautions, refusal

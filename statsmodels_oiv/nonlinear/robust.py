@@ -11,10 +11,10 @@ from typing import Any
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.linear.identification import IdentificationMixin
 from statsmodels_oiv.nonlinear.parameters import parse_range
 from statsmodels_oiv.nonlinear.sets import ParameterSearch
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests
-from statsmodels_oiv.results.identification import IdentificationMixin
 from statsmodels_oiv.results.wald import check_alpha
 from statsmodels_oiv.sample.columns import check_choice
 

@@ -12,13 +12,13 @@ from statsmodels_oiv.exceptions import ConvergenceError, NotApplicableError
 from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
+from statsmodels_oiv.linear.estimate import unfiltered_covariance
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit
 from statsmodels_oiv.nonlinear.gmm import minimise
 from statsmodels_oiv.nonlinear.influence import effective_instrument
 from statsmodels_oiv.nonlinear.robust import RobustInference
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.estimate import unfiltered_covariance
 from statsmodels_oiv.results.wald import refusal
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.linear.summary import check_alpha
 from statsmodels_oiv.optimal.summary import report_rows
-from statsmodels_oiv.results.report import check_alpha
 from statsmodels_oiv.results.summary import IVSummary, Table, coefficient_table, pairs_table
 
 

@@ -9,11 +9,11 @@ from scipy import linalg
 
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.instruments.engine import FittedInstrument
+from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.numerics.covariance import bartlett_weights, long_run_covariance
-from statsmodels_oiv.results.estimate import Estimate
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
 

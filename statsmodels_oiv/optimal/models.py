@@ -8,7 +8,9 @@ from typing import Any, cast
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import FittedInstrument, build_instrument
 from statsmodels_oiv.instruments.linear import default_lags, linear_instrument, supported_lags
-from statsmodels_oiv.models.base import LinearIVModel
+from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
+from statsmodels_oiv.linear.model import LinearIVModel
+from statsmodels_oiv.linear.results import LinearIVResultsWrapper
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.bandwidths import filtered_maxlags
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
@@ -25,8 +27,6 @@ from statsmodels_oiv.optimal.results import (
     LinearOptimalIVResults,
     OptimalIVResults,
 )
-from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
-from statsmodels_oiv.results.linear import LinearIVResultsWrapper
 from statsmodels_oiv.sample.covariance import CovarianceChoice
 from statsmodels_oiv.smoothers.protocol import State
 

@@ -16,13 +16,13 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.instruments.engine import InstrumentReport
+from statsmodels_oiv.linear.estimate import TwoStageEstimate, unfiltered_covariance
+from statsmodels_oiv.linear.results import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.optimal.plots import plot_parts
 from statsmodels_oiv.optimal.summary import component_columns, instrument_notes, report_rows
-from statsmodels_oiv.results.estimate import TwoStageEstimate, unfiltered_covariance
-from statsmodels_oiv.results.linear import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.results.summary import Table
 
 

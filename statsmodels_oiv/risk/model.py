@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.exceptions import FallbackWarning
-from statsmodels_oiv.models.base import LinearIVModel
+from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.least_squares import residualize
 from statsmodels_oiv.risk.checks import (

@@ -12,8 +12,8 @@ import pandas as pd
 
 from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.linear import LinearIVResults
 from statsmodels_oiv.results.summary import IVSummary, Table
 from statsmodels_oiv.results.wald import check_alpha
 from statsmodels_oiv.risk.garch_in_mean import garch_in_mean

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statsmodels_oiv.models.iv2sls import IV2SLS
-from statsmodels_oiv.models.linear_gmm import LinearGMM
+from statsmodels_oiv.linear.gmm import LinearGMM
+from statsmodels_oiv.linear.iv2sls import IV2SLS
 from statsmodels_oiv.optimal.models import (
     ApproxOptimalIV,
     HomoskedOptimalIV,

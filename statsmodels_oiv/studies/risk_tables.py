@@ -15,7 +15,7 @@ from scipy import stats
 from statsmodels.tsa.stattools import acf
 
 from statsmodels_oiv.exceptions import ConvergenceError, DataWarning, FallbackWarning
-from statsmodels_oiv.models.iv2sls import WeakIVRobust
+from statsmodels_oiv.linear.iv2sls import WeakIVRobust
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.risk.engle_ng import EngleNgVariance
 from statsmodels_oiv.risk.kernel_variance import KernelVariance

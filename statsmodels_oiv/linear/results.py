@@ -14,11 +14,11 @@ from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
 from statsmodels_oiv.inference.problem import LinearProblem
+from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
+from statsmodels_oiv.linear.plots import IdentificationPlots
+from statsmodels_oiv.linear.summary import ReportedResults
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
-from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
-from statsmodels_oiv.results.identification_plots import IdentificationPlots
-from statsmodels_oiv.results.report import ReportedResults
 from statsmodels_oiv.results.storage import Versioned
 from statsmodels_oiv.results.wald import cluster_cautions
 from statsmodels_oiv.sample.columns import as_flag, warn

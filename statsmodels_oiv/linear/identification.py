@@ -15,11 +15,11 @@ from statsmodels_oiv.inference.inversion import invert
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.weak_tests import METHODS, WeakIVTest
+from statsmodels_oiv.linear.first_stage import FirstStage
+from statsmodels_oiv.linear.summary import IdentificationSummary
 from statsmodels_oiv.nonlinear.parameters import position_of
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.covariance import ScoreCovariance
-from statsmodels_oiv.results.first_stage import FirstStage
-from statsmodels_oiv.results.identification_summary import IdentificationSummary
 from statsmodels_oiv.results.wald import check_alpha
 from statsmodels_oiv.sample.columns import check_choice, listed, warn
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from statsmodels_oiv.models.base import LinearIVModel
-from statsmodels_oiv.results.linear import IV2SLSResults, WeakIVRobustResults
+from statsmodels_oiv.linear.model import LinearIVModel
+from statsmodels_oiv.linear.results import IV2SLSResults, WeakIVRobustResults
 
 
 class IV2SLS(LinearIVModel):

@@ -10,8 +10,8 @@ from scipy import special
 
 from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.linear.identification import IdentificationMixin
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.identification import IdentificationMixin
 from statsmodels_oiv.results.wald import check_alpha
 
 Limits = tuple[float, float]

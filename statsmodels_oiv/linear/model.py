@@ -13,10 +13,10 @@ from statsmodels.sandbox.regression import gmm
 
 from statsmodels_oiv._compat import model_data
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
+from statsmodels_oiv.linear.inherited import NO_LIKELIHOOD
+from statsmodels_oiv.linear.results import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.estimate import Estimate, TwoStageEstimate
-from statsmodels_oiv.results.inherited import NO_LIKELIHOOD
-from statsmodels_oiv.results.linear import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.results.storage import Versioned
 from statsmodels_oiv.results.wald import refusal
 from statsmodels_oiv.sample.arrays import sample_from_arrays

@@ -1,0 +1,1 @@
+"""Linear models on the instruments as given, and what every linear model shares."""

@@ -1,1 +1,0 @@
-"""The model classes: they wire the steps of the lower layers together."""
