@@ -58,6 +58,10 @@ MOVED: dict[str, tuple[str, ...]] = {
     "results.identification_summary": ("linear.summary",),
     "results.identification": ("linear.identification",),
     "results.inherited": ("linear.inherited",),
+    "numerics.bandwidths": ("covariance.bandwidths",),
+    "numerics.covariance": ("covariance.kernel",),
+    "sample.covariance": ("covariance.kinds",),
+    "results.sandwich": ("covariance.cluster",),
 }
 
 

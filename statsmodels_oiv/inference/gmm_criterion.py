@@ -9,7 +9,7 @@ from scipy import linalg, optimize
 
 from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 
 _SINGULAR = 1e-12
 _MOST_ITERATIONS = 1000

@@ -17,7 +17,7 @@ import numpy as np
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.partialling import Partialled
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 
 # In the coordinates used here variances are of order one. A regressor that the instruments fit
 # exactly has none; the ridge makes its strength huge instead of undefined.

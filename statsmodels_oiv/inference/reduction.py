@@ -21,7 +21,7 @@ from statsmodels_oiv.inference.specification import (
 from statsmodels_oiv.inference.strength import Strength
 from statsmodels_oiv.inference.weak_tests import WeakIVTest
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 
 # Each exogenous coefficient takes a pass over the data of its own. Before the data are dropped,
 # these are made only if together they cost no more than a second or two.

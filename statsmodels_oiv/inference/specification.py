@@ -12,7 +12,7 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
 from statsmodels_oiv.inference.moments import Moments, reduce
 from statsmodels_oiv.inference.partialling import Partialled, remaining_basis
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.numerics.least_squares import triangular_factor
 
 

@@ -12,8 +12,8 @@ from statsmodels_oiv.instruments.linear_correction import correct
 from statsmodels_oiv.instruments.linear_dynamics import LinearDynamics
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
-from statsmodels_oiv.numerics.bandwidths import filtered_maxlags
-from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
+from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
+from statsmodels_oiv.covariance.kernel import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.numerics.wold import fit_wold, spectral_radius
 from statsmodels_oiv.smoothers.protocol import Smoothed, State

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 
 # A term that keeps less of its variance than this is all but a combination of the earlier ones.
 _LEAST_NOVELTY = 1e-3

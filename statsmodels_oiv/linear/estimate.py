@@ -11,11 +11,11 @@ import numpy as np
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
-from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
+from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.covariance.kernel import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.results.sandwich import Covariance, sandwich
-from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.covariance.cluster import Covariance, sandwich
+from statsmodels_oiv.covariance.kinds import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
 
 

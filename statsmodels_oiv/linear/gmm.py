@@ -20,10 +20,10 @@ from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.linear.results import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
-from statsmodels_oiv.results.sandwich import Covariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
+from statsmodels_oiv.covariance.cluster import Covariance
 from statsmodels_oiv.sample.columns import check_choice, lists_its_options
-from statsmodels_oiv.sample.covariance import CovarianceChoice, parse_covariance
+from statsmodels_oiv.covariance.kinds import CovarianceChoice, parse_covariance
 from statsmodels_oiv.sample.sample import Sample
 
 METHODS = {"two-step": "Two-step", "iterated": "Iterated", "cue": "Continuously updated"}

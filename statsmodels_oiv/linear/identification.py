@@ -19,7 +19,7 @@ from statsmodels_oiv.linear.first_stage import FirstStage
 from statsmodels_oiv.linear.summary import IdentificationSummary
 from statsmodels_oiv.nonlinear.parameters import position_of
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.results.wald import check_alpha
 from statsmodels_oiv.sample.columns import check_choice, listed, warn
 

@@ -13,7 +13,7 @@ from statsmodels.sandbox.regression.gmm import IVRegressionResults
 
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.results.wald import WaldTests, combination_variances, refusal
 from statsmodels_oiv.sample.new_data import new_regressors
 

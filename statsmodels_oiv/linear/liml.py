@@ -14,7 +14,7 @@ from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.covariance.kinds import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
 
 _ROUNDING = 1e-12

@@ -21,7 +21,7 @@ from statsmodels_oiv.results.storage import Versioned
 from statsmodels_oiv.results.wald import refusal
 from statsmodels_oiv.sample.arrays import sample_from_arrays
 from statsmodels_oiv.sample.columns import listed, lists_its_options
-from statsmodels_oiv.sample.covariance import (
+from statsmodels_oiv.covariance.kinds import (
     CovarianceChoice,
     labelled_rows,
     narrowed_keywords,

@@ -18,11 +18,11 @@ from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.plots import IdentificationPlots
 from statsmodels_oiv.linear.summary import ReportedResults
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.results.storage import Versioned
 from statsmodels_oiv.results.wald import cluster_cautions
 from statsmodels_oiv.sample.columns import as_flag, warn
-from statsmodels_oiv.sample.covariance import CovarianceChoice, parse_covariance
+from statsmodels_oiv.covariance.kinds import CovarianceChoice, parse_covariance
 from statsmodels_oiv.sample.sample import Sample
 
 _ROW_ATTRIBUTES = ("fittedvalues", "resid", "wresid", "resid_pearson")

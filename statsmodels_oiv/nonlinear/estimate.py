@@ -13,7 +13,7 @@ from statsmodels_oiv.instruments.engine import FittedInstrument
 from statsmodels_oiv.nonlinear.gmm import Minimum, SeparationError, minimise, one_step
 from statsmodels_oiv.nonlinear.moments import MomentConditions, Residual, unidentified
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.smoothers.protocol import State
 
 # From the residual, (n, s), and minus its Jacobian, (n, s, k).

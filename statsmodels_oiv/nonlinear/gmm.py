@@ -10,7 +10,7 @@ import numpy as np
 from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.nonlinear.moments import MomentConditions, Residual, unidentified
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.numerics.solver import Solution, minimise_squares
 
 # In standard errors.

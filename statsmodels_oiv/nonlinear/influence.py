@@ -7,8 +7,8 @@ import numpy as np
 from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.sandwich import Covariance, sandwich
-from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.covariance.cluster import Covariance, sandwich
+from statsmodels_oiv.covariance.kinds import CovarianceChoice
 
 
 def effective_instrument(fit: NonlinearFit) -> FloatArray:

@@ -11,7 +11,7 @@ from scipy import linalg
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.numerics.least_squares import orthonormal_basis
 from statsmodels_oiv.numerics.solver import Linearisation
 

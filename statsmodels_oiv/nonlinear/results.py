@@ -25,7 +25,7 @@ from statsmodels_oiv.results.storage import Versioned
 from statsmodels_oiv.results.summary import IVSummary
 from statsmodels_oiv.results.wald import WaldTests, cluster_cautions, refusal
 from statsmodels_oiv.sample.columns import check_choice, listed, warn
-from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.covariance.kinds import CovarianceChoice
 
 
 class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMResults):

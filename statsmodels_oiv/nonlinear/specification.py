@@ -20,7 +20,7 @@ from statsmodels_oiv.nonlinear.robust import RobustInference
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.wald import refusal
-from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.covariance.kinds import CovarianceChoice
 
 _LINEAR_ONLY = "{} is for linear models. Compare conf_set with conf_int to judge identification."
 

@@ -26,15 +26,15 @@ from statsmodels_oiv.nonlinear.results import (
 from statsmodels_oiv.nonlinear.robust import UnfittedInference
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.bandwidths import filtered_maxlags, unfiltered_maxlags
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.bandwidths import filtered_maxlags, unfiltered_maxlags
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.optimal.options import (
     allowing_for,
     default_cov_type,
     with_default_correction,
 )
 from statsmodels_oiv.sample.columns import warn
-from statsmodels_oiv.sample.covariance import (
+from statsmodels_oiv.covariance.kinds import (
     CovarianceChoice,
     labelled_rows,
     narrowed_keywords,

@@ -11,7 +11,7 @@ import pandas as pd
 from statsmodels_oiv.linear.gmm import LinearGMM
 from statsmodels_oiv.linear.iv2sls import IV2SLS
 from statsmodels_oiv.linear.model import LinearIVModel
-from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.optimal.models import (
     ApproxOptimalIV,
     HomoskedOptimalIV,

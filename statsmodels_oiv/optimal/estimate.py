@@ -12,9 +12,9 @@ from statsmodels_oiv.instruments.engine import FittedInstrument
 from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.bandwidths import unfiltered_maxlags
-from statsmodels_oiv.numerics.covariance import bartlett_weights, long_run_covariance
-from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.covariance.kernel import bartlett_weights, long_run_covariance
+from statsmodels_oiv.covariance.kinds import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
 
 # Fitting the instrument shifts a t statistic by up to (spare terms) / (first-stage t statistic).

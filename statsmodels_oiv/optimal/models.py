@@ -12,7 +12,7 @@ from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.linear.results import LinearIVResultsWrapper
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.bandwidths import filtered_maxlags
+from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.optimal.options import (
     Conditioning,
@@ -27,7 +27,7 @@ from statsmodels_oiv.optimal.results import (
     LinearOptimalIVResults,
     OptimalIVResults,
 )
-from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.covariance.kinds import CovarianceChoice
 from statsmodels_oiv.smoothers.protocol import State
 
 

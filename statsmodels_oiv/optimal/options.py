@@ -13,7 +13,7 @@ from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.sample.covariance import CovarianceChoice
+from statsmodels_oiv.covariance.kinds import CovarianceChoice
 from statsmodels_oiv.sample.design import caller_namespace, formula_frame
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.smoothers.choice import as_smoother

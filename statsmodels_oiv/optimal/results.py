@@ -19,7 +19,7 @@ from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.linear.estimate import TwoStageEstimate, unfiltered_covariance
 from statsmodels_oiv.linear.results import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.optimal.plots import plot_parts
 from statsmodels_oiv.optimal.summary import component_columns, instrument_notes, report_rows

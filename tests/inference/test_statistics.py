@@ -10,7 +10,7 @@ import statsmodels_oiv as oiv
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.statistics import conditional_pvalue
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from tests.inference import plain
 from tests.inference.designs import COVARIANCES, LAGS, draw, shape
 

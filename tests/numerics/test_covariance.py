@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from statsmodels_oiv.numerics.blocks import leverages, scaled_gram
-from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
+from statsmodels_oiv.covariance.kernel import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
 
 

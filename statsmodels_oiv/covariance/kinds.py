@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance, bartlett_weights
+from statsmodels_oiv.covariance.kernel import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.columns import as_flag, check_choice, from_foreign, listed, warn
 from statsmodels_oiv.sample.labels import factorized

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.covariance import ScoreCovariance
+from statsmodels_oiv.covariance.kernel import ScoreCovariance
 
 # Relative to the largest: an eigenvalue further below zero than this is not rounding error.
 _NEGATIVE = 1e-9
