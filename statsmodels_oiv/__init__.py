@@ -17,9 +17,13 @@ if typing.TYPE_CHECKING:
     from statsmodels_oiv.inference.hypothesis import HypothesisTest
     from statsmodels_oiv.linear.first_stage import FirstStage
     from statsmodels_oiv.linear.gmm import LinearGMM, LinearGMMResults
-    from statsmodels_oiv.linear.iv2sls import IV2SLS, WeakIVRobust
+    from statsmodels_oiv.linear.iv2sls import (
+        IV2SLS,
+        IV2SLSResults,
+        WeakIVRobust,
+        WeakIVRobustResults,
+    )
     from statsmodels_oiv.linear.liml import LIML, LIMLResults
-    from statsmodels_oiv.linear.results import IV2SLSResults, WeakIVRobustResults
     from statsmodels_oiv.nonlinear.model import ConditionalGMM
     from statsmodels_oiv.nonlinear.results import ConditionalGMMResults
     from statsmodels_oiv.optimal.comparison import compare_instruments
@@ -103,7 +107,7 @@ _HOMES = {
     "inference.hypothesis": ["HypothesisTest"],
     "optimal.comparison": ["compare_instruments"],
     "nonlinear.model": ["ConditionalGMM"],
-    "linear.iv2sls": ["IV2SLS", "WeakIVRobust"],
+    "linear.iv2sls": ["IV2SLS", "IV2SLSResults", "WeakIVRobust", "WeakIVRobustResults"],
     "linear.liml": ["LIML", "LIMLResults"],
     "linear.gmm": ["LinearGMM", "LinearGMMResults"],
     "optimal.models": ["ApproxOptimalIV", "HomoskedOptimalIV", "LinearOptimalIV", "OptimalIV"],
@@ -111,7 +115,6 @@ _HOMES = {
     "nonlinear.results": ["ConditionalGMMResults"],
     "linear.first_stage": ["FirstStage"],
     "optimal.plots": ["plot_comparison"],
-    "linear.results": ["IV2SLSResults", "WeakIVRobustResults"],
     "optimal.results": [
         "ApproxOptimalIVResults",
         "HomoskedOptimalIVResults",

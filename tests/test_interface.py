@@ -1,11 +1,18 @@
 """The public names."""
 
+import doctest
+import importlib
+import inspect
 import subprocess
 import sys
 
 import pytest
 
 import statsmodels_oiv as oiv
+from statsmodels_oiv import _moved
+from tests.linear.common import FORMULA, make_data
+
+MODELS = [getattr(oiv, name) for name in oiv.__all__ if hasattr(getattr(oiv, name), "from_formula")]
 
 
 def test_every_public_name_is_documented_and_listed():
@@ -21,3 +28,41 @@ def test_no_extra_is_imported_with_the_models():
     program = "import sys; from statsmodels_oiv import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"arch", "joblib", "matplotlib", "sklearn", "statsmodels_oiv.studies"} & set(loaded)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
+def test_signatures_show_every_option_and_the_results_class(model):
+    constructor, formula = (inspect.signature(f).parameters for f in (model, model.from_formula))
+    for parameters in (constructor, formula):
+        assert all(p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL) for p in parameters.values())
+    options = {name for name, p in constructor.items() if p.kind is p.KEYWORD_ONLY}
+    assert options - {"param_names", "jacobian"} <= set(formula)
+    assert formula["missing"].default == "drop"
+    returns = inspect.signature(model.fit).return_annotation
+    assert getattr(returns, "__name__", returns) == f"{model.__name__}Results"
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
+def test_each_model_has_an_example_that_runs(model):
+    example = doctest.DocTestParser().get_doctest(model.__doc__, {}, model.__name__, None, 0)
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_dir_lists_what_a_result_offers():
+    names = dir(oiv.OptimalIV.from_formula(FORMULA, make_data()).fit())
+    assert {"params", "bse", "conf_set", "summary", "components", "notes", "save"} <= set(names)
+
+
+def test_former_module_paths_import_the_same_objects():
+    for former in _moved.MOVED:
+        importlib.import_module(f"statsmodels_oiv.{former}")
+    from statsmodels_oiv.models.optimal import OptimalIV
+    from statsmodels_oiv.results.linear import IV2SLSResults
+    from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
+
+    assert OptimalIV is oiv.OptimalIV
+    assert IV2SLSResults is oiv.IV2SLSResults
+    assert EngleNgVariance is oiv.EngleNgVariance
+    with pytest.raises(ImportError):
+        importlib.import_module("statsmodels_oiv.models.absent")

@@ -1,150 +1,183 @@
-"""The covariance of a sum of scores, under each assumption on their dependence."""
+"""Kernel estimates for heteroskedastic, autocorrelated scores: ``cov_type="HAC"``."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import fft, ndimage, sparse
 
-from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
+from statsmodels_oiv._checks import as_flag, check_choice
+from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.covariance.base import (
+    Covariance,
+    Defaults,
+    Keywords,
+    Sandwich,
+    small_sample_factor,
+)
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, kernel_sums, long_run_covariance
 from statsmodels_oiv.numerics.timeline import Timeline
 
-# Beyond this many lags one FFT convolution is cheaper than a product for each lag.
-_MOST_DIRECT_LAGS = 40
+if TYPE_CHECKING:
+    from statsmodels_oiv.sample.rows import Rows
+
+_KERNELS = ("bartlett", "uniform", "parzen", "quadratic-spectral")
+_KERNEL_ALIASES = {"truncated": "uniform", "qs": "quadratic-spectral"}
+# Relative to the largest: an eigenvalue further below zero than this is not rounding error.
+_NEGATIVE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class ScoreCovariance:
-    """A recipe for the covariance of ``scores.sum(axis=0)``.
+class KernelHAC(Covariance):
+    """A weighted sum of the scores' autocovariances.
 
     Attributes
     ----------
-    kind : str
-        ``"nonrobust"``, ``"HC0"`` to ``"HC3"``, ``"HAC"`` or ``"cluster"``. The caller supplies
-        the homoskedastic form of ``"nonrobust"`` and the leverage of ``"HC2"`` and ``"HC3"``.
-    lag_weights : ndarray, optional
-        The kernel's weights at lags 1, 2, ..., for ``"HAC"``.
-    timeline : Timeline, optional
-        Gaps and separate series, for ``"HAC"``.
-    clusters : tuple of ndarray
-        One or two arrays of cluster codes 0, 1, ..., for ``"cluster"``.
+    lag_weights : ndarray
+        The kernel's weights at lags 1, 2, ...
+    timeline : Timeline
+    maxlags : int
+    kernel : str
     use_correction : bool
-        Whether ``"HAC"`` and ``"cluster"`` take statsmodels' small-sample factor.
+        Whether it takes statsmodels' small-sample factor.
     n_fitted : float
-        The number of parameters in an estimated instrument, for which ``"HAC"`` then allows.
+        The number of parameters in an estimated instrument, for which it then allows too.
     """
 
-    kind: str
-    lag_weights: FloatArray | None = None
-    timeline: Timeline | None = None
-    clusters: tuple[IntArray, ...] = ()
+    cov_type = "HAC"
+    keywords = ("maxlags", "kernel", "weights_func", "use_correction")
+    allows_serial_correlation = True
+
+    lag_weights: FloatArray
+    timeline: Timeline
+    maxlags: int
+    kernel: str
     use_correction: bool = False
     n_fitted: float = 0.0
 
-    @property
-    def is_robust(self) -> bool:
-        return self.kind != "nonrobust"
+    @classmethod
+    def newey_west(cls, maxlags: int, timeline: Timeline) -> KernelHAC:
+        return cls(bartlett_weights(maxlags), timeline, maxlags, "bartlett")
+
+    @classmethod
+    def hansen_hodrick(cls, maxlags: int, timeline: Timeline) -> KernelHAC:
+        return cls(np.ones(maxlags), timeline, maxlags, "uniform")
+
+    @classmethod
+    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> KernelHAC:
+        maxlags = keywords.get("maxlags")
+        if maxlags is None:
+            rule = int(4 * (rows.nobs / 100) ** (2 / 9))
+            maxlags = min(rule if defaults.maxlags is None else defaults.maxlags, rows.nobs - 1)
+        if not isinstance(maxlags, Real) or not 0 <= float(maxlags) < rows.nobs or maxlags % 1:
+            raise ValueError(
+                f"maxlags must be a whole number from 0 to {rows.nobs - 1}, one less than the "
+                f"number of rows, but it is {maxlags!r}."
+            )
+        maxlags = int(float(maxlags))
+        if "kernel" in keywords and "weights_func" in keywords:
+            raise ValueError("kernel and weights_func are two names for one option; pass only one.")
+        given = keywords.get("kernel") or keywords.get("weights_func") or "bartlett"
+        kernel, weights = _lag_weights(given, maxlags, rows.timeline)
+        rows.warn_if_shuffled()
+        usual = defaults.is_filtered and given == "bartlett" and "weights_func" not in keywords
+        use_correction = as_flag("use_correction", keywords.get("use_correction"), default=usual)
+        return cls(weights, rows.timeline, maxlags, kernel, use_correction)
 
     @property
-    def n_clusters(self) -> int | None:
-        """The number of clusters, in the dimension that has fewest."""
-        return min((int(codes.max()) + 1 for codes in self.clusters), default=None)
+    def description(self) -> str:
+        return (
+            "Standard errors are robust to heteroskedasticity and autocorrelation (HAC): "
+            f"{self.kernel} kernel, maxlags={self.maxlags}, "
+            f"{'with' if self.use_correction else 'without'} small-sample correction."
+        )
+
+    @property
+    def label(self) -> str:
+        return f"{self.kernel}({self.maxlags})"
+
+    @property
+    def dependence(self) -> tuple[Any, ...]:
+        return (True, self.lag_weights) if len(self.lag_weights) else (True,)
+
+    @property
+    def is_for_unfiltered_scores(self) -> bool:
+        return self.kernel == "uniform"
+
+    @property
+    def allows_for_fitting(self) -> bool:
+        return bool(self.n_fitted)
+
+    def allowing_for(self, n_fitted: float) -> KernelHAC:
+        return replace(self, n_fitted=n_fitted) if self.use_correction else self
+
+    def factor(self, nobs: int, n_params: int) -> float:
+        return small_sample_factor(nobs, n_params) if self.use_correction else 1.0
 
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
-        """The uncentred covariance estimate for the column sums of `scores` (n x m).
-
-        With `n_params`, the number of coefficients fitted, it includes the small-sample factor
-        that statsmodels gives this kind; without, it includes none.
-        """
         nobs = len(scores)
-        if self.kind == "cluster":
-            return self._clustered(scores, n_params)
-        if self.kind == "HAC":
-            assert self.lag_weights is not None
-            total = long_run_covariance(scores, self.lag_weights, self.timeline)
-            total *= self._fitting_factor(nobs)
-            if n_params is not None and self.n_fitted:
-                # To first order, the fixed-b critical value of Kiefer and Vogelsang (2005).
-                total *= 1 + 3 * (1 + 2 * self.lag_weights.sum()) / nobs
-        else:
-            total = scores.T @ scores
-        if n_params is not None and (self.kind == "HC1" or self.use_correction):
-            total *= nobs / (nobs - n_params)
-        return total
+        total = long_run_covariance(scores, self.lag_weights, self.timeline)
+        total *= self._fitting_factor(nobs)
+        if n_params is not None and self.n_fitted:
+            # To first order, the fixed-b critical value of Kiefer and Vogelsang (2005).
+            total *= 1 + 3 * (1 + 2 * self.lag_weights.sum()) / nobs
+        return total if n_params is None else total * self.factor(nobs, n_params)
 
     def weigh(self, values: FloatArray) -> FloatArray:
-        """Each row's weighted sum of related rows, so that ``of_sum(s) == s.T @ weigh(s)``."""
-        if self.kind == "cluster":
-            terms = [sign * _sums(values, codes)[codes] for sign, codes in self._partitions]
-            return np.sum(terms, axis=0)
-        if self.kind != "HAC":
-            return values
-        assert self.lag_weights is not None
         reach = len(self.lag_weights)
-        timeline = self.timeline or Timeline.unbroken(len(values))
-        smooth = _kernel_sums(timeline.spread(values, reach), self.lag_weights)
-        return smooth[timeline.spread_rows(reach)] * self._fitting_factor(len(values))
+        smooth = kernel_sums(self.timeline.spread(values, reach), self.lag_weights)
+        return smooth[self.timeline.spread_rows(reach)] * self._fitting_factor(len(values))
+
+    def sandwich(self, influence: FloatArray) -> Sandwich:
+        found = super().sandwich(influence)
+        scale = np.sqrt(np.abs(found.matrix.diagonal()))
+        scale[scale == 0] = 1.0
+        values = np.linalg.eigvalsh(found.matrix / scale / scale[:, None])
+        if values[0] < -_NEGATIVE * values[-1]:
+            raise ValueError(
+                "The HAC covariance is not positive definite in this sample, as can happen with "
+                'the uniform (Hansen-Hodrick) kernel. Use kernel="bartlett", "parzen" or '
+                '"quadratic-spectral", which are always positive.'
+            )
+        return found
 
     def _fitting_factor(self, nobs: int) -> float:
         """As in Akaike's final prediction error: fitting adds variance, and hides as much."""
         share = min(self.n_fitted / nobs, 1 / 3)
         return (1 + share) / (1 - share)
 
-    @cached_property
-    def _partitions(self) -> list[tuple[int, IntArray]]:
-        """Groupings and their signs: two-way clustering subtracts the cells counted twice."""
-        if len(self.clusters) == 1:
-            return [(1, self.clusters[0])]
-        first, second = self.clusters
-        cells = np.unique(first.astype(np.int64) * (second.max() + 1) + second, return_inverse=True)
-        return [(1, first), (1, second), (-1, cells[1])]
 
-    def _clustered(self, scores: FloatArray, n_params: int | None) -> FloatArray:
-        nobs, width = scores.shape
-        total = np.zeros((width, width))
-        for sign, codes in self._partitions:
-            sums = _sums(scores, codes)
-            factor = 1.0
-            if n_params is not None and self.use_correction:
-                factor = len(sums) / (len(sums) - 1) * (nobs - 1) / (nobs - n_params)
-            total += sign * factor * (sums.T @ sums)
-        return total
+def for_unfiltered_scores(chosen: Covariance, ma_order: int, timeline: Timeline) -> Covariance:
+    """The counterpart of `chosen` for scores that no filter has whitened: a longer window."""
+    is_short = isinstance(chosen, KernelHAC) and not chosen.is_for_unfiltered_scores
+    if not ma_order or (chosen.allows_serial_correlation and not is_short):
+        return chosen
+    lags = max(getattr(chosen, "maxlags", 0), unfiltered_maxlags(ma_order, timeline.nobs))
+    return KernelHAC.newey_west(lags, timeline)
 
 
-def _sums(values: FloatArray, codes: IntArray) -> FloatArray:
-    nobs = len(values)
-    return sparse.csc_matrix((np.ones(nobs), codes, np.arange(nobs + 1))) @ values
-
-
-def long_run_covariance(
-    scores: FloatArray, lag_weights: FloatArray, timeline: Timeline | None = None
-) -> FloatArray:
-    """The kernel-weighted sum of the autocovariances of `scores`, not divided by their number."""
-    if timeline is not None:
-        scores = timeline.spread(scores, len(lag_weights))
-    lag_weights = lag_weights[: len(scores) - 1]
-    if len(lag_weights) > _MOST_DIRECT_LAGS:
-        half = scores.T @ _kernel_sums(scores, lag_weights) / 2
-    else:
-        half = scores.T @ scores / 2
-        for lag, weight in enumerate(lag_weights, start=1):
-            half += weight * (scores[lag:].T @ scores[:-lag])
-    return half + half.T
-
-
-def _kernel_sums(values: FloatArray, lag_weights: FloatArray) -> FloatArray:
-    """Each row of `values` plus its neighbours on both sides, weighted by their distance."""
-    nobs, reach = len(values), len(lag_weights)
-    kernel = np.concatenate([lag_weights[::-1], [1.0], lag_weights])
-    if reach <= _MOST_DIRECT_LAGS:
-        return ndimage.convolve1d(values, kernel, axis=0, mode="constant")
-    size = fft.next_fast_len(nobs + 2 * reach, real=True)
-    spectrum = fft.rfft(values, size, axis=0) * fft.rfft(kernel, size)[:, None]
-    return fft.irfft(spectrum, size, axis=0)[reach : reach + nobs]
-
-
-def bartlett_weights(maxlags: int) -> FloatArray:
-    """Newey and West's weights at lags 1 to `maxlags`."""
-    return 1.0 - np.arange(1, maxlags + 1) / (maxlags + 1)
+def _lag_weights(kernel: Any, maxlags: int, timeline: Timeline) -> tuple[str, FloatArray]:
+    """The kernel's name, and its weights at lags 1, 2, ... for a bandwidth of ``maxlags + 1``."""
+    if callable(kernel):
+        weights = np.asarray(kernel(maxlags), dtype=float)
+        if weights.ndim != 1 or not np.isfinite(weights).all() or weights[:1].tolist() != [1.0]:
+            raise ValueError("kernel(maxlags) must return the weights at lags 0, 1, ..., from 1.0.")
+        return getattr(kernel, "__name__", "custom").removeprefix("weights_"), weights[1:]
+    name = str(kernel).lower().replace("_", "-").replace(" ", "-")
+    name = _KERNEL_ALIASES.get(name, name)
+    check_choice("kernel", name, _KERNELS)
+    if name == "bartlett":
+        return name, bartlett_weights(maxlags)
+    if name == "uniform":
+        return name, np.ones(maxlags)
+    if name == "parzen":
+        x = np.arange(1, maxlags + 1) / (maxlags + 1)
+        return name, np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3)
+    # The quadratic spectral kernel never ends: it weights every lag that a series has.
+    firsts = np.flatnonzero(np.diff(timeline.series, prepend=-2))
+    longest = np.maximum.reduceat(timeline.position, firsts) - timeline.position[firsts]
+    x = 1.2 * np.pi * np.arange(1, longest.max() + 1) / (maxlags + 1)
+    return name, 3 * (np.sin(x) / x - np.cos(x)) / x**2

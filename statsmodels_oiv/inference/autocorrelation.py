@@ -8,7 +8,7 @@ from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import long_run_covariance
+from statsmodels_oiv.numerics.kernel_sums import long_run_covariance
 from statsmodels_oiv.numerics.timeline import Timeline
 
 _DEFAULT_LAGS = 4

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, optimize
 
+from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
 
 _SINGULAR = 1e-12
 _MOST_ITERATIONS = 1000
@@ -36,7 +36,7 @@ class LinearCriterion:
         errors: FloatArray,
         regressors: FloatArray,
         instruments: FloatArray,
-        weighting: ScoreCovariance,
+        weighting: Covariance,
     ) -> None:
         self._errors, self._regressors, self._weighting = errors, regressors, weighting
         rotation, self._slopes = linalg.qr(instruments.T @ regressors)

@@ -14,10 +14,10 @@ from functools import cached_property
 
 import numpy as np
 
+from statsmodels_oiv.covariance.base import Covariance, small_sample_factor
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.partialling import Partialled
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
 
 # In the coordinates used here variances are of order one. A regressor that the instruments fit
 # exactly has none; the ridge makes its strength huge instead of undefined.
@@ -140,7 +140,7 @@ def complement(directions: FloatArray) -> FloatArray:
     return np.eye(directions.shape[1])[:-1] - scaled[:, :-1, None] * mirror[:, None, :]
 
 
-def reduce(data: Partialled, covariance: ScoreCovariance, *, null_imposed: bool) -> Moments:
+def reduce(data: Partialled, covariance: Covariance, *, null_imposed: bool) -> Moments:
     """One pass over the rows.
 
     The covariance is estimated from the outcomes themselves if `null_imposed`, and otherwise from
@@ -155,16 +155,15 @@ def reduce(data: Partialled, covariance: ScoreCovariance, *, null_imposed: bool)
         fitted_on.append(instruments)
     n_params = min(sum(basis.shape[1] for basis in fitted_on), nobs - 1)
     if covariance.is_robust:
-        if covariance.kind in ("HC2", "HC3"):
-            errors = errors * _leverage_weights(fitted_on, covariance.kind)[:, None]
+        if covariance.leverage_power:
+            errors = errors * _leverage_weights(fitted_on, covariance.leverage_power)[:, None]
         scores = (errors[:, :, None] * instruments[:, None, :]).reshape(nobs, width * size)
         total = covariance.of_sum(scores, n_params=n_params)
         omega = total.reshape(width, size, width, size).transpose(0, 2, 1, 3).copy()
-        corrected = covariance.kind == "HC1" or covariance.use_correction
-        correction = small_sample_factor(nobs, n_params, covariance.n_clusters) if corrected else 1
+        correction = covariance.factor(nobs, n_params)
     else:
         # Stock and Wright's S divides by n, the classical tests by the degrees of freedom.
-        correction = 1 if null_imposed else small_sample_factor(nobs, n_params, None)
+        correction = 1 if null_imposed else small_sample_factor(nobs, n_params)
         omega = np.multiply.outer(errors.T @ errors * (correction / nobs), np.eye(size))
     return Moments(
         cross=cross,
@@ -178,15 +177,8 @@ def reduce(data: Partialled, covariance: ScoreCovariance, *, null_imposed: bool)
     )
 
 
-def small_sample_factor(nobs: int, n_params: int, n_clusters: int | None) -> float:
-    """The usual degrees-of-freedom factor on a variance."""
-    if n_clusters is None:
-        return nobs / (nobs - n_params)
-    return n_clusters / (n_clusters - 1) * (nobs - 1) / (nobs - n_params)
-
-
-def _leverage_weights(bases: Sequence[FloatArray], kind: str) -> FloatArray:
+def _leverage_weights(bases: Sequence[FloatArray], power: float) -> FloatArray:
     room = 1.0 - np.sum([np.einsum("ij,ij->i", basis, basis) for basis in bases], axis=0)
     # A row with a dummy of its own has no residual, and nothing to inflate.
     room = np.where(room > _SINGULAR, room, 1.0)
-    return room ** (-0.5 if kind == "HC2" else -1.0)
+    return room**-power

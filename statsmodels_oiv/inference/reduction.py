@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.moments import Moments, reduce
@@ -21,7 +22,6 @@ from statsmodels_oiv.inference.specification import (
 from statsmodels_oiv.inference.strength import Strength
 from statsmodels_oiv.inference.weak_tests import WeakIVTest
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
 
 # Each exogenous coefficient takes a pass over the data of its own. Before the data are dropped,
 # these are made only if together they cost no more than a second or two.
@@ -33,11 +33,11 @@ _CLUSTERS_PER_INSTRUMENT = 3
 class Reduction:
     """The gateway from a `LinearProblem` to its tests. Coefficients are named by position."""
 
-    def __init__(self, problem: LinearProblem, covariance: ScoreCovariance) -> None:
+    def __init__(self, problem: LinearProblem, covariance: Covariance) -> None:
         self.endogenous: list[int] = np.flatnonzero(problem.endogenous).tolist()
         self.n_excluded = problem.excluded.shape[1]
         self.n_clusters = covariance.n_clusters
-        self._data: tuple[LinearProblem, ScoreCovariance] | None = (problem, covariance)
+        self._data: tuple[LinearProblem, Covariance] | None = (problem, covariance)
         self._is_robust = covariance.is_robust
         self._moments: dict[tuple[int, ...], dict[bool, Moments]] = {}
         self._endogeneity: dict[tuple[int, ...], HypothesisTest] = {}
@@ -116,7 +116,7 @@ class Reduction:
                 "The model has no endogenous regressor: each is in the span of the instruments."
             )
 
-    def _rows(self) -> tuple[LinearProblem, ScoreCovariance]:
+    def _rows(self) -> tuple[LinearProblem, Covariance]:
         if self._data is None:
             raise NotApplicableError(
                 "This needs the rows of the data, which remove_data() has freed. Ask for it once "
@@ -124,7 +124,7 @@ class Reduction:
             )
         return self._data
 
-    def _partialled(self, promoted: tuple[int, ...]) -> tuple[Partialled, ScoreCovariance]:
+    def _partialled(self, promoted: tuple[int, ...]) -> tuple[Partialled, Covariance]:
         problem, covariance = self._rows()
         return partial_out(_promote(problem, promoted) if promoted else problem), covariance
 

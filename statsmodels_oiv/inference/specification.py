@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
 from statsmodels_oiv.inference.moments import Moments, reduce
 from statsmodels_oiv.inference.partialling import Partialled, remaining_basis
-from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
-from statsmodels_oiv.numerics.least_squares import triangular_factor
+from statsmodels_oiv.numerics import least_squares as ls
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 
 
 def overidentification(moments: Moments, slopes: FloatArray | None = None) -> HypothesisTest:
@@ -48,9 +48,7 @@ def overidentification_test(statistic: float, df: int, *, is_robust: bool) -> Hy
     return chi2_test(statistic, df, method=method, null="all instruments are valid")
 
 
-def endogeneity(
-    data: Partialled, covariance: ScoreCovariance, tested: Sequence[int]
-) -> HypothesisTest:
+def endogeneity(data: Partialled, covariance: Covariance, tested: Sequence[int]) -> HypothesisTest:
     """The rise in the GMM criterion when the `tested` regressors join the instruments.
 
     Both criteria use one covariance, from the errors of the larger set, so the difference cannot
@@ -89,4 +87,22 @@ def _gmm_minimum(cross: FloatArray, variance: FloatArray) -> float:
     if len(cross) < cross.shape[1]:
         return 0.0
     whitened = np.linalg.solve(np.linalg.cholesky(variance), cross)
-    return float(triangular_factor(whitened)[-1, -1] ** 2)
+    return float(ls.triangular_factor(whitened)[-1, -1] ** 2)
+
+
+def hausman_contrast(
+    instrument: FloatArray, exog: FloatArray, endog: FloatArray, endogenous: BoolArray, nobs: float
+) -> tuple[float, int]:
+    """The classical contrast of 2SLS and least squares, and its rank, from `coordinates`.
+
+    It equals what the first-stage residuals add to least squares.
+    """
+    basis = np.linalg.qr(instrument[:, ls.constant_first(instrument)])[0]
+    suspects = exog[:, endogenous]
+    fitted = basis @ (basis.T @ suspects)
+    design = np.hstack([exog[:, ls.constant_first(exog)], fitted])
+    _, along, across = ls.project(design[:, ls.independent_columns(design)], endog[:, None])
+    added = along[exog.shape[1] :]
+    gain = np.square(added).sum()
+    total = gain + np.square(across).sum()
+    return nobs * gain / total if total else 0.0, len(added)

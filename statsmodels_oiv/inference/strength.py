@@ -5,13 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize, special
 
+from statsmodels_oiv.covariance.base import small_sample_factor
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
-from statsmodels_oiv.inference.moments import (
-    RIDGE,
-    Moments,
-    require_positive,
-    small_sample_factor,
-)
+from statsmodels_oiv.inference.moments import RIDGE, Moments, require_positive
 from statsmodels_oiv.inference.statistics import anderson_rubin, weakest_combination
 from statsmodels_oiv.numerics.arrays import FloatArray
 

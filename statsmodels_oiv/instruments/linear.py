@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
+from statsmodels_oiv.covariance.kernel import KernelHAC
 from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
 from statsmodels_oiv.instruments.instrument import Instrument
 from statsmodels_oiv.instruments.linear_correction import correct
 from statsmodels_oiv.instruments.linear_dynamics import LinearDynamics
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
-from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
-from statsmodels_oiv.covariance.kernel import ScoreCovariance, bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.numerics.wold import fit_wold, spectral_radius
 from statsmodels_oiv.smoothers.protocol import Smoothed, State
@@ -62,10 +62,7 @@ def linear_instrument(
     forecasts = dynamics.history @ dynamics.discounted(phi[:, 0, 0])[:, used]
     base = forecasts @ first_stage[used]
 
-    covariance = ScoreCovariance("HC0")
-    if order:
-        weights = bartlett_weights(filtered_maxlags(order, state.nobs))
-        covariance = ScoreCovariance("HAC", weights, timeline)
+    covariance = KernelHAC.newey_west(order and filtered_maxlags(order, state.nobs), timeline)
     is_dynamic = order or used[-1] >= dynamics.n_current or dynamics.autoregression[1:].any()
     blocks = _blocks(dynamics, bool(is_dynamic))
     score, n_terms, optimism = correct(base, blocks, errors, banded.forward(exog), covariance)

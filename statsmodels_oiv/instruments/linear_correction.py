@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from statsmodels_oiv.covariance.kernel import KernelHAC
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
 
 # A term that keeps less of its variance than this is all but a combination of the earlier ones.
 _LEAST_NOVELTY = 1e-3
@@ -31,7 +31,7 @@ def correct(
     blocks: Iterable[tuple[FloatArray, float]],
     errors: FloatArray,
     regressors: FloatArray,
-    covariance: ScoreCovariance,
+    covariance: KernelHAC,
 ) -> tuple[FloatArray, int, float]:
     """The instrument `base`, (n, k), with its weights adjusted for heteroskedasticity.
 
@@ -45,7 +45,7 @@ def correct(
         evidence of heteroskedasticity `base` comes back as it is.
     errors, regressors : ndarray, (n,) and (n, k)
         Both filtered.
-    covariance : ScoreCovariance
+    covariance : KernelHAC
 
     Returns
     -------
@@ -64,8 +64,7 @@ def correct(
     regressors = linalg.qr(regressors, mode="economic", check_finite=False)[0]
     regressors = regressors @ np.linalg.pinv((basis @ whiten).T @ regressors)
     relevance = np.eye(whiten.shape[1])
-    weights = covariance.lag_weights
-    squared_kernel = replace(covariance, lag_weights=None if weights is None else weights**2)
+    squared_kernel = replace(covariance, lag_weights=covariance.lag_weights**2)
 
     instrument, n_terms, optimism = base.copy(), 0, 0.0
     earlier = np.empty((len(base), 0))

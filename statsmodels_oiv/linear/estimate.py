@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from statsmodels_oiv.covariance.base import Covariance, Sandwich
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
-from statsmodels_oiv.covariance.kernel import ScoreCovariance, bartlett_weights
-from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.covariance.cluster import Covariance, sandwich
-from statsmodels_oiv.covariance.kinds import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
 
 
@@ -55,8 +50,8 @@ class Estimate:
         if normalized_cov is not None:
             self.normalized_cov = normalized_cov
 
-    def under(self, choice: CovarianceChoice) -> Estimate:
-        """The same coefficients, in the form to which the covariance `choice` is applied."""
+    def under(self, covariance: Covariance) -> Estimate:
+        """The same coefficients, in the form to which the `covariance` is applied."""
         return self
 
     @cached_property
@@ -91,40 +86,29 @@ class Estimate:
         basis = ls.orthonormal_basis(self.instrument)
         return np.einsum("ij,ij->i", basis, basis)
 
-    def adjusted_residual(self, scores: ScoreCovariance) -> FloatArray:
-        """The residual, inflated for leverage if the covariance `scores` calls for that."""
-        if scores.n_fitted:
+    def adjusted_residual(self, covariance: Covariance) -> FloatArray:
+        """The residual, inflated for leverage if the `covariance` calls for that."""
+        if covariance.allows_for_fitting:
             # The default for a fitted instrument. The cap spares rows that a dummy singles out.
             return self.residual / (1 - np.minimum(self.leverage(), 0.5))
-        kind = scores.kind
-        if kind not in ("HC2", "HC3"):
+        if not covariance.leverage_power:
             return self.residual
         slack = 1 - self.leverage()
         if slack.min() < 1e-10:
             raise ValueError(
-                f"{kind} is undefined: {(slack < 1e-10).sum()} row(s) have leverage 1, as when a "
-                'dummy marks a single row. Drop those rows, or use cov_type="HC1".'
+                f"{covariance.cov_type} is undefined: {(slack < 1e-10).sum()} row(s) have leverage "
+                '1, as when a dummy marks a single row. Drop those rows, or use cov_type="HC1".'
             )
-        return self.residual / (np.sqrt(slack) if kind == "HC2" else slack)
+        return self.residual / slack**covariance.leverage_power
 
-    def covariance(self, scores: ScoreCovariance) -> Covariance:
+    def sandwich(self, covariance: Covariance) -> Sandwich:
         """The covariance of `params`, with statsmodels' small-sample factor."""
-        if not scores.is_robust:
+        if not covariance.is_robust:
             variance = self.residual @ self.residual / (len(self.residual) - len(self.params))
-            return Covariance(variance * self.normalized_cov)
+            return Sandwich(variance * self.normalized_cov)
         influence = self.influence()
-        influence *= self.adjusted_residual(scores)[:, None]
-        return sandwich(influence, scores)
-
-
-def unfiltered_covariance(
-    chosen: ScoreCovariance, cov_kwds: Mapping[str, Any], ma_order: int, timeline: Timeline
-) -> ScoreCovariance:
-    """The counterpart of `chosen` for scores that no filter has whitened: a longer window."""
-    if not ma_order or chosen.kind == "cluster" or cov_kwds.get("kernel") == "uniform":
-        return chosen
-    lags = max(cov_kwds.get("maxlags", 0), unfiltered_maxlags(ma_order, timeline.nobs))
-    return ScoreCovariance("HAC", bartlett_weights(lags), timeline)
+        influence *= self.adjusted_residual(covariance)[:, None]
+        return covariance.sandwich(influence)
 
 
 class TwoStageEstimate(Estimate):

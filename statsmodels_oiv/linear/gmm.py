@@ -9,6 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_choice
+from statsmodels_oiv._signatures import lists_its_options
+from statsmodels_oiv.covariance.base import Covariance, Sandwich
+from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.gmm_criterion import LinearCriterion, WeightingError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
@@ -17,13 +21,9 @@ from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.model import LinearIVModel
-from statsmodels_oiv.linear.results import LinearIVResults, LinearIVResultsWrapper
+from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
-from statsmodels_oiv.covariance.cluster import Covariance
-from statsmodels_oiv.sample.columns import check_choice, lists_its_options
-from statsmodels_oiv.covariance.kinds import CovarianceChoice, parse_covariance
 from statsmodels_oiv.sample.sample import Sample
 
 METHODS = {"two-step": "Two-step", "iterated": "Iterated", "cue": "Continuously updated"}
@@ -32,10 +32,10 @@ METHODS = {"two-step": "Two-step", "iterated": "Iterated", "cue": "Continuously 
 class GMMEstimate(Estimate):
     """GMM with the efficient weight for errors like those of `weighting`, starting from 2SLS."""
 
-    def __init__(self, sample: Sample, method: str, weighting: ScoreCovariance) -> None:
+    def __init__(self, sample: Sample, method: str, weighting: Covariance) -> None:
         first = TwoStageEstimate(sample)
         self.weighting, self.criterion = weighting, 0.0
-        note = f"{METHODS[method]} GMM, with a {weighting.kind} weighting matrix."
+        note = f"{METHODS[method]} GMM, with a {weighting.cov_type} weighting matrix."
         params, instrument, residual = first.params, first.instrument, first.residual
         self._weight_errors = residual
         if sample.instrument.shape[1] > len(params):
@@ -63,15 +63,15 @@ class GMMEstimate(Estimate):
             params, instrument, first.regressors, residual, first.problem, notes=(note,)
         )
 
-    def covariance(self, scores: ScoreCovariance) -> Covariance:
+    def sandwich(self, covariance: Covariance) -> Sandwich:
         # With the errors that made the weight, the sandwich is the efficient GMM covariance
         # whenever the weighting and the covariance are of one kind.
-        errors = self._weight_errors if scores.is_robust else self.residual
+        errors = self._weight_errors if covariance.is_robust else self.residual
         parts = self.params, self.instrument, self.regressors, errors, self.problem
-        return Estimate(*parts).covariance(scores)
+        return Estimate(*parts).sandwich(covariance)
 
 
-def _require_clusters(weighting: ScoreCovariance, n_excluded: int) -> None:
+def _require_clusters(weighting: Covariance, n_excluded: int) -> None:
     if weighting.n_clusters is not None and weighting.n_clusters <= n_excluded + 1:
         raise WeightingError(
             f"{weighting.n_clusters} clusters are too few to weight {n_excluded} excluded "
@@ -79,7 +79,7 @@ def _require_clusters(weighting: ScoreCovariance, n_excluded: int) -> None:
         )
 
 
-def _global_start(first: TwoStageEstimate, weighting: ScoreCovariance) -> list[FloatArray]:
+def _global_start(first: TwoStageEstimate, weighting: Covariance) -> list[FloatArray]:
     """The CUE of the problem without its controls, which is cheap to search for everywhere."""
     problem = first.problem
     with suppress(NotApplicableError):
@@ -108,7 +108,9 @@ class LinearGMMResults(LinearIVResults):
         """The minimised criterion, if its weight is efficient under this covariance."""
         estimate = self._estimate
         assert isinstance(estimate, GMMEstimate)
-        return estimate.criterion if _alike(estimate.weighting, self._choice) else None
+        ours, theirs = estimate.weighting.dependence, self._covariance.dependence
+        is_alike = len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
+        return estimate.criterion if is_alike else None
 
     def _overid_test(self) -> HypothesisTest:
         if self._criterion is None:
@@ -124,20 +126,7 @@ class LinearGMMResults(LinearIVResults):
         super()._freeze()
 
 
-def _alike(weighting: ScoreCovariance, choice: CovarianceChoice) -> bool:
-    """Whether two covariances differ only by small-sample adjustments."""
-    first, second = (
-        [
-            [scores.is_robust],
-            [] if scores.lag_weights is None else scores.lag_weights,
-            *scores.clusters,
-        ]
-        for scores in (weighting, choice.scores)
-    )
-    return len(first) == len(second) and all(map(np.array_equal, first, second))
-
-
-class LinearGMM(LinearIVModel):
+class LinearGMM(LinearIVModel[LinearGMMResults]):
     """Two-step, iterated or continuously updated GMM on the instruments as given.
 
     The arguments are those of `IV2SLS`. The method and the weighting are chosen in `fit`.
@@ -166,7 +155,7 @@ class LinearGMM(LinearIVModel):
         method: str = "two-step",
         weight_type: str | None = None,
         weight_kwds: Mapping[str, Any] | None = None,
-    ) -> LinearIVResultsWrapper:
+    ) -> LinearGMMResults:
         """Estimate the model.
 
         Parameters
@@ -192,12 +181,12 @@ class LinearGMM(LinearIVModel):
             If the iterated or continuously updated estimator has no solution to be found.
         """
         check_choice("method", method, METHODS)
-        model, choice = self._prepare(cov_type, cov_kwds)
-        weighting = choice
+        model, covariance = self._prepare(cov_type, cov_kwds)
+        weighting = covariance
         if weight_type is not None or weight_kwds is not None:
             try:
-                kind = choice.cov_type if weight_type is None else weight_type
-                weighting = parse_covariance(kind, weight_kwds, model._sample.rows)
+                kind = covariance.cov_type if weight_type is None else weight_type
+                weighting = Request.of(kind, weight_kwds).on(model._sample.rows)
             except ValueError as error:
                 raise ValueError(f"In weight_type and weight_kwds: {error}") from None
-        return model._wrap(GMMEstimate(model._sample, method, weighting.scores), choice, use_t)
+        return model._wrap(GMMEstimate(model._sample, method, weighting), covariance, use_t)

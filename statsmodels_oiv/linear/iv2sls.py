@@ -3,10 +3,20 @@
 from __future__ import annotations
 
 from statsmodels_oiv.linear.model import LinearIVModel
-from statsmodels_oiv.linear.results import IV2SLSResults, WeakIVRobustResults
+from statsmodels_oiv.linear.results import LinearIVResults
 
 
-class IV2SLS(LinearIVModel):
+class IV2SLSResults(LinearIVResults):
+    """The results of `IV2SLS`; see `LinearIVResults`."""
+
+    _shows_residual_diagnostics = True
+
+
+class WeakIVRobustResults(LinearIVResults):
+    """The results of `WeakIVRobust`; see `LinearIVResults`."""
+
+
+class IV2SLS(LinearIVModel[IV2SLSResults]):
     """Two-stage least squares: a drop-in for statsmodels' sandbox class of the same name.
 
     Parameters
@@ -45,7 +55,7 @@ class IV2SLS(LinearIVModel):
     _results_class = IV2SLSResults
 
 
-class WeakIVRobust(LinearIVModel):
+class WeakIVRobust(LinearIVModel[WeakIVRobustResults]):
     """2SLS with inference that is robust to weak instruments and to heteroskedasticity.
 
     The arguments and the coefficients are those of `IV2SLS`, but ``fit()`` uses

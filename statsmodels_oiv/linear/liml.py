@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from statsmodels_oiv._signatures import (
+    lists_its_options,
+)
+from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.linear.estimate import TwoStageEstimate
 from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kinds import CovarianceChoice
 from statsmodels_oiv.sample.sample import Sample
 
 _ROUNDING = 1e-12
@@ -111,7 +114,7 @@ class LIMLResults(LinearIVResults):
         super()._freeze()
 
 
-class LIML(LinearIVModel):
+class LIML(LinearIVModel[LIMLResults]):
     """Limited-information maximum likelihood, Fuller's estimator, or any k-class estimator.
 
     With many or weak instruments LIML is far less biased than 2SLS, but it has no moments and
@@ -138,6 +141,7 @@ class LIML(LinearIVModel):
 
     _results_class = LIMLResults
 
+    @lists_its_options
     def __init__(
         self,
         endog: Any,
@@ -146,19 +150,23 @@ class LIML(LinearIVModel):
         *,
         fuller: float = 0,
         kappa: float | None = None,
-        **options: Any,
+        missing: str = "none",
+        weights: Any = None,
+        segments: Any = None,
     ) -> None:
         for name, value in (("fuller", fuller), ("kappa", 0 if kappa is None else kappa)):
             if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
                 raise ValueError(f"{name} must be a finite number of at least 0, not {value!r}.")
         if fuller and kappa is not None:
             raise ValueError("fuller modifies LIML's own kappa, so pass fuller or kappa, not both.")
-        super().__init__(endog, exog, instrument, **options)
+        super().__init__(
+            endog, exog, instrument, missing=missing, weights=weights, segments=segments
+        )
         self.fuller, self.kappa = fuller, kappa
         self._method = (
             "k-class" if kappa is not None else f"Fuller({fuller:g})" if fuller else "LIML"
         )
 
-    def _estimate(self, choice: CovarianceChoice) -> KClassEstimate:
+    def _estimate(self, covariance: Covariance) -> KClassEstimate:
         kappa = None if self.kappa is None else float(self.kappa)
         return KClassEstimate(self._sample, kappa, self.fuller)

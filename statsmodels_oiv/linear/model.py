@@ -3,48 +3,33 @@
 from __future__ import annotations
 
 import copy
-import inspect
 from collections.abc import Mapping
-from functools import cache
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 from statsmodels.sandbox.regression import gmm
 
+from statsmodels_oiv._checks import refusal
 from statsmodels_oiv._compat import model_data
+from statsmodels_oiv._signatures import (
+    check_model_options,
+    lists_its_options,
+    spell_out,
+)
+from statsmodels_oiv.covariance.base import Covariance, Defaults
+from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
-from statsmodels_oiv.linear.inherited import NO_LIKELIHOOD
-from statsmodels_oiv.linear.results import LinearIVResults, LinearIVResultsWrapper
+from statsmodels_oiv.linear.results import NO_LIKELIHOOD, LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.storage import Versioned
-from statsmodels_oiv.results.wald import refusal
+from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.arrays import sample_from_arrays
-from statsmodels_oiv.sample.columns import listed, lists_its_options
-from statsmodels_oiv.covariance.kinds import (
-    CovarianceChoice,
-    labelled_rows,
-    narrowed_keywords,
-    parse_covariance,
-)
 from statsmodels_oiv.sample.design import caller_namespace, restricted, sample_from_formula
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample
 
-Model = TypeVar("Model", bound="LinearIVModel")
-
-
-@cache
-def _option_names(cls: type[LinearIVModel]) -> tuple[str, ...]:
-    """The keywords of a constructor, and of those to which it passes its other keywords."""
-    names: list[str] = []
-    for parent in cls.__mro__[: cls.__mro__.index(LinearIVModel) + 1]:
-        if "__init__" in vars(parent):
-            parameters = list(inspect.signature(vars(parent)["__init__"]).parameters.values())[1:]
-            names += [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
-            if not any(p.kind is p.VAR_KEYWORD for p in parameters):
-                break
-    return tuple(dict.fromkeys(n for n in names if n != "weights" or cls._accepts_weights))
+Model = TypeVar("Model", bound="LinearIVModel[Any]")
+Results = TypeVar("Results", bound=LinearIVResults, covariant=True)
 
 
 def _fixed_array(name: str) -> Any:
@@ -60,14 +45,14 @@ def _fixed_array(name: str) -> Any:
     return property(view, refuse, doc=f"The rows in use of `{name}`, read-only.")
 
 
-class LinearIVModel(Versioned, gmm.IV2SLS):
+@versioned
+class LinearIVModel(gmm.IV2SLS, Generic[Results]):
     """The base of the linear models; see `IV2SLS` for the arguments.
 
     A subclass overrides `_estimate`, and the class attributes below as it needs.
     """
 
     _results_class: ClassVar[type[LinearIVResults]] = LinearIVResults
-    _accepts_weights: ClassVar[bool] = True
     _default_cov_type = "nonrobust"
     _method = "Two-stage least squares"
     # Whether the estimator depends on the order of the rows, so that a time index is checked.
@@ -83,27 +68,12 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
     hessian = refusal("hessian", NO_LIKELIHOOD)
     information = refusal("information", NO_LIKELIHOOD)
 
-    def __new__(cls: type[Model], *args: Any, **options: Any) -> Model:
-        if len(args) > 3:
-            raise TypeError(
-                f"{cls.__name__} takes options by keyword, and at most three inputs by position: "
-                "endog, exog (all regressors) and instrument (all instruments, with the controls)."
-            )
-        cls._check_options(options)
-        return super().__new__(cls)
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_results_class" in vars(cls):
+            spell_out(cls, results=cls._results_class)
 
-    @classmethod
-    def _check_options(cls, options: Mapping[str, Any]) -> None:
-        valid = _option_names(cls)  # type: ignore[arg-type]
-        unknown = [name for name in options if name not in valid]
-        if unknown:
-            shown = [name for name in valid if name not in ("endog", "exog", "instrument")]
-            late = {"cov_type", "cov_kwds", "use_t"} & set(unknown)
-            raise TypeError(
-                f"Unknown option for {cls.__name__}: {listed(unknown)}. The valid options are "
-                f"{', '.join(shown)}." + (" The covariance is chosen in fit()." if late else "")
-            )
-
+    @lists_its_options
     def __init__(
         self,
         endog: Any,
@@ -177,7 +147,7 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
             Those of the constructor. `missing` is ``"drop"`` by default, and rows are dropped
             after lags are taken. `weights` and `segments` may be column names.
         """
-        cls._check_options(options)
+        check_model_options(cls, options)
         if "instrument" in options:
             raise TypeError("Instruments go in the formula: 'y ~ w + [x ~ z1 + z2]'.")
         inputs = {k: options.pop(k) for k in ("missing", "weights", "segments") if k in options}
@@ -191,7 +161,7 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
         cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
-    ) -> LinearIVResultsWrapper:
+    ) -> Results:
         """Estimate the model.
 
         Parameters
@@ -212,30 +182,26 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
         LinearIVResults
             Or its subclass for this model, in a statsmodels results wrapper.
         """
-        model, choice = self._prepare(cov_type, cov_kwds)
-        return model._wrap(model._estimate(choice), choice, use_t)
+        model, covariance = self._prepare(cov_type, cov_kwds)
+        return model._wrap(model._estimate(covariance), covariance, use_t)
 
-    def _estimate(self, choice: CovarianceChoice) -> Estimate:
+    def _estimate(self, covariance: Covariance) -> Estimate:
         return TwoStageEstimate(self._sample)
 
-    def _default_maxlags(self) -> int | None:
-        """The lags of a HAC covariance for which none are given; None for the usual rule."""
-        return None
+    def _defaults(self) -> Defaults:
+        return Defaults()
 
     def _prepare(
         self: Model, cov_type: str | None, cov_kwds: Mapping[str, Any] | None
-    ) -> tuple[Model, CovarianceChoice]:
+    ) -> tuple[Model, Covariance]:
         """The model to fit, which has fewer rows if cluster labels are missing; the covariance."""
-        cov_type = self._default_cov_type if cov_type is None else cov_type
+        request = Request.of(self._default_cov_type if cov_type is None else cov_type, cov_kwds)
         model, rows = self, self._held_sample().rows
-        labelled = labelled_rows(cov_type, cov_kwds, rows)
-        if labelled is not rows and cov_kwds is not None:
-            model = self._restricted(labelled)
-            cov_kwds = narrowed_keywords(cov_kwds, rows, model._sample.rows)
-        maxlags = model._default_maxlags()
-        return model, parse_covariance(
-            cov_type, cov_kwds, model._sample.rows, default_maxlags=maxlags
-        )
+        usable = request.usable_rows(rows)
+        if usable is not rows:
+            model = self._restricted(usable)
+            request = request.narrowed(rows, model._sample.rows)
+        return model, request.on(model._sample.rows, model._defaults())
 
     def _restricted(self: Model, rows: Rows) -> Model:
         """A copy of the model on fewer `rows`."""
@@ -243,10 +209,10 @@ class LinearIVModel(Versioned, gmm.IV2SLS):
         model._bind(restricted(self._sample, rows))
         return model
 
-    def _wrap(
-        self, estimate: Estimate, choice: CovarianceChoice, use_t: bool | None
-    ) -> LinearIVResultsWrapper:
-        return LinearIVResultsWrapper(self._results_class(self, estimate, choice, use_t))
+    def _wrap(self, estimate: Estimate, covariance: Covariance, use_t: bool | None) -> Results:
+        results = self._results_class(self, estimate, covariance, use_t)
+        # The wrapper labels the output, and otherwise stands for the results.
+        return cast(Results, LinearIVResultsWrapper(results))
 
     def _without_rows(self: Model) -> Model:
         model = copy.copy(self)

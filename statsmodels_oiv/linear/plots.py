@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
+from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
-from statsmodels_oiv.linear.identification import IdentificationMixin
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.wald import check_alpha
+from statsmodels_oiv.results.hypotheses import position_of, positions_of
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.linear.results import LinearIVResults
 
 Limits = tuple[float, float]
 PValues = Callable[[FloatArray], FloatArray]
@@ -30,178 +33,143 @@ _PARTIAL_VIEW = 8.0
 _BAR_SPACING = 0.055
 
 
-class IdentificationPlots(IdentificationMixin):
-    """The plots of a linear result's tests."""
+def plot_pvalues(
+    results: LinearIVResults,
+    name: str | int | None,
+    methods: str | Sequence[str],
+    alpha: float,
+    limits: Limits | None,
+    ax: Any,
+) -> Any:
+    check_alpha(alpha)
+    if name is None and results._endogenous.sum() != 1:
+        raise ValueError("Name the coefficient to plot, as there is no single endogenous one.")
+    position = (
+        int(results._endogenous.argmax()) if name is None else position_of(name, results._names)
+    )
+    groups = _distinct_tests(results, position, [methods] if isinstance(methods, str) else methods)
+    sets = {method: results._confidence_set(position, method, alpha, None) for method in groups}
+    ends = np.array([end for s in sets.values() for piece in s.intervals for end in piece])
+    centre, spread = results.params[position], np.sqrt(results.cov_params()[position, position])
+    if limits is None:
+        near = ends[np.abs(ends - centre) <= _FARTHEST * spread]
+        reach = spread * (3 if all(s.is_bounded for s in sets.values()) else _PARTIAL_VIEW)
+        limits = _padded(np.r_[near, centre - reach, centre + reach])
+    low, high = _checked_limits(limits, (2,))
+    # Every piece gets points of its own, or a narrow one would fall between the others.
+    knots = np.unique(np.clip(np.r_[low, high, centre, ends], low, high))
+    values = np.union1d(np.linspace(low, high, 300), np.linspace(knots[:-1], knots[1:], 25))
+    curves = [_pvalue_function(results, [position], method)(values[:, None]) for method in groups]
 
-    params: FloatArray
-    cov_params: Callable[..., Any]
+    ax = axes_or_new(ax)
+    for row, (method, label) in enumerate(groups.items()):
+        found, style = sets[method], _STYLES[method]
+        label += " (conservative)" if found.is_conservative else ""
+        ax.plot(values, curves[row], label=f"{label}: {found:.4g}", **style)
+        _draw_set(ax, found, -_BAR_SPACING * (row + 1), (low, high), style["color"])
+    ax.axhline(alpha, color="0.6", linewidth=0.8)
+    ax.axhline(0, color="black", linewidth=0.8)
+    ax.set(xlim=(low, high), ylim=(-_BAR_SPACING * (len(groups) + 1), 1.03))
+    ax.set(xlabel=str(results._names[position]), ylabel="p-value", yticks=np.linspace(0, 1, 6))
+    _legend(ax, f"{100 * (1 - alpha):g}% confidence sets")
+    return ax.figure
 
-    def plot_pvalues(
-        self,
-        name: str | int | None = None,
-        methods: str | Sequence[str] = ("wald", "ar", "lm", "clr"),
-        alpha: float = 0.05,
-        *,
-        limits: Limits | None = None,
-        ax: Any = None,
-    ) -> Any:
-        """Plot each test's p-value against the value of one coefficient. Needs matplotlib.
 
-        The confidence sets are bars under the curves, and the legend gives them in full. An
-        arrowhead marks a set that has more beyond the frame. Tests that coincide share a curve.
+def plot_joint_region(
+    results: LinearIVResults,
+    first: str | int,
+    second: str | int,
+    method: str,
+    alpha: float,
+    limits: tuple[Limits, Limits] | None,
+    ax: Any,
+) -> Any:
+    check_alpha(alpha)
+    positions, method = (
+        positions_of([first, second], results._names),
+        results._checked_method(method, None),
+    )
+    pvalues = _pvalue_function(results, positions, method)
+    centre, covariance = (
+        results.params[positions],
+        results.cov_params()[np.ix_(positions, positions)],
+    )
+    if limits is None:
+        frame = _region_frame(pvalues, alpha, centre, covariance)
+    else:
+        frame = _checked_limits(limits, (2, 2))
+    grid = _sheared_grid(frame, centre, covariance, 101)
+    height = _height(pvalues(grid)) - _height(alpha)
+    label = "Wald"
+    if method != "wald":
+        test = results._weak_test(positions, method, None)
+        label = test.label + (" (conservative)" if test.is_conservative else "")
 
-        Parameters
-        ----------
-        name : str or int, optional
-            The coefficient; it may be left out if just one is endogenous.
-        methods : str or sequence of str
-            The tests, as in `conf_set`.
-        alpha : float
-            One minus the confidence level.
-        limits : (float, float), optional
-            The values to show. By default, the sets' ends within 25 standard errors.
-        ax : Axes, optional
+    ax, colour = axes_or_new(ax), _STYLES[method]["color"]
+    x, y = grid[..., 0], grid[..., 1]
+    if height.min() < 0:
+        ax.contourf(x, y, height, [height.min() - 1, 0], colors=[colour], alpha=0.35)
+    else:
+        label += ": no point in the frame"
+    if height.min() < 0 < height.max():
+        ax.contour(x, y, height, [0], colors=[colour], linewidths=1)
+    ax.fill([], [], color=colour, alpha=0.35, label=label)
+    if method != "wald":
+        ax.plot(*_wald_ellipse(results, positions, alpha).T, label="Wald", **_STYLES["wald"])
+    ax.plot(*centre, "k+", label="Estimate")
+    ax.set(xlim=frame[0], ylim=frame[1])
+    ax.set(xlabel=str(results._names[positions[0]]), ylabel=str(results._names[positions[1]]))
+    _legend(ax, f"{100 * (1 - alpha):g}% confidence regions")
+    return ax.figure
 
-        Returns
-        -------
-        Figure
-        """
-        check_alpha(alpha)
-        if name is None and self._endogenous.sum() != 1:
-            raise ValueError("Name the coefficient to plot, as there is no single endogenous one.")
-        position = int(self._endogenous.argmax()) if name is None else self._positions([name])[0]
-        groups = self._distinct_tests(position, [methods] if isinstance(methods, str) else methods)
-        sets = {method: self._confidence_set(position, method, alpha, None) for method in groups}
-        ends = np.array([end for s in sets.values() for piece in s.intervals for end in piece])
-        centre, spread = self.params[position], np.sqrt(self.cov_params()[position, position])
-        if limits is None:
-            near = ends[np.abs(ends - centre) <= _FARTHEST * spread]
-            reach = spread * (3 if all(s.is_bounded for s in sets.values()) else _PARTIAL_VIEW)
-            limits = _padded(np.r_[near, centre - reach, centre + reach])
-        low, high = _checked_limits(limits, (2,))
-        # Every piece gets points of its own, or a narrow one would fall between the others.
-        knots = np.unique(np.clip(np.r_[low, high, centre, ends], low, high))
-        values = np.union1d(np.linspace(low, high, 300), np.linspace(knots[:-1], knots[1:], 25))
-        curves = [self._pvalue_function([position], method)(values[:, None]) for method in groups]
 
-        ax = axes_or_new(ax)
-        for row, (method, label) in enumerate(groups.items()):
-            found, style = sets[method], _STYLES[method]
-            label += " (conservative)" if found.is_conservative else ""
-            ax.plot(values, curves[row], label=f"{label}: {found:.4g}", **style)
-            _draw_set(ax, found, -_BAR_SPACING * (row + 1), (low, high), style["color"])
-        ax.axhline(alpha, color="0.6", linewidth=0.8)
-        ax.axhline(0, color="black", linewidth=0.8)
-        ax.set(xlim=(low, high), ylim=(-_BAR_SPACING * (len(groups) + 1), 1.03))
-        ax.set(xlabel=str(self._names[position]), ylabel="p-value", yticks=np.linspace(0, 1, 6))
-        _legend(ax, f"{100 * (1 - alpha):g}% confidence sets")
-        return ax.figure
-
-    def plot_joint_region(
-        self,
-        first: str | int,
-        second: str | int,
-        method: str = "lm",
-        alpha: float = 0.05,
-        *,
-        limits: tuple[Limits, Limits] | None = None,
-        ax: Any = None,
-    ) -> Any:
-        """Shade the pairs of values that `weak_iv_test` does not reject. Needs matplotlib.
-
-        The Wald ellipse and the estimate are drawn for comparison. Unlike `conf_set`, the picture
-        comes from a grid, so it can miss a very thin or distant piece.
-
-        Parameters
-        ----------
-        first, second : str or int
-            The coefficients on the horizontal and the vertical axis, endogenous or not.
-        method : {"lm", "ar", "clr", "wald"}
-        alpha : float
-            One minus the confidence level.
-        limits : ((float, float), (float, float)), optional
-            The values to show on each axis. By default the frame fits the region, if that ends
-            within 25 standard errors of the estimate.
-        ax : Axes, optional
-
-        Returns
-        -------
-        Figure
-        """
-        check_alpha(alpha)
-        positions, method = self._positions([first, second]), self._checked_method(method, None)
-        pvalues = self._pvalue_function(positions, method)
-        centre, covariance = self.params[positions], self.cov_params()[np.ix_(positions, positions)]
-        if limits is None:
-            frame = _region_frame(pvalues, alpha, centre, covariance)
+def _distinct_tests(
+    results: LinearIVResults, position: int, methods: Sequence[str]
+) -> dict[str, str]:
+    """One of `methods` for each different test among them, with a label for its curve."""
+    if not len(methods):
+        raise ValueError('Give at least one method, such as "lm".')
+    alike: dict[Any, list[tuple[str, str]]] = {}
+    for method in (results._checked_method(method, None) for method in methods):
+        if method == "wald":
+            alike[method] = [(method, "Wald")]
         else:
-            frame = _checked_limits(limits, (2, 2))
-        grid = _sheared_grid(frame, centre, covariance, 101)
-        height = _height(pvalues(grid)) - _height(alpha)
-        label = "Wald"
-        if method != "wald":
-            test = self._weak_test(positions, method, None)
-            label = test.label + (" (conservative)" if test.is_conservative else "")
+            test = results._weak_test([position], method, None)
+            alike.setdefault((test.form, test.df_denom), []).append((method, test.label))
+    return {
+        group[0][0]: " = ".join(dict.fromkeys(label for _, label in group))
+        for group in alike.values()
+    }
 
-        ax, colour = axes_or_new(ax), _STYLES[method]["color"]
-        x, y = grid[..., 0], grid[..., 1]
-        if height.min() < 0:
-            ax.contourf(x, y, height, [height.min() - 1, 0], colors=[colour], alpha=0.35)
-        else:
-            label += ": no point in the frame"
-        if height.min() < 0 < height.max():
-            ax.contour(x, y, height, [0], colors=[colour], linewidths=1)
-        ax.fill([], [], color=colour, alpha=0.35, label=label)
-        if method != "wald":
-            ax.plot(*self._wald_ellipse(positions, alpha).T, label="Wald", **_STYLES["wald"])
-        ax.plot(*centre, "k+", label="Estimate")
-        ax.set(xlim=frame[0], ylim=frame[1])
-        ax.set(xlabel=str(self._names[positions[0]]), ylabel=str(self._names[positions[1]]))
-        _legend(ax, f"{100 * (1 - alpha):g}% confidence regions")
-        return ax.figure
 
-    def _distinct_tests(self, position: int, methods: Sequence[str]) -> dict[str, str]:
-        """One of `methods` for each different test among them, with a label for its curve."""
-        if not len(methods):
-            raise ValueError('Give at least one method, such as "lm".')
-        alike: dict[Any, list[tuple[str, str]]] = {}
-        for method in (self._checked_method(method, None) for method in methods):
-            if method == "wald":
-                alike[method] = [(method, "Wald")]
-            else:
-                test = self._weak_test([position], method, None)
-                alike.setdefault((test.form, test.df_denom), []).append((method, test.label))
-        return {
-            group[0][0]: " = ".join(dict.fromkeys(label for _, label in group))
-            for group in alike.values()
-        }
+def _pvalue_function(results: LinearIVResults, positions: list[int], method: str) -> PValues:
+    """What takes null values, shaped ``(..., len(positions))``, to their p-values."""
+    if method != "wald":
+        return lambda values: results._weak_iv_pvalues(positions, values, method)
+    count, root, df_denom = len(positions), *_wald_law(results, positions)
 
-    def _pvalue_function(self, positions: list[int], method: str) -> PValues:
-        """What takes null values, shaped ``(..., len(positions))``, to their p-values."""
-        if method != "wald":
-            return lambda values: self._weak_iv_pvalues(positions, values, method)
-        count, root, df_denom = len(positions), *self._wald_law(positions)
+    def pvalues(values: FloatArray) -> FloatArray:
+        errors = (values - results.params[positions]).reshape(-1, count)
+        wald = np.sum(np.linalg.solve(root, errors.T) ** 2, axis=0).reshape(values.shape[:-1])
+        if df_denom is None:
+            return special.chdtrc(count, wald)
+        return special.fdtrc(count, df_denom, wald / count)
 
-        def pvalues(values: FloatArray) -> FloatArray:
-            errors = (values - self.params[positions]).reshape(-1, count)
-            wald = np.sum(np.linalg.solve(root, errors.T) ** 2, axis=0).reshape(values.shape[:-1])
-            if df_denom is None:
-                return special.chdtrc(count, wald)
-            return special.fdtrc(count, df_denom, wald / count)
+    return pvalues
 
-        return pvalues
 
-    def _wald_law(self, positions: list[int]) -> tuple[FloatArray, int | None]:
-        """The Cholesky factor of the covariance, and the F law's denominator if that is in use."""
-        df_denom = self._wald(positions, self.params[positions], "").df_denom
-        return np.linalg.cholesky(self.cov_params()[np.ix_(positions, positions)]), df_denom
+def _wald_law(results: LinearIVResults, positions: list[int]) -> tuple[FloatArray, int | None]:
+    """The Cholesky factor of the covariance, and the F law's denominator if that is in use."""
+    df_denom = results._wald(positions, results.params[positions], "").df_denom
+    return np.linalg.cholesky(results.cov_params()[np.ix_(positions, positions)]), df_denom
 
-    def _wald_ellipse(self, positions: list[int], alpha: float) -> FloatArray:
-        root, df = self._wald_law(positions)
-        critical = special.chdtri(2, alpha) if df is None else 2 * special.fdtri(2, df, 1 - alpha)
-        angles = np.linspace(0, 2 * np.pi, 200)
-        circle = np.sqrt(critical) * np.column_stack([np.cos(angles), np.sin(angles)])
-        return self.params[positions] + circle @ root.T
+
+def _wald_ellipse(results: LinearIVResults, positions: list[int], alpha: float) -> FloatArray:
+    root, df = _wald_law(results, positions)
+    critical = special.chdtri(2, alpha) if df is None else 2 * special.fdtri(2, df, 1 - alpha)
+    angles = np.linspace(0, 2 * np.pi, 200)
+    circle = np.sqrt(critical) * np.column_stack([np.cos(angles), np.sin(angles)])
+    return results.params[positions] + circle @ root.T
 
 
 def _legend(ax: Any, title: str) -> None:

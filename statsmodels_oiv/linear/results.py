@@ -2,35 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from statsmodels.base.wrapper import populate_wrapper
-from statsmodels.regression.linear_model import RegressionResultsWrapper
+from statsmodels.iolib import summary2
+from statsmodels.regression.linear_model import PredictionResults, RegressionResultsWrapper
+from statsmodels.sandbox.regression.gmm import IVRegressionResults
 
+from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal, warn
+from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.independent import HC0, HC1, HC2, HC3
+from statsmodels_oiv.covariance.kinds import KINDS, Request
 from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
+from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.inversion import invert
 from statsmodels_oiv.inference.problem import LinearProblem
+from statsmodels_oiv.inference.reduction import Reduction
+from statsmodels_oiv.inference.specification import hausman_contrast
+from statsmodels_oiv.inference.weak_tests import METHODS, WeakIVTest
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
-from statsmodels_oiv.linear.plots import IdentificationPlots
-from statsmodels_oiv.linear.summary import ReportedResults
+from statsmodels_oiv.linear.first_stage import FirstStage
+from statsmodels_oiv.linear.plots import Limits, plot_joint_region, plot_pvalues
+from statsmodels_oiv.linear.summary import residual_diagnostics, summarise
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
-from statsmodels_oiv.results.storage import Versioned
-from statsmodels_oiv.results.wald import cluster_cautions
-from statsmodels_oiv.sample.columns import as_flag, warn
-from statsmodels_oiv.covariance.kinds import CovarianceChoice, parse_covariance
+from statsmodels_oiv.results.base import IVResults, combination_variances
+from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of, positions_of
+from statsmodels_oiv.results.report import (
+    tidy_frame,
+)
+from statsmodels_oiv.results.summary import EscapedSummary2, IVSummary, Table
+from statsmodels_oiv.sample.new_data import new_regressors
 from statsmodels_oiv.sample.sample import Sample
 
-_ROW_ATTRIBUTES = ("fittedvalues", "resid", "wresid", "resid_pearson")
+if TYPE_CHECKING:
+    from statsmodels_oiv.linear.model import LinearIVModel
+
+_VARIANCES = ("null", "unrestricted")
+NO_LIKELIHOOD = (
+    "{} does not apply: IV estimators solve moment conditions and have no likelihood. Compare "
+    "specifications with wald_test or overid_test."
+)
+_NOT_NESTED = (
+    "{} does not apply: IV does not minimise the sum of squared residuals or maximise a "
+    "likelihood, so comparing two fits tests nothing. Use f_test or wald_test on the larger model."
+)
 # Residuals this small, relative to the dependent variable, are rounding error.
 _EXACT_FIT = 1e-14
 
 
-class LinearIVResults(Versioned, IdentificationPlots, ReportedResults):
+def _robust_covariance(kind: type[Covariance]) -> Any:
+    def covariance(self: LinearIVResults) -> FloatArray:
+        return self._estimate.sandwich(kind()).matrix
+
+    covariance.__doc__ = (
+        f"The {kind.cov_type} covariance of the coefficients, whatever `cov_type` is."
+    )
+    return cached_property(covariance)
+
+
+class LinearIVResults(IVResults, IVRegressionResults):
     """The results of a linear IV model.
 
     They have what statsmodels' regression results have, under the covariance that was chosen in
@@ -49,68 +86,506 @@ class LinearIVResults(Versioned, IdentificationPlots, ReportedResults):
         What happened to the data and the estimator: dropped rows and instruments, fallbacks.
     """
 
-    model: Any
-    # Cached properties with a value for each row, which `remove_data` frees.
-    _row_attributes: tuple[str, ...] = ()
+    model: LinearIVModel
+    _row_attributes: tuple[str, ...] = ("fittedvalues", "resid", "wresid", "resid_pearson")
+    _shows_residual_diagnostics = False
 
     def __init__(
-        self, model: Any, estimate: Estimate, choice: CovarianceChoice, use_t: bool | None = None
+        self,
+        model: LinearIVModel,
+        estimate: Estimate,
+        covariance: Covariance,
+        use_t: bool | None = None,
     ) -> None:
-        sample, effective = model._sample, estimate.under(choice)
+        sample, effective = model._sample, estimate.under(covariance)
         super().__init__(model, estimate.params.copy(), effective.normalized_cov)
-        self._held: tuple[Estimate, Estimate, CovarianceChoice] | None = estimate, effective, choice
+        self._held = estimate, effective, covariance
         self._names, self._endogenous = sample.exog_names, sample.endogenous
-        self.cov_type, self.cov_kwds = choice.cov_type, dict(choice.cov_kwds)
-        self.use_t = as_flag("use_t", use_t, default=not choice.scores.is_robust)
-        repairs: tuple[str, ...] = ()
+        cautions: tuple[str, ...] = ()
         # As in the sandbox, plain 2SLS leaves its covariance to `scale`, which users may replace.
-        if choice.scores.is_robust or type(effective) is not TwoStageEstimate:
-            self.cov_params_default, repairs = effective.covariance(choice.scores)
-        if choice.df_inference is not None:
-            self.df_resid_inference = choice.df_inference
-        counts = tuple(int(codes.max()) + 1 for codes in choice.scores.clusters)
-        if counts:
-            self.n_groups = counts if len(counts) > 1 else counts[0]
-        cautions = [*repairs, *self._cautions(counts)]
-        for caution in cautions:
-            warn(caution, InferenceWarning)
-        self.notes = tuple(
-            dict.fromkeys((*sample.notes, *estimate.notes, *effective.notes, *cautions))
+        if covariance.is_robust or type(effective) is not TwoStageEstimate:
+            self.cov_params_default, cautions = effective.sandwich(covariance)
+        _, exog, endog = sample.blocks
+        if np.linalg.norm(endog - exog @ self.params) <= _EXACT_FIT * np.linalg.norm(endog):
+            cautions += (
+                "The regressors fit the dependent variable exactly, so standard errors and tests "
+                "are rounding error.",
+            )
+        self._adopt(covariance, use_t, (*sample.notes, *estimate.notes, *effective.notes), cautions)
+
+    def conf_set(
+        self,
+        name: str | int,
+        method: str = "lm",
+        alpha: float = 0.05,
+        *,
+        variance: str | None = None,
+    ) -> ConfidenceSet:
+        """The values of one coefficient that `weak_iv_test` does not reject.
+
+        The set is found over the whole real line, with no grid. It can be an interval, several,
+        two rays, the whole line, or empty.
+
+        Parameters
+        ----------
+        name : str or int
+            Any coefficient, endogenous or not, by name or position.
+        method : {"lm", "ar", "clr", "wald"}
+            The test to invert. Only ``"wald"`` needs strong instruments.
+        alpha : float
+            One minus the confidence level.
+        variance : {"null", "unrestricted"}, optional
+            As in `weak_iv_test`.
+
+        Returns
+        -------
+        ConfidenceSet
+
+        Raises
+        ------
+        NotApplicableError
+            If the covariance cannot support the test: too few clusters, or not positive.
+        """
+        check_alpha(alpha)
+        method = self._checked_method(method, variance)
+        return self._confidence_set(position_of(name, self._names), method, alpha, variance)
+
+    def weak_iv_test(
+        self,
+        hypothesis: Mapping[str | int, float],
+        method: str = "lm",
+        *,
+        variance: str | None = None,
+    ) -> HypothesisTest:
+        """Test values of coefficients, at the right level however weak the instruments are.
+
+        Parameters
+        ----------
+        hypothesis : dict
+            ``{name: value}``, with several entries for a joint test. A name may be a position.
+        method : {"lm", "ar", "clr", "wald"}
+            Kleibergen's score test (Perron's, if just identified), the Anderson-Rubin test, or the
+            conditional likelihood-ratio test. ``"wald"`` is the usual test, for comparison.
+        variance : {"null", "unrestricted"}, optional
+            Whether the moments' variance comes from the errors under the null, or from what the
+            instruments leave of them. By default robust covariances use ``"null"``, and
+            ``"nonrobust"`` uses ``"unrestricted"``, which gives the classical tests. Robust
+            unrestricted tests reject too often unless the rows, or the clusters, are many.
+
+        Returns
+        -------
+        HypothesisTest
+            The classical AR statistic is on the F scale, all others on the chi-squared scale.
+
+        Raises
+        ------
+        NotApplicableError
+            If the covariance cannot support the test: too few clusters, or not positive.
+
+        Notes
+        -----
+        Endogenous coefficients that the hypothesis leaves out may be weakly identified too. Under
+        ``"nonrobust"`` the subvector AR test then serves, or the subvector CLR test of one
+        coefficient; otherwise the projection of the joint AR test, which is conservative. The
+        result's ``method`` and ``note`` say which.
+        """
+        positions, values, null = parse_hypothesis(hypothesis, self._names)
+        method = self._checked_method(method, variance)
+        if method == "wald":
+            return self._wald(positions, values, null)
+        return self._weak_test(positions, method, variance).test(values, null)
+
+    def first_stage(self) -> FirstStage:
+        """The strength of the instruments, with a verdict in words.
+
+        Returns
+        -------
+        FirstStage
+
+        Raises
+        ------
+        NotApplicableError
+            If no regressor is endogenous.
+        """
+        _warn_of_few_clusters(self._diagnostic_reduction)
+        return self._first_stage()
+
+    def overid_test(self) -> HypothesisTest:
+        """Test the overidentifying restrictions: Sargan's test, or Hansen's J if robust.
+
+        It presumes that the coefficients are well identified.
+
+        Returns
+        -------
+        HypothesisTest
+
+        Raises
+        ------
+        NotApplicableError
+            If the model is just identified, or the covariance cannot support the test.
+        """
+        _warn_of_few_clusters(self._diagnostic_reduction)
+        return self._overid_test()
+
+    def endogeneity_test(
+        self, names: str | int | Sequence[str | int] | None = None
+    ) -> HypothesisTest:
+        """The Durbin-Wu-Hausman test that endogenous regressors could be treated as exogenous.
+
+        Parameters
+        ----------
+        names : str, int or a sequence of them, optional
+            The regressors to test; all endogenous ones by default.
+
+        Returns
+        -------
+        HypothesisTest
+
+        Raises
+        ------
+        NotApplicableError
+            If no regressor is endogenous, or the covariance cannot support the test.
+        """
+        reduction = self._diagnostic_reduction
+        positions = reduction.endogenous
+        if names is not None:
+            positions = positions_of(np.atleast_1d(np.array(names, dtype=object)), self._names)
+            if not positions or not set(positions) <= set(reduction.endogenous):
+                endogenous = listed(self._names[j] for j in reduction.endogenous) or "none"
+                raise ValueError(f"Only endogenous regressors can be tested: {endogenous}.")
+        _warn_of_few_clusters(reduction)
+        return reduction.endogeneity(positions)
+
+    def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance] | None:
+        """What the first stage and the specification tests work on, if it is another problem."""
+        return None
+
+    @cached_property
+    def _test_reduction(self) -> Reduction:
+        return Reduction(self._rows()[1].problem, self._covariance)
+
+    @cached_property
+    def _diagnostic_reduction(self) -> Reduction:
+        problem = self._diagnostic_problem()
+        return self._test_reduction if problem is None else Reduction(*problem)
+
+    def _weak_iv_pvalues(
+        self, names: Sequence[str | int], values: FloatArray, method: str = "lm"
+    ) -> FloatArray:
+        """The p-values of `weak_iv_test` at many null values, shaped ``(..., len(names))``."""
+        check_choice("method", method, METHODS)
+        test = self._weak_test(positions_of(names, self._names), method, None)
+        values = np.asarray(values, dtype=float)
+        return test.pvalues(values.reshape(-1, len(names))).reshape(values.shape[:-1])
+
+    def _first_stage(self) -> FirstStage:
+        reduction = self._diagnostic_reduction
+        return FirstStage(reduction.strength(), [self._names[j] for j in reduction.endogenous])
+
+    def _overid_test(self) -> HypothesisTest:
+        return self._diagnostic_reduction.overidentification()
+
+    def _weak_test(self, positions: list[int], method: str, variance: str | None) -> WeakIVTest:
+        null_imposed = None if variance is None else variance == "null"
+        return self._test_reduction.test(positions, method, null_imposed)
+
+    def _checked_method(self, method: str, variance: str | None) -> str:
+        """The checked name of a test that is about to be made."""
+        method = method.lower() if isinstance(method, str) else method
+        check_choice("method", method, (*METHODS, "wald"))
+        if variance is not None:
+            check_choice("variance", variance, _VARIANCES)
+            if method == "wald":
+                raise ValueError('variance= is for the methods "ar", "lm" and "clr".')
+        if method != "wald":
+            _warn_of_few_clusters(self._test_reduction)
+        return method
+
+    def _confidence_set(
+        self, position: int, method: str, alpha: float, variance: str | None
+    ) -> ConfidenceSet:
+        if method == "wald":
+            return self._wald_set(position, alpha)
+        return invert(
+            self._weak_test([position], method, variance), alpha, str(self._names[position])
         )
 
-    def _cautions(self, cluster_counts: tuple[int, ...]) -> list[str]:
-        cautions = cluster_cautions(cluster_counts)
-        _, exog, endog = self._sample.blocks
-        if np.linalg.norm(endog - exog @ self.params) <= _EXACT_FIT * np.linalg.norm(endog):
-            cautions.append(
-                "The regressors fit the dependent variable exactly, so standard errors and tests "
-                "are rounding error."
-            )
-        return cautions
+    def plot_pvalues(
+        self,
+        name: str | int | None = None,
+        methods: str | Sequence[str] = ("wald", "ar", "lm", "clr"),
+        alpha: float = 0.05,
+        *,
+        limits: Limits | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot each test's p-value against the value of one coefficient. Needs matplotlib.
 
-    def _rows(self) -> tuple[Estimate, Estimate, CovarianceChoice]:
-        if self._held is None:
-            raise NotApplicableError(
-                "This needs the rows of the data, which remove_data() has freed. Ask for it before "
-                "removing them, or fit the model again."
-            )
-        return self._held
+        The confidence sets are bars under the curves, and the legend gives them in full. An
+        arrowhead marks a set that has more beyond the frame. Tests that coincide share a curve.
+
+        Parameters
+        ----------
+        name : str or int, optional
+            The coefficient; it may be left out if just one is endogenous.
+        methods : str or sequence of str
+            The tests, as in `conf_set`.
+        alpha : float
+            One minus the confidence level.
+        limits : (float, float), optional
+            The values to show. By default, the sets' ends within 25 standard errors.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        return plot_pvalues(self, name, methods, alpha, limits, ax)
+
+    def plot_joint_region(
+        self,
+        first: str | int,
+        second: str | int,
+        method: str = "lm",
+        alpha: float = 0.05,
+        *,
+        limits: tuple[Limits, Limits] | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Shade the pairs of values that `weak_iv_test` does not reject. Needs matplotlib.
+
+        The Wald ellipse and the estimate are drawn for comparison. Unlike `conf_set`, the picture
+        comes from a grid, so it can miss a very thin or distant piece.
+
+        Parameters
+        ----------
+        first, second : str or int
+            The coefficients on the horizontal and the vertical axis, endogenous or not.
+        method : {"lm", "ar", "clr", "wald"}
+        alpha : float
+            One minus the confidence level.
+        limits : ((float, float), (float, float)), optional
+            The values to show on each axis. By default the frame fits the region, if that ends
+            within 25 standard errors of the estimate.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        return plot_joint_region(self, first, second, method, alpha, limits, ax)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> IVSummary:
+        """The coefficients, Wald and weak-instrument intervals, and first-stage strength.
+
+        Parameters
+        ----------
+        yname : str, optional
+        xname : sequence of str, optional
+            Names to print in place of the model's.
+        title : str, optional
+        alpha : float
+            One minus the coverage of the intervals.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        return summarise(self, yname, xname, title, alpha)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> summary2.Summary:
+        """The coefficient table in statsmodels' second style; the arguments are statsmodels'."""
+        report = EscapedSummary2()
+        report.add_base(self, alpha, float_format, title=title, xname=xname, yname=yname)
+        for note in (self.cov_kwds["description"], *self.notes):
+            report.add_text(note)
+        return report
+
+    def summary_frame(self, alpha: float = 0.05, method: str = "lm") -> pd.DataFrame:
+        """A tidy table with a row for each coefficient.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the coverage of the intervals.
+        method : {"lm", "ar", "clr"}
+            The test that is inverted for the robust sets of the endogenous regressors.
+
+        Returns
+        -------
+        DataFrame
+            ``coef``, ``std_err``, ``statistic``, ``pvalue``, the Wald interval as ``ci_lower``
+            and ``ci_upper``, ``endogenous``, and ``robust_set``: a `ConfidenceSet`, or None for a
+            control or where the set is withheld. ``robust_lower`` and ``robust_upper`` are its
+            extremes, infinite if it is unbounded and NaN if it is empty or absent.
+        """
+        check_choice("method", method, ("lm", "ar", "clr"))
+        return tidy_frame(self, alpha, method, self._endogenous)
+
+    def _summary_tables(self, alpha: float, names: list[str]) -> list[Table]:
+        """Further tables, which follow those on identification."""
+        return []
+
+    def _summary_notes(self, alpha: float) -> list[str]:
+        """Further notes, unwrapped."""
+        return []
+
+    @cached_property
+    def diagn(self) -> dict[str, float]:
+        """The normality and autocorrelation statistics of the residuals, as in the sandbox."""
+        values = residual_diagnostics(self.wresid)
+        return {**values, "condno": self.condition_number, "mineigval": self.eigenvals[-1]}
+
+    llf = property(refusal("llf", NO_LIKELIHOOD))
+    aic = property(refusal("aic", NO_LIKELIHOOD))
+    bic = property(refusal("bic", NO_LIKELIHOOD))
+    info_criteria = refusal("info_criteria", NO_LIKELIHOOD)
+    compare_f_test = refusal("compare_f_test", _NOT_NESTED)
+    compare_lm_test = refusal("compare_lm_test", _NOT_NESTED)
+    compare_lr_test = refusal("compare_lr_test", _NOT_NESTED)
+    cov_HC0 = _robust_covariance(HC0)
+    cov_HC1 = _robust_covariance(HC1)
+    cov_HC2 = _robust_covariance(HC2)
+    cov_HC3 = _robust_covariance(HC3)
+
+    @cached_property
+    def nobs(self) -> float:
+        """The number of rows in use."""
+        return float(self.df_resid + len(self.params))
+
+    @cached_property
+    def fittedvalues(self) -> FloatArray:
+        """The regressors times the coefficients."""
+        return self._sample.exog @ self.params
+
+    @cached_property
+    def resid(self) -> FloatArray:
+        """The residuals of the structural equation."""
+        return self._sample.endog - self.fittedvalues
+
+    @cached_property
+    def wresid(self) -> FloatArray:
+        """`resid` times the square roots of the weights."""
+        return self._sample.whiten(self.resid)
+
+    @cached_property
+    def resid_pearson(self) -> FloatArray:
+        """`wresid` in units of its standard deviation."""
+        return self.wresid / (np.sqrt(self.scale) or 1.0)
+
+    @cached_property
+    def centered_tss(self) -> float:
+        """The weighted sum of squares of the dependent variable about its mean."""
+        return np.square(self._sample.blocks[2][1:]).sum()
+
+    @cached_property
+    def eigenvals(self) -> FloatArray:
+        """The eigenvalues of the weighted regressors' cross product, largest first."""
+        return np.linalg.svd(self._sample.blocks[1], compute_uv=False) ** 2
+
+    @cached_property
+    def _slopes_test(self) -> tuple[float, float]:
+        constant = self.model.data.const_idx
+        if constant is None or len(self.params) == 1:
+            return np.nan, np.nan
+        test = self.f_test(np.delete(np.eye(len(self.params)), constant, axis=0))
+        return float(test.fvalue), float(test.pvalue)
+
+    @property
+    def fvalue(self) -> float:
+        """The Wald F statistic of all slopes; as in the sandbox, NaN without a constant column."""
+        return self._slopes_test[0]
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`."""
+        return self._slopes_test[1]
+
+    def spec_hausman(self, dof: int | None = None) -> tuple[float, float, int]:
+        """Test whether the endogenous regressors are exogenous after all.
+
+        With ``cov_type="nonrobust"`` this is Hausman's contrast of 2SLS and least squares, as in
+        the sandbox. That is not valid under other covariances, which get `endogeneity_test`.
+
+        Returns
+        -------
+        statistic, pvalue, dof
+        """
+        if not KINDS[self.cov_type].is_robust and self._endogenous.any():
+            statistic, rank = self._hausman
+        else:
+            test = self.endogeneity_test()
+            if not dof:
+                return test.statistic, test.pvalue, test.df
+            statistic, rank = test.statistic, test.df
+        return statistic, stats.chi2.sf(statistic, dof or rank), dof or rank
+
+    @cached_property
+    def _hausman(self) -> tuple[float, int]:
+        return hausman_contrast(*self._sample.blocks, self._endogenous, self.nobs)
+
+    def predict(self, exog: Any = None, transform: bool = True) -> Any:
+        """The regressors times the coefficients.
+
+        Parameters
+        ----------
+        exog : array_like, optional
+            New data; the instruments are not needed. By default, the rows of the fit.
+        transform : bool
+            Whether to pass `exog` through the formula, if the model has one.
+
+        Returns
+        -------
+        ndarray or Series
+            NaN in the rows where a value or a lag is missing.
+        """
+        if exog is None:
+            return self._sample.exog @ self.params
+        matrix, index = new_regressors(exog, self._names, self._design if transform else None)
+        return matrix @ self.params if index is None else pd.Series(matrix @ self.params, index)
+
+    @property
+    def _design(self) -> Any:
+        return self.model.data.design
+
+    def get_prediction(
+        self, exog: Any = None, transform: bool = True, weights: Any = None, row_labels: Any = None
+    ) -> PredictionResults:
+        """`predict` with Wald standard errors and intervals; the arguments are statsmodels'.
+
+        These are for the structural equation: for regressors that are set, not merely observed.
+        """
+        if exog is None:
+            matrix, index = self._sample.exog, self.model.data.row_labels
+            weights = self._sample.weights if weights is None else weights
+        else:
+            matrix, index = new_regressors(exog, self._names, self._design if transform else None)
+        return PredictionResults(
+            matrix @ self.params,
+            combination_variances(matrix, self.cov_params()),
+            self.scale if weights is None else self.scale / np.asarray(weights, dtype=float),
+            df=getattr(self, "df_resid_inference", self.df_resid),
+            dist="t" if self.use_t else "norm",
+            row_labels=index if row_labels is None else row_labels,
+        )
 
     @property
     def _estimate(self) -> Estimate:
         return self._rows()[0]
-
-    @property
-    def _problem(self) -> LinearProblem:
-        return self._rows()[1].problem
-
-    @property
-    def _choice(self) -> CovarianceChoice:
-        return self._rows()[2]
-
-    @property
-    def _covariance(self) -> ScoreCovariance:
-        return self._choice.scores
 
     @property
     def _sample(self) -> Sample:
@@ -120,18 +595,6 @@ class LinearIVResults(Versioned, IdentificationPlots, ReportedResults):
     @cached_property
     def _excluded_names(self) -> list[str]:
         return self._sample.excluded_names
-
-    def _test_problem(self) -> tuple[LinearProblem, ScoreCovariance]:
-        return self._problem, self._covariance
-
-    def _label_rows(self, values: FloatArray, columns: Sequence[str] | None = None) -> Any:
-        """`values`, one for each row in use, as a pandas object if the input was one."""
-        index = self.model.data.row_labels
-        if index is None:
-            return values
-        return (
-            pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
-        )
 
     @property
     def exog_hat(self) -> FloatArray:
@@ -145,15 +608,13 @@ class LinearIVResults(Versioned, IdentificationPlots, ReportedResults):
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
-    ) -> LinearIVResultsWrapper:
+    ) -> LinearIVResults:
         """New results with the same coefficients and another covariance.
 
         The arguments are those of ``fit``, with the entries of ``cov_kwds`` as keywords.
         """
-        choice = parse_covariance(
-            cov_type, cov_kwds, self._sample.rows, default_maxlags=self.model._default_maxlags()
-        )
-        return self.model._wrap(self._estimate, choice, self.use_t if use_t is None else use_t)
+        covariance = Request.of(cov_type, cov_kwds).on(self._sample.rows, self.model._defaults())
+        return self.model._wrap(self._estimate, covariance, self.use_t if use_t is None else use_t)
 
     def _freeze(self) -> None:
         """Compute all that must outlive the rows."""
@@ -163,30 +624,10 @@ class LinearIVResults(Versioned, IdentificationPlots, ReportedResults):
         ):
             with suppress(NotApplicableError):
                 getattr(self, name)
-        self._reduce_for_removal()
-
-    def remove_data(self) -> None:
-        """Free everything that has a value for each row.
-
-        The summary, tests, confidence sets and `predict` on new data go on working. Other results
-        of the same model are not affected: these results get a copy of it, without its rows.
-        """
-        if self._held is None:
-            return
-        self._freeze()
-        self.model, self._held = self.model._without_rows(), None
-        self.cov_kwds.pop("groups", None)
-        self.__dict__.update(dict.fromkeys((*_ROW_ATTRIBUTES, *self._row_attributes)))
-
-
-class IV2SLSResults(LinearIVResults):
-    """The results of `IV2SLS`; see `LinearIVResults`."""
-
-    _shows_residual_diagnostics = True
-
-
-class WeakIVRobustResults(LinearIVResults):
-    """The results of `WeakIVRobust`; see `LinearIVResults`."""
+        self._test_reduction.prepare_tests()
+        self._diagnostic_reduction.prepare_diagnostics()
+        self._test_reduction.release()
+        self._diagnostic_reduction.release()
 
 
 class LinearIVResultsWrapper(RegressionResultsWrapper):
@@ -194,3 +635,8 @@ class LinearIVResultsWrapper(RegressionResultsWrapper):
 
 
 populate_wrapper(LinearIVResultsWrapper, LinearIVResults)
+
+
+def _warn_of_few_clusters(reduction: Reduction) -> None:
+    if reduction.caution:
+        warn(reduction.caution, InferenceWarning)

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from statsmodels_oiv.covariance.independent import HC0
 from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
 from statsmodels_oiv.instruments.engine import FittedInstrument
 from statsmodels_oiv.nonlinear.gmm import Minimum, SeparationError, minimise, one_step
 from statsmodels_oiv.nonlinear.moments import MomentConditions, Residual, unidentified
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.smoothers.protocol import State
 
 # From the residual, (n, s), and minus its Jacobian, (n, s, k).
@@ -124,4 +124,4 @@ def _conditions(residual: Residual, fitted: FittedInstrument) -> MomentCondition
     if unidentified(factor).any():
         raise ConvergenceError("The columns of the fitted instrument are collinear.")
     instrument = np.linalg.solve(root, basis.reshape(fitted.forcing.shape))
-    return MomentConditions(residual, instrument, ScoreCovariance("HC0"), fitted.filter)
+    return MomentConditions(residual, instrument, HC0(), fitted.filter)

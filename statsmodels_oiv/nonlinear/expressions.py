@@ -15,8 +15,9 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import as_column, listed
+from statsmodels_oiv.sample.columns import as_column
 from statsmodels_oiv.sample.factors import Evaluator
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.syntax import called_name

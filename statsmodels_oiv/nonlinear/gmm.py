@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from statsmodels_oiv.covariance.independent import HC0
 from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.nonlinear.moments import MomentConditions, Residual, unidentified
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.numerics.solver import Solution, minimise_squares
 
 # In standard errors.
@@ -96,7 +96,7 @@ def one_step(residual: Residual, instrument: FloatArray, start: FloatArray) -> F
     The scales are renewed until they settle, so they depend neither on the start nor on units.
     """
     params, scales = start, _scales(residual, start)
-    conditions = MomentConditions.basic(residual, instrument, len(scales), ScoreCovariance("HC0"))
+    conditions = MomentConditions.basic(residual, instrument, len(scales), HC0())
     for _ in range(_MOST_RESCALINGS):
         whitener = np.diag(np.repeat(1 / scales, conditions.count // len(scales)))
         # A distant start makes the scales, and so the tolerance, too wide for a final verdict.

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from statsmodels_oiv.covariance.base import Covariance, Sandwich
 from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.cluster import Covariance, sandwich
-from statsmodels_oiv.covariance.kinds import CovarianceChoice
 
 
 def effective_instrument(fit: NonlinearFit) -> FloatArray:
@@ -18,14 +17,14 @@ def effective_instrument(fit: NonlinearFit) -> FloatArray:
     return fit.conditions.instrument @ (fit.minimum.whitener.T @ -fit.minimum.jacobian)
 
 
-def covariance_of(fit: NonlinearFit, choice: CovarianceChoice) -> Covariance:
+def covariance_of(fit: NonlinearFit, covariance: Covariance) -> Sandwich:
     """The covariance of the linear estimator that agrees with `fit` to first order."""
     params, conditions = fit.minimum.params, fit.conditions
     errors = conditions.residual.values(params)
     data: FloatArray = np.dstack([conditions.residual.score(params, errors), errors])
     variance: FloatArray
     # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
-    if fit.fitted is None or choice.cov_kwds.get("kernel") == "uniform":
+    if fit.fitted is None or covariance.is_for_unfiltered_scores:
         instrument, variance = effective_instrument(fit), (errors.T @ errors / len(errors))[None]
     else:
         instrument, variance = conditions.instrument, fit.fitted.parts.variance
@@ -34,8 +33,7 @@ def covariance_of(fit: NonlinearFit, choice: CovarianceChoice) -> Covariance:
     instrument = (root.swapaxes(1, 2) @ instrument).reshape(-1, len(params))
     data = np.linalg.solve(root, data).reshape(len(instrument), -1)
     stacked = Estimate(params, instrument, data[:, :-1], data[:, -1], None)  # type: ignore[arg-type]
-    scores = choice.scores
-    if not scores.is_robust:
-        return stacked.covariance(scores)
-    influence = stacked.influence() * stacked.adjusted_residual(scores)[:, None]
-    return sandwich(influence.reshape(*errors.shape, -1).sum(axis=1), scores)
+    if not covariance.is_robust:
+        return stacked.sandwich(covariance)
+    influence = stacked.influence() * stacked.adjusted_residual(covariance)[:, None]
+    return covariance.sandwich(influence.reshape(*errors.shape, -1).sum(axis=1))

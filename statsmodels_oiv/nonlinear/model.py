@@ -2,36 +2,67 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
+from statsmodels.sandbox.regression import gmm
 
-from statsmodels_oiv._checks import check_count
+from statsmodels_oiv._checks import check_alpha, check_choice, check_count, refusal, warn
+from statsmodels_oiv._compat import model_data
+from statsmodels_oiv._signatures import (
+    lists_its_options,
+    spell_out,
+)
+from statsmodels_oiv.covariance.bandwidths import filtered_maxlags, unfiltered_maxlags
+from statsmodels_oiv.covariance.base import Covariance, Defaults
+from statsmodels_oiv.covariance.kernel import KernelHAC
+from statsmodels_oiv.covariance.kinds import Request
+from statsmodels_oiv.exceptions import FallbackWarning, NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.instruments.approximate import check_approximation
-from statsmodels_oiv.instruments.engine import TITLES
+from statsmodels_oiv.instruments.engine import TITLES, build_instrument
+from statsmodels_oiv.nonlinear.estimate import NonlinearFit, with_fitted_instrument
+from statsmodels_oiv.nonlinear.gmm import iterated, one_step
 from statsmodels_oiv.nonlinear.inputs import (
     NonlinearSample,
     sample_from_expressions,
     sample_from_function,
 )
-from statsmodels_oiv.nonlinear.parameters import parse_bounds, parse_names, parse_start
+from statsmodels_oiv.nonlinear.moments import MomentConditions
+from statsmodels_oiv.nonlinear.parameters import parse_bounds, parse_names, parse_range, parse_start
 from statsmodels_oiv.nonlinear.results import (
+    ConditionalGMMResults,
     ConditionalGMMResultsWrapper,
 )
-from statsmodels_oiv.nonlinear.steps import NonlinearSteps
+from statsmodels_oiv.nonlinear.sets import ParameterSearch
+from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
+from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal.options import (
     Conditioning,
     default_cov_type,
 )
-from statsmodels_oiv.results.storage import Versioned
-from statsmodels_oiv.sample.columns import check_choice
+from statsmodels_oiv.results.base import ROWS_REMOVED
+from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
+from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.design import caller_namespace
 
+_BY_FIT = (
+    "{} does not apply: fit() chooses the weights and the solver. See its method and cov_type."
+)
+_NO_ROOT = (
+    "The moment conditions of method={!r} have no root that the solver could reach from the first "
+    "step, which is a sign of weak identification. The estimate is that of GMM on the basic "
+    "instruments instead. Rely on conf_set, not on the standard errors."
+)
 
-class ConditionalGMM(Versioned, NonlinearSteps):
+
+@versioned
+class ConditionalGMM(gmm.GMM):
     """GMM with optimal instruments for nonlinear models of one or several equations.
 
     At the true parameters, the residuals of each row must have mean zero given the instruments of
@@ -81,7 +112,23 @@ class ConditionalGMM(Versioned, NonlinearSteps):
     """
 
     results_class = "ConditionalGMMResults"
+    _held: NonlinearSample | None
 
+    fitgmm = refusal("fitgmm", _BY_FIT)
+    fitgmm_cu = refusal("fitgmm_cu", _BY_FIT)
+    fititer = refusal("fititer", _BY_FIT)
+    calc_weightmatrix = refusal("calc_weightmatrix", _BY_FIT)
+    start_weights = refusal("start_weights", _BY_FIT)
+    gmmobjective_cu = refusal("gmmobjective_cu", _BY_FIT)
+    score_cu = refusal("score_cu", _BY_FIT)
+    set_param_names = refusal(
+        "set_param_names", "{} does not apply: pass param_names to the model."
+    )
+    predict = refusal(
+        "predict", "{} does not apply: a residual function has no outcome to predict."
+    )
+
+    @lists_its_options
     def __init__(
         self,
         residual: Any,
@@ -129,7 +176,7 @@ class ConditionalGMM(Versioned, NonlinearSteps):
             sample.rows.check_time_order()
         self.endog = self.exog = None
         self.k_params, self.k_constant, self.nmoms = len(self.param_names), 0, np.nan
-        self._start = None
+        self._start: FloatArray | None = None
         self._bind(sample)
 
     @classmethod
@@ -195,7 +242,7 @@ class ConditionalGMM(Versioned, NonlinearSteps):
         use_t: bool | None = None,
         bounds: Any = None,
         maxiter: int | None = None,
-    ) -> ConditionalGMMResultsWrapper:
+    ) -> ConditionalGMMResults:
         """Estimate the model. Every method begins with nonlinear 2SLS on the basic instruments.
 
         Parameters
@@ -230,8 +277,8 @@ class ConditionalGMM(Versioned, NonlinearSteps):
         if cov_type is None:
             is_plain = method == "gmm" and not self.ma_order
             cov_type = "HC0" if is_plain else default_cov_type(self.ma_order)
-        model, start, cov_kwds = self._prepared(start_params, bounds, cov_type, cov_kwds)
-        fit, method, choice = model._estimate(start, method, cov_type, cov_kwds, maxiter)
+        model, start, request = self._prepared(start_params, bounds, Request.of(cov_type, cov_kwds))
+        fit, method, choice = model._estimate(start, method, request, maxiter)
         self._sample.check_dropped(start, fit.minimum.params)
         model._sample.residual.check_jacobian(fit.minimum.params)
         return model._wrap(fit, method, choice, use_t)
@@ -249,7 +296,11 @@ class ConditionalGMM(Versioned, NonlinearSteps):
 
         Parameters that the hypothesis leaves out are searched for from `start_params`.
         """
-        return self._unfitted(start_params, cov_type, cov_kwds).weak_iv_test(hypothesis, method)
+        positions, values, null = parse_hypothesis(hypothesis, self.param_names)
+        method = checked_method(method, is_fitted=False)
+        return self._unfitted(start_params, cov_type, cov_kwds).test(
+            positions, method, values, null
+        )
 
     def conf_set(
         self,
@@ -263,5 +314,167 @@ class ConditionalGMM(Versioned, NonlinearSteps):
         cov_kwds: Mapping[str, Any] | None = None,
     ) -> ConfidenceSet:
         """The results' S or LM set, for when identification is so weak that `fit` fails."""
-        inference = self._unfitted(start_params, cov_type, cov_kwds)
-        return inference.conf_set(name, method, alpha, search_range=search_range)
+        check_alpha(alpha)
+        method, limits = (
+            checked_method(method, is_fitted=False),
+            parse_range(search_range, "search_range"),
+        )
+        tests = self._unfitted(start_params, cov_type, cov_kwds)
+        return ParameterSearch(tests, position_of(name, self.param_names)).invert(
+            method, alpha, limits
+        )
+
+    @property
+    def _sample(self) -> NonlinearSample:
+        if self._held is None:
+            raise NotApplicableError(ROWS_REMOVED)
+        return self._held
+
+    def get_error(self, params: Any) -> FloatArray:
+        """The residuals of the rows in use: (n,), or (n, s) for a system."""
+        values = self._sample.residual.values(params)
+        return values[:, 0] if values.shape[1] == 1 else values
+
+    def momcond(self, params: Any) -> FloatArray:
+        """Each equation's residual times each basic instrument, (n, s * l)."""
+        values = self._sample.residual.values(params)
+        return (values[:, :, None] * self.instrument[:, None, :]).reshape(len(values), -1)
+
+    def gradient_momcond(
+        self, params: Any, epsilon: float | None = None, centered: bool = True
+    ) -> FloatArray:
+        """The Jacobian of `momcond_mean`. Steps are chosen automatically, whatever `epsilon`."""
+        residual, params = self._sample.residual, np.asarray(params, dtype=float)
+        score = residual.score(params, residual.values(params))
+        return -np.einsum("tsk,tl->slk", score, self.instrument).reshape(-1, len(params)) / len(
+            score
+        )
+
+    def score(
+        self, params: Any, weights: FloatArray, epsilon: float | None = None, centered: bool = True
+    ) -> FloatArray:
+        """The gradient of `gmmobjective`."""
+        return self.momcond_mean(params) @ (weights + weights.T) @ self.gradient_momcond(params)
+
+    def _bind(self, sample: NonlinearSample) -> None:
+        self._held, self.nobs = sample, sample.rows.nobs
+        self.instrument, self.instrument_names = sample.instrument, list(sample.instrument_names)
+        self.data = model_data(None, None, "residual", self.param_names, sample.rows.labels)
+
+    def _prepared(
+        self, start_params: Any, bounds: Any, request: Request
+    ) -> tuple[ConditionalGMM, FloatArray, Request]:
+        """The model on the rows and within the bounds of one call, its start and its request."""
+        given = self._sample
+        if bounds is not None:
+            limits = parse_bounds(bounds, self.param_names)
+            given = replace(given, residual=replace(given.residual, bounds=limits))
+        start_params = self._start if start_params is None else start_params
+        start = parse_start(start_params, self.param_names, given.residual.bounds)
+        sample = given.on(request.usable_rows(given.rows)).started_at(start)
+        model = self
+        if sample is not self._sample:
+            model = copy.copy(self)
+            model._bind(sample)
+            request = request.narrowed(given.rows, sample.rows)
+        model.nmoms = model._count_moments(start)
+        return model, start, request
+
+    def _covariance(self, method: str, request: Request) -> Covariance:
+        rule = unfiltered_maxlags if method in ("gmm", "chamberlain") else filtered_maxlags
+        defaults = Defaults(rule(self.ma_order, self.nobs), method != "gmm" and self.ma_order > 0)
+        return request.on(self._sample.rows, defaults)
+
+    def _count_moments(self, start: FloatArray) -> int:
+        size, width = self._sample.residual.values(start).shape[1], self.instrument.shape[1]
+        if size * width < self.k_params:
+            raise ValueError(
+                f"Too few instruments: {width} instrument(s) and {size} equation(s) give "
+                f"{size * width} moment conditions for {self.k_params} parameters. Add the "
+                "constant, or powers or lags of the instruments."
+            )
+        return size * width
+
+    def _basic(self, covariance: Covariance) -> MomentConditions:
+        size = self.nmoms // self.instrument.shape[1]
+        return MomentConditions.basic(self._sample.residual, self.instrument, size, covariance)
+
+    def _unfitted(
+        self, start_params: Any, cov_type: str | None, cov_kwds: Mapping[str, Any] | None
+    ) -> RobustTests:
+        request = Request.of(cov_type or default_cov_type(self.ma_order), cov_kwds)
+        model, start, request = self._prepared(start_params, None, request)
+        return model._robust_tests("optimal", model._covariance("optimal", request), start, None)
+
+    def _robust_tests(
+        self, method: str, covariance: Covariance, params: FloatArray, cov: FloatArray | None
+    ) -> RobustTests:
+        # Hansen and Hodrick's sum is exact without a filter, and GMM gets the textbook statistics.
+        is_plain = method == "gmm" or covariance.is_for_unfiltered_scores
+        basic = self._basic(covariance.allowing_for(0.0))
+        timeline = self._sample.rows.timeline
+        return RobustTests(basic, params, cov, timeline, 0 if is_plain else self.ma_order)
+
+    def _iterated(
+        self, start: FloatArray, covariance: Covariance, maxiter: int | None
+    ) -> NonlinearFit:
+        residual, basic = self._sample.residual, self._basic(covariance)
+        first = one_step(residual, self.instrument, start)
+        return NonlinearFit(first, basic, iterated(basic, first, maxiter))
+
+    def _fitted(self, start: FloatArray, method: str) -> NonlinearFit | None:
+        sample = self._sample
+        state = self._conditioning.state(sample.instrument, sample.rows)
+        build = partial(
+            build_instrument,
+            method,
+            state=state,
+            smoothers=self._conditioning.smoothers(sample.rows),
+            order=self.order,
+            trim=self.trim,
+        )
+        return with_fitted_instrument(sample.residual, sample.instrument, state, build, start)
+
+    def _estimate(
+        self, start: FloatArray, method: str, request: Request, maxiter: int | None
+    ) -> tuple[NonlinearFit, str, Covariance]:
+        """The estimate, and the method and covariance that were used after any fallback."""
+        covariance = self._covariance(method, request)
+        if method == "gmm":
+            return self._iterated(start, covariance, maxiter), method, covariance
+        fit = self._fitted(start, method)
+        if fit is None or fit.fitted is None:
+            fallback: str | None = _NO_ROOT.format(method)
+            # These kinds suit filtered scores only.
+            if self.ma_order and not covariance.allows_serial_correlation:
+                request = Request(KernelHAC, {})
+            method, covariance = "gmm", self._covariance("gmm", request)
+            fit = self._iterated(start, covariance, maxiter)
+        else:
+            fallback = fit.fitted.report.fallback
+        if fallback is not None:
+            warn(fallback, FallbackWarning)
+            fit = replace(fit, notes=(*fit.notes, fallback))
+        return fit, method, covariance
+
+    def _wrap(
+        self, fit: NonlinearFit, method: str, covariance: Covariance, use_t: bool | None
+    ) -> ConditionalGMMResults:
+        if fit.fitted is not None:
+            covariance = covariance.allowing_for(fit.fitted.report.n_fitted)
+        return cast(
+            ConditionalGMMResults,
+            ConditionalGMMResultsWrapper(
+                ConditionalGMMResults(self, fit, method, covariance, use_t)
+            ),
+        )
+
+    def _without_rows(self) -> ConditionalGMM:
+        model = copy.copy(self)
+        model.__dict__.update(dict.fromkeys(("_held", "_conditioning", "instrument")))
+        model.data = copy.copy(self.data)
+        model.data.row_labels = None
+        return model
+
+
+spell_out(ConditionalGMM, without=("param_names", "jacobian"))

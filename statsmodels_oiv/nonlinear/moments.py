@@ -8,10 +8,10 @@ from typing import Protocol
 import numpy as np
 from scipy import linalg
 
+from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.numerics.least_squares import orthonormal_basis
 from statsmodels_oiv.numerics.solver import Linearisation
 
@@ -49,14 +49,14 @@ class MomentConditions:
     ----------
     residual : Residual
     instrument : ndarray, (n, s, m)
-    covariance : ScoreCovariance
+    covariance : Covariance
     filter : BandedFilter, optional
         If given, the instrument multiplies the forward-filtered residual.
     """
 
     residual: Residual
     instrument: FloatArray
-    covariance: ScoreCovariance
+    covariance: Covariance
     filter: BandedFilter | None = None
 
     @classmethod
@@ -65,7 +65,7 @@ class MomentConditions:
         residual: Residual,
         instrument: FloatArray,
         n_equations: int,
-        covariance: ScoreCovariance,
+        covariance: Covariance,
     ) -> MomentConditions:
         """Each equation times an orthonormal basis of `instrument`, (n, l)."""
         basis = orthonormal_basis(instrument)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds
 
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import listed
+from statsmodels_oiv.results.hypotheses import position_of
 
 
 def parse_names(names: Any) -> list[str]:
@@ -19,18 +19,6 @@ def parse_names(names: Any) -> list[str]:
     if not parsed or len(set(parsed)) < len(parsed):
         raise ValueError(f"The parameters need distinct names, at least one, but got {parsed}.")
     return parsed
-
-
-def position_of(name: Any, names: Sequence[str]) -> int:
-    """The position of a parameter that is given by name or by position."""
-    if isinstance(name, Integral) and -len(names) <= int(name) < len(names):
-        return int(name) % len(names)
-    if name not in names:
-        raise ValueError(
-            f"There is no coefficient {name!r}. Give a position below {len(names)} or one of "
-            f"{listed(names)}."
-        )
-    return names.index(name)
 
 
 def parse_start(start: Any, names: Sequence[str], bounds: FloatArray) -> FloatArray:

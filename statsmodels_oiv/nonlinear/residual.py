@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.derivatives import numerical_derivative
-from statsmodels_oiv.sample.columns import as_columns, from_foreign, listed
+from statsmodels_oiv.sample.columns import as_columns, from_foreign
 from statsmodels_oiv.sample.rows import Rows
 
 Function = Callable[[FloatArray, Any], Any]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,22 +14,37 @@ from statsmodels.base.model import LikelihoodResultsWrapper
 from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.sandbox.regression.gmm import GMMResults
 
-from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
+from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal
+from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
+from statsmodels_oiv.covariance.kinds import Request
+from statsmodels_oiv.exceptions import ConvergenceError, NotApplicableError
+from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
+from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
 from statsmodels_oiv.instruments.engine import InstrumentReport
-from statsmodels_oiv.linear.summary import tidy_frame
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit
+from statsmodels_oiv.nonlinear.gmm import minimise
 from statsmodels_oiv.nonlinear.influence import covariance_of, effective_instrument
-from statsmodels_oiv.nonlinear.specification import NonlinearIdentification
+from statsmodels_oiv.nonlinear.parameters import parse_range
+from statsmodels_oiv.nonlinear.sets import ParameterSearch
 from statsmodels_oiv.nonlinear.summary import summarise
+from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
+from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal.summary import component_columns
-from statsmodels_oiv.results.storage import Versioned
+from statsmodels_oiv.results.base import IVResults
+from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
+from statsmodels_oiv.results.report import tidy_frame
 from statsmodels_oiv.results.summary import IVSummary
-from statsmodels_oiv.results.wald import WaldTests, cluster_cautions, refusal
-from statsmodels_oiv.sample.columns import check_choice, listed, warn
-from statsmodels_oiv.covariance.kinds import CovarianceChoice
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.nonlinear.model import ConditionalGMM
+
+_LINEAR_ONLY = "{} is for linear models. Compare conf_set with conf_int to judge identification."
 
 
-class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMResults):
+class ConditionalGMMResults(IVResults, GMMResults):
     """The results of `ConditionalGMM`.
 
     Standard errors use the instrument of the `method`. `weak_iv_test`, `conf_set` and
@@ -56,6 +72,11 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
         What happened to the data and the estimator: dropped rows and instruments, fallbacks.
     """
 
+    model: ConditionalGMM
+    _row_attributes = ("resid", "optimal_instrument", "components")
+
+    first_stage = refusal("first_stage", _LINEAR_ONLY)
+    endogeneity_test = refusal("endogeneity_test", _LINEAR_ONLY)
     llf = property(refusal("llf", "{} does not apply: GMM has no likelihood."))
     predict = refusal("predict", "{} does not apply: a residual function has no outcome.")
     calc_cov_params = refusal("calc_cov_params", "{} does not apply: use get_robustcov_results.")
@@ -68,56 +89,187 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
 
     def __init__(
         self,
-        model: Any,
+        model: ConditionalGMM,
         estimate: NonlinearFit,
         method: str,
-        choice: CovarianceChoice,
+        covariance: Covariance,
         use_t: bool | None = None,
     ) -> None:
         minimum, self._names = estimate.minimum, list(model.param_names)
         self.model, self.params = model, minimum.params.copy()
-        self._held: tuple[NonlinearFit, CovarianceChoice] | None = estimate, choice
+        self._held = estimate, covariance
         self.method, self.first_step_params = method, estimate.first_step.copy()
         self.converged, self.solver_error = minimum.solution.converged, minimum.solution.distance
         self.iterations = minimum.steps
         self.at_bound = tuple(self._names[i] for i in np.flatnonzero(minimum.solution.at_bound))
         self.nobs, self.n_equations = estimate.conditions.instrument.shape[:2]
         self.df_model, self.df_resid = len(self.params), self.nobs - len(self.params)
-        self.cov_type, self.cov_kwds = choice.cov_type, dict(choice.cov_kwds)
-        self.use_t = not choice.scores.is_robust if use_t is None else use_t
-        self.cov_params_default, repairs = covariance_of(estimate, choice)
+        self.cov_params_default, cautions = covariance_of(estimate, covariance)
         self.normalized_cov_params = self.cov_params_default
         self.scale = 1.0
         self._report = None if estimate.fitted is None else estimate.fitted.report
-        if choice.df_inference is not None:
-            self.df_resid_inference = choice.df_inference
-        counts = tuple(int(codes.max()) + 1 for codes in choice.scores.clusters)
-        if counts:
-            self.n_groups = counts if len(counts) > 1 else counts[0]
-        cautions = [*repairs, *cluster_cautions(counts)]
         if self.at_bound:
-            cautions.append(
+            cautions += (
                 f"The estimate of {listed(self.at_bound)} is at a bound, where standard errors, "
-                "Wald tests and J do not have their usual distributions. Use conf_set."
+                "Wald tests and J do not have their usual distributions. Use conf_set.",
             )
-        for caution in cautions:
-            warn(caution, InferenceWarning)
-        self.notes = (*model._sample.notes, *estimate.notes, *cautions)
+        self._adopt(covariance, use_t, (*model._sample.notes, *estimate.notes), cautions)
 
-    def _labelled(self, values: Any, columns: Sequence[str] | None = None) -> Any:
-        """Values by row and equation; the equations' axis goes if there is only one."""
-        index = self.model.data.row_labels
-        values = values[:, 0] if self.n_equations == 1 else values
-        if index is None or values.ndim > 2:
-            return values
-        return (
-            pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
-        )
+    def conf_set(
+        self,
+        name: str | int,
+        method: str = "lm",
+        alpha: float = 0.05,
+        *,
+        search_range: tuple[float, float] | None = None,
+    ) -> ConfidenceSet:
+        """The values of one parameter that `weak_iv_test` does not reject, within a range.
+
+        Parameters
+        ----------
+        name : str or int
+        method : {"lm", "s", "wald"}
+            ``"ar"`` is another name for ``"s"``.
+        alpha : float
+            One minus the confidence level.
+        search_range : (float, float), optional
+            It is cut to the bounds. The default is 20 standard errors to either side of the
+            estimate, less any outer pieces of an LM set that S rejects at the level ``alpha / 50``.
+
+        Returns
+        -------
+        SearchedSet
+            A `ConfidenceSet` with ``search_range`` and ``reaches_edge``. A piece that reaches the
+            edge of the range is carried on to the parameter's bound, or to infinity. The Wald
+            interval needs no search, and is a plain `ConfidenceSet`.
+        """
+        check_alpha(alpha)
+        position, method = position_of(name, self._names), checked_method(method)
+        if method == "wald":
+            return self._wald_set(position, alpha)
+        if search_range is not None:
+            search_range = parse_range(search_range, "search_range")
+        key = position, method, alpha, search_range
+        if key not in self._sets:
+            self._sets[key] = self._searches[position].invert(method, alpha, search_range)
+        return replace(self._sets[key])
+
+    def weak_iv_test(
+        self, hypothesis: Mapping[str | int, float], method: str = "lm"
+    ) -> HypothesisTest:
+        """Test values of parameters, at the right level however weakly they are identified.
+
+        The tests use the basic instruments, whatever the method of the fit: an instrument that
+        was fitted to the Jacobian is correlated with the errors when identification is weak.
+
+        Parameters
+        ----------
+        hypothesis : dict
+            ``{name: value}``, with several entries for a joint test. A name may be a position.
+        method : {"lm", "s", "wald"}
+            Kleibergen's (2005) score test, Stock and Wright's (2000) S, also called ``"ar"``, or
+            the usual Wald test, for comparison.
+
+        Returns
+        -------
+        HypothesisTest
+
+        Notes
+        -----
+        Parameters that the hypothesis leaves out are profiled out by continuously updated GMM.
+        That presumes that they are well identified once the others are fixed, so put all the weak
+        ones in the hypothesis.
+        """
+        positions, values, null = parse_hypothesis(hypothesis, self._names)
+        method = checked_method(method)
+        if method == "wald":
+            return self._wald(positions, values, null)
+        return self._tests.test(positions, method, values, null)
+
+    @cached_property
+    def _searches(self) -> list[ParameterSearch]:
+        return [ParameterSearch(self._tests, position) for position in range(len(self._names))]
+
+    @cached_property
+    def _sets(self) -> dict[tuple[Any, ...], ConfidenceSet]:
+        return {}
+
+    @property
+    def _estimate(self) -> NonlinearFit:
+        return self._rows()[0]
+
+    def autocorrelation_test(self, lags: int | None = None) -> HypothesisTest:
+        """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough, for one equation.
+
+        Parameters
+        ----------
+        lags : int, optional
+            How many autocorrelations of the residuals to test, from lag ``ma_order + 1`` on. By
+            default four, or as many as the series are long enough for.
+        """
+        if self.n_equations > 1:
+            raise NotApplicableError("This test is for one equation; fit each one by itself.")
+        residual = self._estimate.conditions.residual
+        errors = residual.values(self.params)
+        score = residual.score(self.params, errors)[:, 0]
+        instrument = np.linalg.qr(effective_instrument(self._estimate)[:, 0])[0]
+        influence = np.linalg.solve(instrument.T @ score, instrument.T).T
+        timeline, order = self.model._sample.rows.timeline, self.model.ma_order
+        return cumby_huizinga(errors[:, 0], score, influence, timeline, ma_order=order, lags=lags)
+
+    def overid_test(self) -> HypothesisTest:
+        """Hansen's J test of the basic instruments, which presumes good identification.
+
+        For ``"gmm"`` it is the minimised criterion, and for a fitted instrument that of two-step
+        GMM. For ``"combined"`` it tests the agreement of the instruments that were combined.
+
+        Raises
+        ------
+        NotApplicableError
+            If there are no more moment conditions than parameters.
+        """
+        if isinstance(self._overidentification, str):
+            raise NotApplicableError(self._overidentification)
+        return self._overidentification
+
+    @cached_property
+    def _overidentification(self) -> HypothesisTest | str:
+        """The test, or the reason why there is none; either outlives the rows."""
+        estimate, covariance = self._rows()
+        conditions, start = estimate.conditions, estimate.first_step
+        try:
+            if estimate.fitted is not None and estimate.fitted.stacked is not None:
+                stacked = np.ascontiguousarray(estimate.fitted.stacked)
+                plain = covariance.allowing_for(0.0)
+                conditions = replace(conditions, instrument=stacked, covariance=plain)
+                start = self.params
+                if conditions.count == len(start):
+                    return "The combined instruments nearly coincide, so there is nothing to test."
+            elif estimate.fitted is not None:
+                timeline = self.model._sample.rows.timeline
+                conditions = self.model._basic(
+                    for_unfiltered_scores(covariance, self.model.ma_order, timeline)
+                )
+            elif conditions.covariance is not covariance:
+                conditions = replace(conditions, covariance=covariance)
+            df = require_overidentified(conditions.count, len(start))
+            minimum = estimate.minimum
+            if conditions is not estimate.conditions:
+                minimum = minimise(conditions, start, conditions.whitener(start))
+        except (NotApplicableError, ConvergenceError) as reason:
+            return str(reason)
+        is_robust = conditions.covariance.is_robust
+        return overidentification_test(minimum.criterion, df, is_robust=is_robust)
+
+    @cached_property
+    def _tests(self) -> RobustTests:
+        params, cov = self.params, self.cov_params_default
+        return self.model._robust_tests(self.method, self._covariance, params, cov)
 
     @cached_property
     def resid(self) -> Any:
         """The residuals of the rows in use; for a system, a column for each equation."""
-        return self._labelled(self._estimate.conditions.residual.values(self.params))
+        return self._by_equation(self._estimate.conditions.residual.values(self.params))
 
     @cached_property
     def optimal_instrument(self) -> Any:
@@ -129,7 +281,7 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
         estimate = self._estimate
         fitted = estimate.fitted
         values = effective_instrument(estimate) if fitted is None else fitted.values()
-        return self._labelled(values, self._names)
+        return self._by_equation(values, self._names)
 
     @cached_property
     def components(self) -> pd.DataFrame:
@@ -179,14 +331,14 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
-    ) -> ConditionalGMMResultsWrapper:
+    ) -> ConditionalGMMResults:
         """New results with the same estimate and another covariance.
 
         The arguments are those of ``fit``, with the entries of ``cov_kwds`` as keywords.
         """
-        choice = self.model._covariance(self.method, cov_type, cov_kwds)
+        covariance = self.model._covariance(self.method, Request.of(cov_type, cov_kwds))
         use_t = self.use_t if use_t is None else use_t
-        return self.model._wrap(self._estimate, self.method, choice, use_t)
+        return self.model._wrap(self._estimate, self.method, covariance, use_t)
 
     def summary(
         self,
@@ -210,23 +362,16 @@ class ConditionalGMMResults(Versioned, NonlinearIdentification, WaldTests, GMMRe
         everything = np.ones(len(self.params), dtype=bool)
         return tidy_frame(self, alpha, method, everything).drop(columns="endogenous")
 
-    def remove_data(self) -> None:
-        """Free everything that has a value for each row, and the residual function.
+    def _by_equation(self, values: FloatArray, columns: Sequence[str] | None = None) -> Any:
+        """Values by row and equation; the equations' axis goes if there is only one."""
+        return self._label_rows(values[:, 0] if self.n_equations == 1 else values, columns)
 
-        Wald tests, `overid_test`, the default summary and the sets that were already found go on
-        working. New S and LM tests do not, as they evaluate the residual.
-        """
-        if self._held is None:
-            return
+    def _freeze(self) -> None:
         self.summary()
         with suppress(NotApplicableError):
             _ = self.weights
-        self.model, self._held = self.model._without_rows(), None
-        self.cov_kwds.pop("groups", None)
         for name in ("_tests", "_searches"):
             self.__dict__.pop(name, None)
-        for name in ("resid", "optimal_instrument", "components"):
-            setattr(self, name, None)
 
 
 class ConditionalGMMResultsWrapper(LikelihoodResultsWrapper):

@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
+from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.linear.summary import check_alpha
+from statsmodels_oiv.nonlinear.sets import SearchedSet
 from statsmodels_oiv.optimal.summary import report_rows
-from statsmodels_oiv.results.summary import IVSummary, Table, coefficient_table, pairs_table
+from statsmodels_oiv.results.report import (
+    coefficient_table,
+    heading_pairs,
+    shown_names,
+    statistic_pairs,
+)
+from statsmodels_oiv.results.summary import IVSummary, Table, pairs_table
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.nonlinear.results import ConditionalGMMResults
 
 
 def summarise(
-    results: Any, yname: str | None, xname: Sequence[str] | None, title: str | None, alpha: float
+    results: ConditionalGMMResults,
+    yname: str | None,
+    xname: Sequence[str] | None,
+    title: str | None,
+    alpha: float,
 ) -> IVSummary:
     """The summary of `ConditionalGMMResults`."""
     check_alpha(alpha)
-    names = [str(name) for name in (results._names if xname is None else xname)]
-    if len(names) != len(results.params):
-        raise ValueError(f"xname has {len(names)} names for {len(results.params)} parameters.")
+    names = shown_names(results, xname)
     notes = [results.cov_kwds["description"]]
     tables = [
         _heading(results, yname, title, notes),
@@ -35,17 +46,11 @@ def summarise(
     return IVSummary(tables, [*notes, *results.notes])
 
 
-def _heading(results: Any, yname: str | None, title: str | None, notes: list[str]) -> Table:
+def _heading(
+    results: ConditionalGMMResults, yname: str | None, title: str | None, notes: list[str]
+) -> Table:
     model = type(results.model).__name__
-    left = [
-        *([("Dep. Variable:", yname)] if yname else []),
-        ("Model:", model),
-        ("Method:", results.method),
-        ("Date:", time.strftime("%a, %d %b %Y")),
-        ("Time:", time.strftime("%H:%M:%S")),
-        ("No. Observations:", results.nobs),
-        ("Covariance Type:", results.cov_type),
-    ]
+    left = heading_pairs(results, yname or None, results.method)
     right = [
         ("Equations:", results.n_equations),
         ("Basic instruments:", len(results.model.instrument_names)),
@@ -58,18 +63,18 @@ def _heading(results: Any, yname: str | None, title: str | None, notes: list[str
         except NotApplicableError as reason:
             notes.append(f"No J test: {reason}")
         else:
-            name = test.method.removesuffix(" test")
-            right.append((f"{name} ({test.df} df):", f"{test.statistic:.3f}"))
-            right.append((f"Prob ({name}):", f"{test.pvalue:.3g}"))
+            right += statistic_pairs(test)
     return pairs_table(left, right, title or f"{model} Results")
 
 
-def _sets(results: Any, names: list[str], alpha: float, notes: list[str]) -> Table:
+def _sets(
+    results: ConditionalGMMResults, names: list[str], alpha: float, notes: list[str]
+) -> Table:
     rows, sentences = [], []
     for position, name in enumerate(names):
         wald = f"{results.conf_set(position, 'wald', alpha):.4g}"
         try:
-            found = results.conf_set(position, "lm", alpha)
+            found = cast(SearchedSet, results.conf_set(position, "lm", alpha))
         except NotApplicableError as reason:
             rows.append([name, wald, "withheld", ""])
             notes.append(f"Withheld: {reason}")

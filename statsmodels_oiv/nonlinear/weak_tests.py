@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
 from statsmodels_oiv.nonlinear.moments import MomentConditions, inverse_root
@@ -25,6 +26,17 @@ _MOST_EVALUATIONS = 40
 _REWEIGHTINGS = 3
 # The factor by which the search over other parameters may raise the residuals' kurtosis.
 _MOST_CONCENTRATION = 3.0
+
+
+def checked_method(method: str, *, is_fitted: bool = True) -> str:
+    """The name of a test, as `LABELS` has it, or ``"wald"``."""
+    method = method.lower() if isinstance(method, str) else method
+    if method == "clr":
+        raise NotApplicableError('The CLR test is for linear models. Use "lm" or "s".')
+    if method == "wald" and not is_fitted:
+        raise NotApplicableError('A Wald test needs an estimate. Use "lm" or "s", or fit().')
+    check_choice("method", method, ("lm", "s", "ar", "wald"))
+    return "s" if method == "ar" else method
 
 
 def continuously_updated(

@@ -8,18 +8,18 @@ from typing import Any
 
 import pandas as pd
 
+from statsmodels_oiv._checks import check_alpha
+from statsmodels_oiv._signatures import lists_its_options
+from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.linear.gmm import LinearGMM
 from statsmodels_oiv.linear.iv2sls import IV2SLS
 from statsmodels_oiv.linear.model import LinearIVModel
-from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.optimal.models import (
     ApproxOptimalIV,
     HomoskedOptimalIV,
     LinearOptimalIV,
     OptimalIV,
 )
-from statsmodels_oiv.results.wald import check_alpha
-from statsmodels_oiv.sample.columns import lists_its_options
 
 
 @lists_its_options
@@ -127,16 +127,10 @@ def _table(fits: Mapping[str, Any], terms: list[str], alpha: float) -> pd.DataFr
             rows[term, estimator] = (
                 *(fit.params[k], fit.bse[k], (fit.bse[k] / base[k]) ** 2),
                 *fit.conf_int(alpha)[k],
-                _covariance_label(fit),
+                fit._covariance.label,
             )
     return pd.DataFrame(
         rows.values(),
         pd.MultiIndex.from_tuples(rows, names=["term", "estimator"]),
         ["coef", "std_err", "variance_ratio", "ci_lower", "ci_upper", "covariance"],
     )
-
-
-def _covariance_label(results: Any) -> str:
-    if results.cov_type != "HAC":
-        return str(results.cov_type)
-    return "{kernel}({maxlags})".format(**results.cov_kwds)

@@ -7,14 +7,14 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg
 
+from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.instruments.engine import FittedInstrument
 from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
-from statsmodels_oiv.covariance.kernel import bartlett_weights, long_run_covariance
-from statsmodels_oiv.covariance.kinds import CovarianceChoice
+from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, long_run_covariance
 from statsmodels_oiv.sample.sample import Sample
 
 # Fitting the instrument shifts a t statistic by up to (spare terms) / (first-stage t statistic).
@@ -39,8 +39,8 @@ class FilteredEstimate(Estimate):
         self.residual = self.endog - self.regressors @ self.params
         self.notes = () if fitted.report.fallback is None else (fitted.report.fallback,)
 
-    def under(self, choice: CovarianceChoice) -> Estimate:
-        if choice.cov_kwds.get("kernel") != "uniform":
+    def under(self, covariance: Covariance) -> Estimate:
+        if not covariance.is_for_unfiltered_scores:
             return self
         # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
         sample = self.sample

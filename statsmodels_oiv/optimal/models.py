@@ -2,76 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any, cast
 
+from statsmodels_oiv._signatures import (
+    lists_its_options,
+)
+from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
+from statsmodels_oiv.covariance.base import Covariance, Defaults
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import FittedInstrument, build_instrument
 from statsmodels_oiv.instruments.linear import default_lags, linear_instrument, supported_lags
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
-from statsmodels_oiv.linear.model import LinearIVModel
-from statsmodels_oiv.linear.results import LinearIVResultsWrapper
+from statsmodels_oiv.linear.model import LinearIVModel, Results
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
-from statsmodels_oiv.optimal.options import (
-    Conditioning,
-    allowing_for,
-    checked_lags,
-    default_cov_type,
-    with_default_correction,
-)
+from statsmodels_oiv.optimal.options import Conditioning, checked_lags, default_cov_type
 from statsmodels_oiv.optimal.results import (
     ApproxOptimalIVResults,
     HomoskedOptimalIVResults,
     LinearOptimalIVResults,
     OptimalIVResults,
 )
-from statsmodels_oiv.covariance.kinds import CovarianceChoice
 from statsmodels_oiv.smoothers.protocol import State
 
 
-class FilteredIVModel(LinearIVModel):
+class FilteredIVModel(LinearIVModel[Results]):
     """The base of the models that filter: 2SLS, then an instrument, then IV on filtered data.
 
     A subclass sets `ma_order` before it calls this constructor, and defines `_fit_instrument`.
     """
 
-    _accepts_weights = False
     ma_order: int
 
     @property
     def _default_cov_type(self) -> str:  # type: ignore[override]
         return default_cov_type(self.ma_order)
 
-    def _default_maxlags(self) -> int:
-        return filtered_maxlags(self.ma_order, self._sample.nobs)
+    def _defaults(self) -> Defaults:
+        return Defaults(filtered_maxlags(self.ma_order, self._sample.nobs), bool(self.ma_order))
 
-    def _prepare(
-        self, cov_type: str | None, cov_kwds: Mapping[str, Any] | None
-    ) -> tuple[Any, CovarianceChoice]:
-        return super()._prepare(cov_type, self._with_defaults(cov_type, cov_kwds))
-
-    def _with_defaults(self, cov_type: str | None, cov_kwds: Mapping[str, Any] | None) -> Any:
-        return with_default_correction(cov_type, cov_kwds, self.ma_order)
-
-    def _wrap(
-        self, estimate: Estimate, choice: CovarianceChoice, use_t: bool | None
-    ) -> LinearIVResultsWrapper:
+    def _wrap(self, estimate: Estimate, covariance: Covariance, use_t: bool | None) -> Results:
         report = cast(FilteredEstimate, estimate).fitted.report
-        return super()._wrap(estimate, allowing_for(choice, report), use_t)
+        return super()._wrap(estimate, covariance.allowing_for(report.n_fitted), use_t)
 
     def _fit_instrument(self, residual: FloatArray) -> FittedInstrument:
         raise NotImplementedError
 
-    def _estimate(self, choice: CovarianceChoice) -> Estimate:
+    def _estimate(self, covariance: Covariance) -> Estimate:
         fitted = self._fit_instrument(TwoStageEstimate(self._sample).residual)
         return FilteredEstimate(self._sample, fitted)
 
 
-class _SmoothedIVModel(FilteredIVModel):
+class _SmoothedIVModel(FilteredIVModel[Results]):
     _instrument_method: str
 
+    @lists_its_options
     def __init__(
         self,
         endog: Any,
@@ -110,7 +95,7 @@ class _SmoothedIVModel(FilteredIVModel):
         )
 
 
-class OptimalIV(_SmoothedIVModel):
+class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
     """IV with the optimal instrument for serially correlated, heteroskedastic errors.
 
     The error of each row must have mean zero given the instruments of that row and of all
@@ -154,11 +139,20 @@ class OptimalIV(_SmoothedIVModel):
     ``ma_order=0``. They allow for the instrument's estimated parameters unless
     ``use_correction=False``. ``cov_type="HAC"`` with ``kernel="uniform"`` gives the standard errors
     of Hansen and Hodrick.
+
+    Examples
+    --------
+    >>> import statsmodels_oiv as oiv
+    >>> data = oiv.studies.TwoPeriodIV(theta=0.6).simulate(1000, seed=0)
+    >>> results = oiv.OptimalIV.from_formula("y ~ [x ~ z]", data, ma_order=1).fit()
+    >>> 0 in results.conf_set("x")
+    True
     """
 
     _results_class = OptimalIVResults
     _method = "Optimal instrument"
 
+    @lists_its_options
     def __init__(
         self,
         endog: Any,
@@ -166,19 +160,41 @@ class OptimalIV(_SmoothedIVModel):
         instrument: Any = None,
         *,
         ma_order: int = 1,
+        max_lag: int | None = None,
+        smoother: Any = "series",
+        variance_smoother: Any = None,
         combine: bool = False,
-        **options: Any,
+        segments: Any = None,
+        missing: str = "none",
     ) -> None:
-        super().__init__(endog, exog, instrument, ma_order=ma_order, **options)
+        super().__init__(
+            endog,
+            exog,
+            instrument,
+            ma_order=ma_order,
+            max_lag=max_lag,
+            smoother=smoother,
+            variance_smoother=variance_smoother,
+            segments=segments,
+            missing=missing,
+        )
         self.combine = bool(combine)
         self._instrument_method = "combined" if combine else "optimal"
 
 
-class HomoskedOptimalIV(_SmoothedIVModel):
+class HomoskedOptimalIV(_SmoothedIVModel[HomoskedOptimalIVResults]):
     """IV with Hansen's (1985) instrument, which is optimal if the errors are homoskedastic.
 
     It remains valid if they are not. The parameters and assumptions are those of `OptimalIV`,
     less ``combine``.
+
+    Examples
+    --------
+    >>> import statsmodels_oiv as oiv
+    >>> data = oiv.studies.TwoPeriodIV(theta=0.6).simulate(1000, seed=0)
+    >>> results = oiv.HomoskedOptimalIV.from_formula("y ~ [x ~ z]", data, ma_order=1).fit()
+    >>> 0 in results.conf_set("x")
+    True
     """
 
     _results_class = HomoskedOptimalIVResults
@@ -186,7 +202,7 @@ class HomoskedOptimalIV(_SmoothedIVModel):
     _instrument_method = "homosked"
 
 
-class ApproxOptimalIV(_SmoothedIVModel):
+class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
     """IV with Anatolyev's approximation to the optimal instrument.
 
     The assumptions are those of `OptimalIV`, and so are the parameters, less ``combine``.
@@ -198,12 +214,21 @@ class ApproxOptimalIV(_SmoothedIVModel):
         Orders above ``(1, 0, 1)`` need ``ma_order=1``.
     trim : float
         The filter's coefficient is kept at most ``1 - trim`` in absolute value.
+
+    Examples
+    --------
+    >>> import statsmodels_oiv as oiv
+    >>> data = oiv.studies.TwoPeriodIV(theta=0.6).simulate(1000, seed=0)
+    >>> results = oiv.ApproxOptimalIV.from_formula("y ~ [x ~ z]", data, ma_order=1).fit()
+    >>> 0 in results.conf_set("x")
+    True
     """
 
     _results_class = ApproxOptimalIVResults
     _method = "Approx. optimal instrument"
     _instrument_method = "approx"
 
+    @lists_its_options
     def __init__(
         self,
         endog: Any,
@@ -211,11 +236,25 @@ class ApproxOptimalIV(_SmoothedIVModel):
         instrument: Any = None,
         *,
         ma_order: int = 1,
+        max_lag: int | None = None,
+        smoother: Any = "series",
+        variance_smoother: Any = None,
         order: tuple[int, int, int] = (1, 0, 1),
         trim: float = 0.01,
-        **options: Any,
+        segments: Any = None,
+        missing: str = "none",
     ) -> None:
-        super().__init__(endog, exog, instrument, ma_order=ma_order, **options)
+        super().__init__(
+            endog,
+            exog,
+            instrument,
+            ma_order=ma_order,
+            max_lag=max_lag,
+            smoother=smoother,
+            variance_smoother=variance_smoother,
+            segments=segments,
+            missing=missing,
+        )
         check_approximation(order, trim, self.ma_order)
         self.order, self.trim = tuple(order), trim
 
@@ -223,7 +262,7 @@ class ApproxOptimalIV(_SmoothedIVModel):
         return super()._fit_instrument(residual, order=self.order, trim=self.trim)
 
 
-class LinearOptimalIV(FilteredIVModel):
+class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
     """IV with the best instrument that is linear in all lags of the instruments.
 
     This is the estimator of West (2001) and of West, Wong and Anatolyev (2009). It is as efficient
@@ -258,11 +297,20 @@ class LinearOptimalIV(FilteredIVModel):
     -----
     By default ``fit`` gives Newey-West standard errors of the filtered score, or ``"HC1"`` if
     ``ma_order=0``. `OptimalIV` is more efficient still, as it also uses nonlinear functions.
+
+    Examples
+    --------
+    >>> import statsmodels_oiv as oiv
+    >>> data = oiv.studies.TwoPeriodIV(theta=0.6).simulate(1000, seed=0)
+    >>> results = oiv.LinearOptimalIV.from_formula("y ~ [x ~ z]", data, ma_order=1).fit()
+    >>> 0 in results.conf_set("x")
+    True
     """
 
     _results_class = LinearOptimalIVResults
     _method = "Best linear instrument"
 
+    @lists_its_options
     def __init__(
         self,
         endog: Any,

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from statsmodels_oiv._checks import check_count
-from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.covariance.kinds import CovarianceChoice
 from statsmodels_oiv.sample.design import caller_namespace, formula_frame
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.smoothers.choice import as_smoother
@@ -51,26 +49,6 @@ def checked_lags(ma_order: int, max_lag: int | None, timeline: Timeline) -> tupl
 def default_cov_type(ma_order: int) -> str:
     """A cross-section's standard errors must not depend on the order of its rows."""
     return "HAC" if ma_order else "HC1"
-
-
-def with_default_correction(
-    cov_type: str | None, cov_kwds: Mapping[str, Any] | None, ma_order: int
-) -> Mapping[str, Any] | None:
-    """`cov_kwds`, in which Newey and West's estimator is corrected unless the user declines."""
-    if not ma_order or str(cov_type or "HAC").upper() != "HAC":
-        return cov_kwds
-    if cov_kwds is None:
-        return {"use_correction": True}
-    if not isinstance(cov_kwds, Mapping) or "weights_func" in cov_kwds:
-        return cov_kwds
-    return {"use_correction": cov_kwds.get("kernel") in (None, "bartlett"), **cov_kwds}
-
-
-def allowing_for(choice: CovarianceChoice, report: InstrumentReport) -> CovarianceChoice:
-    """`choice`, with the instrument's parameters in its small-sample correction, if it has one."""
-    if choice.cov_type != "HAC" or not choice.scores.use_correction:
-        return choice
-    return replace(choice, scores=replace(choice.scores, n_fitted=report.n_fitted))
 
 
 @dataclass(frozen=True, eq=False)

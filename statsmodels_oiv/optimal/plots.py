@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv._extras import axes_or_new, require
-from statsmodels_oiv.sample.columns import check_choice
 
 
 def plot_parts(components: pd.DataFrame, instrument: Any, name: str, ax: Any) -> Any:

@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.kernel import KernelHAC, for_unfiltered_scores
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.instruments.engine import InstrumentReport
-from statsmodels_oiv.linear.estimate import TwoStageEstimate, unfiltered_covariance
-from statsmodels_oiv.linear.results import LinearIVResults, LinearIVResultsWrapper
+from statsmodels_oiv.linear.estimate import TwoStageEstimate
+from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.optimal.plots import plot_parts
 from statsmodels_oiv.optimal.summary import component_columns, instrument_notes, report_rows
+from statsmodels_oiv.results.hypotheses import position_of
 from statsmodels_oiv.results.summary import Table
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.optimal.models import FilteredIVModel
 
 
 class FilteredIVResults(LinearIVResults):
@@ -33,7 +37,8 @@ class FilteredIVResults(LinearIVResults):
     ``overid_test`` and ``endogeneity_test`` are about the instruments that the user gave.
     """
 
-    _row_attributes = ("optimal_instrument", "components")
+    model: FilteredIVModel[FilteredIVResults]
+    _row_attributes = (*LinearIVResults._row_attributes, "optimal_instrument", "components")
 
     @property
     def _filtered(self) -> FilteredEstimate:
@@ -77,16 +82,9 @@ class FilteredIVResults(LinearIVResults):
         self._rows()
         if name is None:
             name = int(max(np.flatnonzero(self._endogenous), default=len(self._names) - 1))
-        (k,) = self._positions([name])
+        k = position_of(name, self._names)
         instrument = np.asarray(self.optimal_instrument)[:, k]
         return plot_parts(self.components, instrument, self._names[k], ax)
-
-    def get_robustcov_results(
-        self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
-    ) -> LinearIVResultsWrapper:
-        """New results with the same coefficients and another covariance, as ``fit`` gives it."""
-        cov_kwds = self.model._with_defaults(cov_type, cov_kwds)
-        return super().get_robustcov_results(cov_type, use_t, **cov_kwds)
 
     def autocorrelation_test(self, lags: int | None = None) -> HypothesisTest:
         """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough.
@@ -124,23 +122,23 @@ class FilteredIVResults(LinearIVResults):
         return {}
 
     @property
-    def _unfiltered_covariance(self) -> ScoreCovariance:
+    def _unfiltered_covariance(self) -> Covariance:
         timeline = self._sample.timeline
-        return unfiltered_covariance(self._covariance, self.cov_kwds, self.model.ma_order, timeline)
+        return for_unfiltered_scores(self._covariance, self.model.ma_order, timeline)
 
-    def _diagnostic_problem(self) -> tuple[LinearProblem, ScoreCovariance]:
+    def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance]:
         return TwoStageEstimate(self._sample).problem, self._unfiltered_covariance
 
     @cached_property
     def _two_stage(self) -> tuple[FloatArray, FloatArray]:
         """The coefficients and standard errors of 2SLS; Hansen-Hodrick's, if they exist."""
         estimate, order = TwoStageEstimate(self._sample), self.model.ma_order
-        if order and self.cov_type != "cluster":
+        if order and not self._covariance.cluster_counts:
             with suppress(ValueError):
-                exact = ScoreCovariance("HAC", np.ones(order), self._sample.timeline)
-                return estimate.params, np.sqrt(estimate.covariance(exact).matrix.diagonal())
+                exact = KernelHAC.hansen_hodrick(order, self._sample.timeline)
+                return estimate.params, np.sqrt(estimate.sandwich(exact).matrix.diagonal())
         try:
-            variances = estimate.covariance(self._unfiltered_covariance).matrix.diagonal()
+            variances = estimate.sandwich(self._unfiltered_covariance).matrix.diagonal()
         except ValueError:
             variances = np.full(len(self._names), np.nan)
         return estimate.params, np.sqrt(variances)
@@ -160,7 +158,7 @@ class FilteredIVResults(LinearIVResults):
         instruments = stacked[:, 0] * estimate.scale
         problem = LinearProblem(estimate.endog, estimate.regressors, everything, instruments)
         # The allowance for a fitted instrument would make a test that rejects too seldom worse.
-        return Reduction(problem, replace(self._covariance, n_fitted=0.0)).overidentification(
+        return Reduction(problem, self._covariance.allowing_for(0.0)).overidentification(
             self.params
         )
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import listed
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.optimal.results import FilteredIVResults
 
 _AUTOCORRELATION_LEVEL = 0.05
 _GAP_LEVEL = 0.01
@@ -21,7 +24,7 @@ _LOSS = 1.5
 _GAIN = 1 / _LOSS
 
 
-def instrument_notes(results: Any) -> Iterator[str]:
+def instrument_notes(results: FilteredIVResults) -> Iterator[str]:
     """The notes for the results of a model with an estimated instrument."""
     yield from _on_autocorrelation(results)
     yield from _on_controls(results)
@@ -34,7 +37,7 @@ def instrument_notes(results: Any) -> Iterator[str]:
         )
 
 
-def _on_autocorrelation(results: Any) -> Iterator[str]:
+def _on_autocorrelation(results: FilteredIVResults) -> Iterator[str]:
     test, order = results._shown_autocorrelation(), results.model.ma_order
     if test is None and results.model._time_series:
         yield f"The data do not allow a test for autocorrelation beyond ma_order={order}."
@@ -46,7 +49,7 @@ def _on_autocorrelation(results: Any) -> Iterator[str]:
         )
 
 
-def _on_controls(results: Any) -> Iterator[str]:
+def _on_controls(results: FilteredIVResults) -> Iterator[str]:
     names = results._controls_as_instruments
     consequence = (
         "The estimate and its sets, LM too, then hold only if those terms do not belong in the "
@@ -61,7 +64,7 @@ def _on_controls(results: Any) -> Iterator[str]:
         yield f"Lags or functions of the controls may serve as instruments too. {consequence}"
 
 
-def _gains_much(results: Any) -> bool:
+def _gains_much(results: FilteredIVResults) -> bool:
     """Whether the precision may come from more than the user's instruments."""
     if (results.bse < _GAIN * results._two_stage[1])[results._endogenous].any():
         return True
@@ -70,7 +73,7 @@ def _gains_much(results: Any) -> bool:
     return False
 
 
-def _on_two_stage(results: Any) -> Iterator[str]:
+def _on_two_stage(results: FilteredIVResults) -> Iterator[str]:
     params, bse = results._two_stage
     names = np.array(results._names, dtype=object)
     judged = results._endogenous if results._endogenous.any() else np.ones(len(names), dtype=bool)

@@ -1,29 +1,41 @@
 """The format version that every pickle of a model or a result carries.
 
 A pickle names this package's classes and their attributes, private ones too, so those names are
-the format. The tests open results that earlier releases stored. To change a stored name, leave
-the old one importable, raise `FORMAT_VERSION`, and convert older state in ``__setstate__``.
+the format. The tests open results that earlier releases stored. A moved module gets a row in
+`_moved`, a new attribute a default on its class, and a replaced class a stand-in as in `format_1`.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeVar
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+Class = TypeVar("Class", bound=type)
 
 
-class Versioned:
-    """Stamps pickled state, and refuses state from a release that this one cannot read."""
+def versioned(cls: Class) -> Class:
+    """Make pickles of `cls` carry the format version, so that an older release refuses them."""
+    for name, method in (
+        ("__reduce__", _reduce),
+        ("__getstate__", _stored_state),
+        ("__setstate__", _restore),
+    ):
+        setattr(cls, name, method)
+    return cls
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The stamp comes first, so that it is read before any class that this release may lack.
-        return _allocated, (_Stamp(), type(self)), self.__getstate__()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"format_version": FORMAT_VERSION, "state": vars(self)}
+def _reduce(self: Any) -> tuple[Any, ...]:
+    # The stamp comes first, so that it is read before any class that this release may lack.
+    return _allocated, (_Stamp(), type(self)), self.__getstate__()
 
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        vars(self).update(stored["state"])
+
+def _stored_state(self: Any) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "state": vars(self)}
+
+
+def _restore(self: Any, stored: dict[str, Any]) -> None:
+    vars(self).update(stored["state"])
 
 
 class _Stamp:

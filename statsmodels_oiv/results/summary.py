@@ -11,8 +11,8 @@ from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
 
-import numpy as np
-from statsmodels.iolib.summary import Summary, forg
+from statsmodels.iolib import summary2
+from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 78
@@ -154,23 +154,6 @@ def pairs_table(
     return table
 
 
-def coefficient_table(results: Any, names: Sequence[str], alpha: float) -> Table:
-    """Estimates, standard errors, tests and Wald intervals."""
-    letter = "t" if results.use_t else "z"
-    ends = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
-    columns = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
-    rows = [
-        [name, forg(coef, prec=4), _number(se), forg(t), f"{p:.3f}", _number(low), _number(high)]
-        for name, (coef, se, t, p, low, high) in zip(names, np.column_stack(columns), strict=True)
-    ]
-    return Table(rows, ["", "coef", "std err", letter, f"P>|{letter}|", *ends])
-
-
-def _number(value: float) -> str:
-    # statsmodels prints a standard error of 0.0004 as 0.000.
-    return f"{value:.2g}" if 0 < abs(value) < 0.001 else forg(value)
-
-
 class IVSummary(Summary):
     """statsmodels' summary, made of `Table` objects and numbered notes."""
 
@@ -207,3 +190,32 @@ class IVSummary(Summary):
     def as_latex(self) -> str:
         notes = " \\newline\n".join(latex_escape(line) for line in self._notes())
         return "\n".join([*(table.as_latex_tabular() for table in self.tables), "", notes])
+
+
+class EscapedSummary2(summary2.Summary):
+    """statsmodels' second summary, with names escaped in HTML and LaTeX."""
+
+    def _escaped(self) -> IVSummary:
+        tables: list[Table] = []
+        for frame, settings in zip(self.tables, self.settings, strict=True):
+            rows = [
+                [settings["float_format"] % x if isinstance(x, float) else x for x in row]
+                for row in frame.itertuples(index=settings["index"])
+            ]
+            headers = [""] * settings["index"] + [str(name) for name in frame.columns]
+            title = "" if tables else self.title or ""
+            tables.append(Table(rows, headers if settings["header"] else None, title))
+        return IVSummary(tables, self.extra_txt)
+
+    def as_html(self) -> str:
+        return self._escaped().as_html()
+
+    def as_latex(self, label: str = "") -> str:
+        return "\n".join(
+            [
+                r"\begin{table}",
+                rf"\caption{{}}\label{{{label}}}",
+                self._escaped().as_latex(),
+                r"\end{table}",
+            ]
+        )

@@ -10,6 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import check_choice, listed, warn
+from statsmodels_oiv._signatures import (
+    check_model_options,
+    lists_its_options,
+)
 from statsmodels_oiv.exceptions import FallbackWarning
 from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -34,7 +39,7 @@ from statsmodels_oiv.risk.terms import (
 )
 from statsmodels_oiv.risk.variance import VarianceEstimator
 from statsmodels_oiv.sample.arrays import sample_from_arrays
-from statsmodels_oiv.sample.columns import as_column, as_columns, check_choice, listed, warn
+from statsmodels_oiv.sample.columns import as_column, as_columns
 from statsmodels_oiv.sample.design import caller_namespace, restricted, sample_from_formula
 from statsmodels_oiv.sample.factors import evaluate
 from statsmodels_oiv.sample.formula import parse_formula
@@ -50,7 +55,7 @@ _MOST_SERIES = 10
 _NO_SHOCKS = 1e-9
 
 
-class RiskIV(LinearIVModel):
+class RiskIV(LinearIVModel[RiskIVResults]):
     """The regression of a return on its conditional variance, by instrumental variables.
 
     In ``y = exog @ gamma + delta * variance + e`` the unobserved variance is replaced by the
@@ -86,14 +91,22 @@ class RiskIV(LinearIVModel):
     Notes
     -----
     The variance is estimated when the model is created. ``fit`` uses ``"HC1"`` by default.
+
+    Examples
+    --------
+    >>> import statsmodels_oiv as oiv
+    >>> data = oiv.studies.GarchInMean().simulate(500, seed=0)
+    >>> results = oiv.RiskIV.from_formula("y ~ 1", data).fit()
+    >>> results.conf_set("risk").method
+    'LM'
     """
 
     _results_class = RiskIVResults
-    _accepts_weights = False
     _default_cov_type = "HC1"
     _method = "Pagan-Ullah IV"
     _time_series = True
 
+    @lists_its_options
     def __init__(
         self,
         endog: Any,
@@ -203,7 +216,7 @@ class RiskIV(LinearIVModel):
             Those of the constructor; `missing` is ``"drop"`` by default. `risk` and `variance` may
             be column names or expressions, such as ``"lag(rv, 1)"``, or lists of them.
         """
-        cls._check_options(options)
+        check_model_options(cls, options)
         parsed, namespace = parse_formula(formula), caller_namespace(eval_env)
         if parsed.instruments != parsed.regressors:
             raise ValueError(

@@ -5,19 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import check_alpha, check_choice
 from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.summary import IVSummary, Table
-from statsmodels_oiv.results.wald import check_alpha
 from statsmodels_oiv.risk.garch_in_mean import garch_in_mean
-from statsmodels_oiv.sample.columns import check_choice
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.risk.model import RiskIV
 
 _METHOD_NAMES = {"EngleNgVariance": "Engle-Ng", "KernelVariance": "kernel"}
 
@@ -36,7 +38,8 @@ class RiskReport:
 class RiskIVResults(LinearIVResults):
     """The results of `RiskIV`; see `LinearIVResults` for what all linear results have."""
 
-    _row_attributes = ("conditional_variance", "shocks")
+    model: RiskIV
+    _row_attributes = (*LinearIVResults._row_attributes, "conditional_variance", "shocks")
 
     @property
     def _report(self) -> RiskReport:

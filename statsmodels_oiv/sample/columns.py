@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import functools
-import inspect
 import re
-import sys
-import warnings
-from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any, TypeVar, cast
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from statsmodels_oiv.exceptions import DataWarning
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.least_squares import BLOCK_ROWS
 
@@ -25,55 +21,6 @@ _WRITTEN_NUMBER = re.compile(rf"[{_SIGNS}]*[.,]?\d[\d.,'\u2019\s]*([eE][+-]?\d+)
 _MEASUREMENT = re.compile(rf"[{_SIGNS}]*\d[\d.,\s]*[^\d]{{1,8}}|[^\d]{{1,4}}\d+([.,]\d+)+")
 MOST_IMPLIED_LEVELS = 30
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
-_MOST_NAMES_SHOWN = 8
-
-Method = TypeVar("Method", bound=Callable[..., Any])
-
-
-def warn(message: str, category: type[Warning] = DataWarning) -> None:
-    """Warn at the line that called into this package, however deep the call is."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("statsmodels_oiv."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
-def listed(names: Iterable[Any]) -> str:
-    """The first few `names`, quoted, for a message."""
-    shown = [repr(str(name)) for name in names]
-    if len(shown) > _MOST_NAMES_SHOWN:
-        shown[_MOST_NAMES_SHOWN:] = [f"and {len(shown) - _MOST_NAMES_SHOWN} more"]
-    return ", ".join(shown)
-
-
-def check_choice(name: str, value: Any, valid: Collection[str]) -> None:
-    """Refuse a `value` of the option `name` that is not among the `valid` ones."""
-    if not isinstance(value, str) or value not in valid:
-        raise ValueError(f"Unknown {name} {value!r}. Choose from: {', '.join(map(repr, valid))}.")
-
-
-def as_flag(name: str, value: Any, *, default: bool) -> bool:
-    """`value` as True or False; `default` if it is None. Text is refused: ``"False"`` is true."""
-    if value is not None and (np.ndim(value) or value not in (0, 1)):
-        raise ValueError(f"{name} must be True or False, not {value!r}.")
-    return default if value is None else bool(value)
-
-
-def lists_its_options(method: Method) -> Method:
-    """Make `method` answer an unknown keyword with the valid ones."""
-    valid = list(inspect.signature(method).parameters)[1:]
-
-    @functools.wraps(method)
-    def checked(*args: Any, **options: Any) -> Any:
-        unknown = [name for name in options if name not in valid]
-        if unknown:
-            raise TypeError(
-                f"Unknown option for {method.__name__}(): {listed(unknown)}. The valid options "
-                f"are {', '.join(valid)}. Lags, kernels and clusters go in cov_kwds."
-            )
-        return method(*args, **options)
-
-    return cast(Method, checked)
 
 
 def is_foreign(values: Any) -> bool:

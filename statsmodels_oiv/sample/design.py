@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import as_frame, from_foreign, listed, warn
+from statsmodels_oiv.sample.columns import as_frame, from_foreign
 from statsmodels_oiv.sample.factors import Evaluator
 from statsmodels_oiv.sample.formula import Formula, parse_formula, parse_terms
 from statsmodels_oiv.sample.misread import check_shifted_columns, warn_of_missing_codes

@@ -19,8 +19,9 @@ import pandas as pd
 import patsy.builtins
 from pandas.api.types import infer_dtype
 
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.sample.columns import as_numbers, listed, refuse_numbers_as_text
+from statsmodels_oiv.sample.columns import as_numbers, refuse_numbers_as_text
 from statsmodels_oiv.sample.operators import check_logical_operators
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.syntax import (

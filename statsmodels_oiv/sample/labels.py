@@ -8,8 +8,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics.arrays import IntArray
-from statsmodels_oiv.sample.columns import MOST_IMPLIED_LEVELS, listed, refuse_numbers_as_text, warn
+from statsmodels_oiv.sample.columns import MOST_IMPLIED_LEVELS, refuse_numbers_as_text
 
 # Not "NA", which is also Namibia and North America, nor "-", which is also a sign.
 _BLANKS = {"", ".", "..", "...", "?", "n/a", "n.a.", "#n/a", "nan", "<na>", "null"}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.sample.columns import warn
 
 _CODES = {-99.0, -99.9, -99.99, -999.9, -999.99} | {
     sign * (10.0**digits - 1) for sign in (-1, 1) for digits in range(3, 10)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import as_columns, as_frame, from_foreign, listed
+from statsmodels_oiv.sample.columns import as_columns, as_frame, from_foreign
 from statsmodels_oiv.sample.design import caller_namespace
 from statsmodels_oiv.sample.terms import Design
 

@@ -11,7 +11,7 @@ import pandas as pd
 from patsy import desc
 from patsy.parse_formula import parse_formula
 
-from statsmodels_oiv.sample.columns import warn
+from statsmodels_oiv._checks import warn
 
 
 def is_one_expression(text: str) -> bool:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import MissingDataError
 
+from statsmodels_oiv._checks import check_choice, listed, warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.sample.columns import as_column, check_choice, from_foreign, listed
+from statsmodels_oiv.sample.columns import as_column, from_foreign
 from statsmodels_oiv.sample.labels import factorized
 from statsmodels_oiv.sample.time_index import check_time_columns, check_time_index, time_stamps
 
@@ -222,6 +223,32 @@ class Rows:
         first, count = int(mask.argmax()), int(mask.sum())
         label = first if self.index is None else self.index[first]
         return f"1 row (row {label})" if count == 1 else f"{count} rows (the first is row {label})"
+
+    def warn_if_shuffled(self) -> None:
+        times = None if self.labels is None else time_stamps(self.labels)
+        if times is not None:
+            steps = np.diff(times.asi8)[np.diff(self.timeline.series) == 0]
+            # Rows that mostly share their time with the next are a panel, sorted by date.
+            if ((steps < 0).any() and (steps > 0).any()) or 2 * np.sum(steps == 0) > len(steps):
+                warn(
+                    "HAC standard errors pair neighbouring rows, but the time index is not in "
+                    "order or repeats. Sort the rows by time; for several series, sort by series "
+                    "first and pass segments= to the model."
+                )
+
+    def label_codes(self, labels: Any, name: str) -> list[IntArray]:
+        """Codes of the rows in use for one or two columns of `labels`; -1 where one is missing."""
+        # There are more than two rows, so a sequence this short holds dimensions.
+        dimensions = labels if isinstance(labels, list | tuple) and len(labels) <= 2 else [labels]
+        columns = []
+        for dimension in dimensions:
+            frame = pd.DataFrame(from_foreign(self.aligned(dimension, name, or_kept=True)))
+            if len(frame) > self.nobs:
+                frame = frame.iloc[self.kept]
+            columns += [column for _, column in frame.items()]
+        if len(columns) not in (1, 2):
+            raise ValueError(f"{name} must have one or two columns, but it has {len(columns)}.")
+        return [factorized(column, name)[0] for column in columns]
 
     def check_time_order(self) -> None:
         """Raise if a time index is out of order within a segment; warn if it skips periods."""

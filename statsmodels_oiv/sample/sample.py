@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
-from statsmodels_oiv.sample.columns import listed, warn
 from statsmodels_oiv.sample.rows import Rows
 
 if TYPE_CHECKING:

@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.sample.columns import as_columns, as_frame, as_numbers, listed, warn
+from statsmodels_oiv.sample.columns import as_columns, as_frame, as_numbers
 from statsmodels_oiv.sample.factors import Evaluator, Labels
 from statsmodels_oiv.sample.formula import Formula, Term
 from statsmodels_oiv.sample.labels import factorized, refuse_unintended_dummies

@@ -8,8 +8,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import warn
 from statsmodels_oiv.numerics.arrays import BoolArray, IntArray
-from statsmodels_oiv.sample.columns import warn
 
 _ISO_DATE = re.compile(r"[12]\d{3}(-[01]\d\b|Q[1-4]$)")
 _LOCAL_DATE = re.compile(r"\d\d?[/.-](\d\d?|[A-Za-z]{3})[/.-]\d{4}$")

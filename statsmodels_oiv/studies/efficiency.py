@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv.instruments.approximate import approximate, check_approximation
 from statsmodels_oiv.instruments.classical import chamberlain, hansen
 from statsmodels_oiv.instruments.instrument import Instrument
 from statsmodels_oiv.instruments.solved import solved
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import check_choice
 from statsmodels_oiv.studies.design import Design
 from statsmodels_oiv.studies.finance_designs import OverlappingSums
 from statsmodels_oiv.studies.innovations import InnovationForm, innovation_form

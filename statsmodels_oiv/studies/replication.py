@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from statsmodels_oiv._checks import check_count
-from statsmodels_oiv.sample.columns import check_choice
+from statsmodels_oiv._checks import check_choice, check_count
 from statsmodels_oiv.studies import paper_tables, risk_tables
 from statsmodels_oiv.studies.table import Table
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import comb
 
+from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.risk.model import RiskIV
-from statsmodels_oiv.sample.columns import check_choice
 from statsmodels_oiv.studies.design import Design
 from statsmodels_oiv.studies.processes import garch_variance, unit_shocks
 from statsmodels_oiv.studies.risk_limit import WeakLimit

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import statsmodels_oiv as oiv
+from statsmodels_oiv.covariance.independent import HC0
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.statistics import conditional_pvalue
-from statsmodels_oiv.covariance.kernel import ScoreCovariance
 from tests.inference import plain
 from tests.inference.designs import COVARIANCES, LAGS, draw, shape
 
@@ -129,7 +129,7 @@ def test_controls_with_their_own_instruments_are_profiled_out_by_iv(size):
     data, rng = draw(6, l=size), np.random.default_rng(0)
     own = data.w + 0.5 * rng.standard_normal(data.w.shape)
     problem = LinearProblem(data.y, np.c_[data.x, data.w], np.arange(3) < 1, data.z, own)
-    reduction = Reduction(problem, ScoreCovariance("HC0"))
+    reduction = Reduction(problem, HC0())
 
     def statistic(errors, controls, instruments, excluded):
         maker = np.eye(200) - controls @ np.linalg.solve(instruments.T @ controls, instruments.T)

@@ -243,7 +243,7 @@ def test_squares_rescue_a_first_step_that_the_instruments_do_not_identify():
 
 
 def test_gmm_stands_in_with_a_warning_if_the_fitted_conditions_have_no_root(data, monkeypatch):
-    monkeypatch.setattr("statsmodels_oiv.nonlinear.steps.with_fitted_instrument", lambda *_: None)
+    monkeypatch.setattr("statsmodels_oiv.nonlinear.model.with_fitted_instrument", lambda *_: None)
     with pytest.warns(FallbackWarning, match="no root"):
         results = designs.model(data).fit()
     gmm = designs.model(data).fit(method="gmm")

@@ -18,6 +18,7 @@ from tests.linear.common import CROSS_SECTION, TIME_SERIES, arrays, line, make_d
 
 MODELS = [*CROSS_SECTION, *TIME_SERIES, "RiskIV", "ConditionalGMM"]
 CASES = [*MODELS, *(f"{name} from arrays" for name in MODELS)]
+RELEASED_FORMATS = (1,)
 ENDS = (".pickle", ".small.pickle")
 NEW = {"g": ["a", "c"], "w": [0.5, -1.0], "x": [1.0, 2.0], "risk": [1.0, 2.0]}
 

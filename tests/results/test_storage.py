@@ -102,7 +102,7 @@ def test_without_rows_a_pickle_needs_only_numpy_patsy_and_this_package(name):
     assert packages <= {"statsmodels_oiv", "numpy", "patsy", "builtins"}
 
 
-@pytest.mark.parametrize("version", range(1, storage.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", stored_results.RELEASED_FORMATS)
 @pytest.mark.parametrize("name", stored_results.CASES)
 def test_results_stored_in_every_format_still_open(name, version):
     with zipfile.ZipFile(stored_results.archive(version)) as archive:

@@ -1,47 +1,30 @@
-"""statsmodels' Wald tests, made independent of units and of the formula engine."""
+"""What the results of every model share."""
 
 from __future__ import annotations
 
-from typing import Any, NoReturn
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 import patsy
 from statsmodels.base.model import LikelihoodModelResults
 
+from statsmodels_oiv._checks import as_flag, check_alpha, listed, warn
 from statsmodels_oiv._compat import patsy_engine
+from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
+from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import listed, warn
+from statsmodels_oiv.results.storage import versioned
 
-_FEW_CLUSTERS = 10
 # A sum that cancels to this share of its terms has about four correct digits.
 _LEAST_REMAINDER = 1e-11
-
-
-def refusal(name: str, reason: str) -> Any:
-    """A method that raises `NotApplicableError`, with `name` put into `reason`."""
-
-    def refuse(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
-        raise NotApplicableError(reason.format(name))
-
-    refuse.__doc__ = reason.format(name)
-    return refuse
-
-
-def check_alpha(alpha: float) -> None:
-    if not 0 < alpha < 1:
-        raise ValueError(f"alpha must be between 0 and 1, as 0.05 is, but it is {alpha!r}.")
-
-
-def cluster_cautions(counts: tuple[int, ...]) -> list[str]:
-    """What to say about a covariance with these numbers of clusters."""
-    if not counts or min(counts) >= _FEW_CLUSTERS:
-        return []
-    return [
-        f"There are only {min(counts)} clusters, so clustered standard errors and tests are "
-        "unreliable."
-    ]
+ROWS_REMOVED = (
+    "This needs the rows of the data, which remove_data() has freed. Ask for it before removing "
+    "them, or fit the model again."
+)
 
 
 def combination_variances(matrix: FloatArray, covariance: FloatArray) -> FloatArray:
@@ -58,8 +41,98 @@ def combination_variances(matrix: FloatArray, covariance: FloatArray) -> FloatAr
     return variances
 
 
-class WaldTests(LikelihoodModelResults):
-    """A mixin for results that have `cov_type`, and `n_groups` if it is ``"cluster"``."""
+class Model(Protocol):
+    """What any results need of their model."""
+
+    data: Any
+
+    def _without_rows(self) -> Model: ...
+
+
+@versioned
+class IVResults(LikelihoodModelResults):
+    """The covariance, row labels and Wald tests of any results.
+
+    The tests are statsmodels', made independent of units and of the formula engine.
+    """
+
+    model: Model
+    _names: list[str]
+    # The estimate first and the covariance last; None once the data are removed.
+    _held: tuple[Any, ...] | None
+    # Cached properties with a value for each row, which `remove_data` frees.
+    _row_attributes: tuple[str, ...] = ()
+
+    def _adopt(
+        self,
+        covariance: Covariance,
+        use_t: bool | None,
+        notes: Iterable[str],
+        cautions: Sequence[str],
+    ) -> None:
+        """Record the `covariance` and the `notes`, and warn of the `cautions`."""
+        self.cov_type, self.cov_kwds = covariance.cov_type, covariance.cov_kwds
+        self.use_t = as_flag("use_t", use_t, default=not covariance.is_robust)
+        if covariance.df_inference is not None:
+            self.df_resid_inference = covariance.df_inference
+        if counts := covariance.cluster_counts:
+            self.n_groups = counts if len(counts) > 1 else counts[0]
+        cautions = [*cautions, *covariance.cautions]
+        for caution in cautions:
+            warn(caution, InferenceWarning)
+        self.notes = tuple(dict.fromkeys((*notes, *cautions)))
+
+    def _rows(self) -> tuple[Any, ...]:
+        if self._held is None:
+            raise NotApplicableError(ROWS_REMOVED)
+        return self._held
+
+    @property
+    def _covariance(self) -> Covariance:
+        return self._rows()[-1]
+
+    def _label_rows(self, values: FloatArray, columns: Sequence[str] | None = None) -> Any:
+        """`values`, one for each row in use, as a pandas object if the input was one."""
+        index = self.model.data.row_labels
+        if index is None or values.ndim > 2:
+            return values
+        return (
+            pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
+        )
+
+    def _freeze(self) -> None:
+        """Compute all that must outlive the rows."""
+
+    def remove_data(self) -> None:
+        """Free everything that has a value for each row.
+
+        The summary, tests, confidence sets and `predict` on new data go on working, except new S
+        and LM tests of a nonlinear model, which evaluate its residual. Other results of the same
+        model are not affected: these results get a copy of it, without its rows.
+        """
+        if self._held is None:
+            return
+        self._freeze()
+        self.model, self._held = self.model._without_rows(), None
+        self.cov_kwds.pop("groups", None)
+        self.__dict__.update(dict.fromkeys(self._row_attributes))
+
+    def _wald(self, positions: list[int], values: FloatArray, null: str) -> HypothesisTest:
+        test = self.wald_test((np.eye(len(self._names))[positions], values), scalar=True)
+        return HypothesisTest(
+            float(test.statistic),
+            float(test.pvalue),
+            len(positions),
+            df_denom=int(test.df_denom) if test.distribution == "F" else None,
+            distribution=test.distribution,
+            method="Wald test",
+            null=null,
+        )
+
+    def _wald_set(self, position: int, alpha: float) -> ConfidenceSet:
+        ends = np.asarray(self.conf_int(alpha))[position]
+        name = str(self._names[position])
+        return ConfidenceSet([tuple(ends)], alpha=alpha, method="Wald", name=name)
 
     def _constraints(self, r_matrix: Any) -> tuple[FloatArray, FloatArray]:
         names = [str(name) for name in self.model.data.cov_names]
@@ -115,7 +188,7 @@ class WaldTests(LikelihoodModelResults):
             return super().wald_test((matrix, values), cov_p, invcov, use_f, df_constraints, scalar)
 
     def _check_clusters(self, restrictions: FloatArray) -> None:
-        if self.cov_type == "cluster":
+        if hasattr(self, "n_groups"):
             clusters = np.min(self.n_groups)
             if len(restrictions) >= clusters and np.linalg.matrix_rank(restrictions) >= clusters:
                 raise NotApplicableError(

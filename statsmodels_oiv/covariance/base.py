@@ -1,0 +1,142 @@
+"""What estimators, tests and summaries may ask of a covariance."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from statsmodels_oiv.numerics.arrays import FloatArray
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.sample.rows import Rows
+
+Keywords = Mapping[str, Any]
+
+
+class Sandwich(NamedTuple):
+    """The covariance matrix of an estimate, and what the user must be told of it."""
+
+    matrix: FloatArray
+    cautions: tuple[str, ...] = ()
+
+
+class Defaults(NamedTuple):
+    """What a model knows of its scores, for the options that the user leaves out."""
+
+    maxlags: int | None = None
+    is_filtered: bool = False
+    """Whether a fitted filter has removed the errors' serial correlation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """An estimator of the covariance of ``scores.sum(axis=0)``, bound to the rows of one fit.
+
+    The methods here are those for independent rows. A subclass overrides what differs.
+    """
+
+    cov_type: ClassVar[str]
+    keywords: ClassVar[tuple[str, ...]] = ()
+    """The entries that ``cov_kwds`` may have. Each is an attribute."""
+    is_robust: ClassVar[bool] = True
+    """If false, the caller uses the homoskedastic form of its statistic."""
+    allows_serial_correlation: ClassVar[bool] = False
+    leverage_power: ClassVar[float] = 0.0
+    """Each residual is divided by this power of one less its leverage."""
+
+    @classmethod
+    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Covariance:
+        """Check the user's `keywords` against the rows in use."""
+        return cls()
+
+    @classmethod
+    def usable_rows(cls, keywords: Keywords, rows: Rows) -> Rows:
+        """`rows`, less those to which this covariance cannot be applied."""
+        return rows
+
+    @classmethod
+    def narrowed(cls, keywords: Keywords, rows: Rows, fewer: Rows) -> Keywords:
+        """`keywords`, with what has a value for each of `rows` cut down to `fewer`."""
+        return keywords
+
+    @property
+    def description(self) -> str:
+        """A sentence for the summary."""
+        return f"Standard errors are robust to heteroskedasticity ({self.cov_type})."
+
+    @property
+    def label(self) -> str:
+        """A few characters for a table."""
+        return self.cov_type
+
+    @property
+    def cov_kwds(self) -> dict[str, Any]:
+        """The options with their defaults filled in, and the description."""
+        options = {name: getattr(self, name) for name in self.keywords if hasattr(self, name)}
+        return {**options, "description": self.description}
+
+    @property
+    def df_inference(self) -> int | None:
+        """The degrees of freedom of t and F tests, if not the residual ones."""
+        return None
+
+    @property
+    def cluster_counts(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def n_clusters(self) -> int | None:
+        """The number of clusters, in the dimension that has fewest."""
+        return min(self.cluster_counts, default=None)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What makes this covariance unreliable on these rows, whatever the scores."""
+        return ()
+
+    @property
+    def dependence(self) -> tuple[Any, ...]:
+        """Arrays that are equal for covariances that differ only by small-sample adjustments."""
+        return (self.is_robust,)
+
+    @property
+    def is_for_unfiltered_scores(self) -> bool:
+        """Whether it is exact for moving-average scores, and so is applied without the filter."""
+        return False
+
+    @property
+    def allows_for_fitting(self) -> bool:
+        """Whether `allowing_for` has added the parameters of an estimated instrument."""
+        return False
+
+    def allowing_for(self, n_fitted: float) -> Covariance:
+        """The same, with an estimated instrument's parameters in any small-sample correction."""
+        return self
+
+    def factor(self, nobs: int, n_params: int) -> float:
+        """The degrees-of-freedom factor that statsmodels gives this covariance."""
+        return 1.0
+
+    def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
+        """The uncentred covariance estimate for the column sums of `scores` (n x m).
+
+        It includes the small-sample factor if given `n_params`, the number of coefficients fitted.
+        """
+        total = scores.T @ scores
+        return total if n_params is None else total * self.factor(len(scores), n_params)
+
+    def weigh(self, values: FloatArray) -> FloatArray:
+        """Each row's weighted sum of related rows, so that ``of_sum(s) == s.T @ weigh(s)``."""
+        return values
+
+    def sandwich(self, influence: FloatArray) -> Sandwich:
+        """The covariance of an estimate, from each row's `influence` on it."""
+        return Sandwich(self.of_sum(influence, n_params=influence.shape[1]))
+
+
+def small_sample_factor(nobs: int, n_params: int, n_clusters: int | None = None) -> float:
+    """The usual degrees-of-freedom factor on a variance."""
+    if n_clusters is None:
+        return nobs / (nobs - n_params)
+    return n_clusters / (n_clusters - 1) * (nobs - 1) / (nobs - n_params)

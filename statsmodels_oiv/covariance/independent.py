@@ -1,0 +1,30 @@
+"""Covariances for independent rows: the classical one, and White's in four versions."""
+
+from statsmodels_oiv.covariance.base import Covariance, small_sample_factor
+
+
+class Homoskedastic(Covariance):
+    cov_type = "nonrobust"
+    is_robust = False
+    description = "Standard errors assume homoskedastic, uncorrelated errors."
+
+
+class HC0(Covariance):
+    cov_type = "HC0"
+
+
+class HC1(Covariance):
+    cov_type = "HC1"
+
+    def factor(self, nobs: int, n_params: int) -> float:
+        return small_sample_factor(nobs, n_params)
+
+
+class HC2(Covariance):
+    cov_type = "HC2"
+    leverage_power = 0.5
+
+
+class HC3(Covariance):
+    cov_type = "HC3"
+    leverage_power = 1.0
