@@ -61,7 +61,7 @@ class Reduction:
             if not data.instruments.size:
                 raise NotApplicableError("The model has no excluded instruments to test.")
             self._moments[promoted] = {
-                imposed: reduce(data, covariance, null_imposed=imposed) for imposed in (True, False)
+                imposed: self._reduce(data, covariance, imposed) for imposed in (True, False)
             }
         return self._moments[promoted][null_imposed]
 
@@ -109,6 +109,9 @@ class Reduction:
     def release(self) -> None:
         """Drop the data; what has been computed stays."""
         self._data = None
+
+    def _reduce(self, data: Partialled, covariance: Covariance, null_imposed: bool) -> Moments:
+        return reduce(data, covariance, null_imposed=null_imposed)
 
     def _require_endogenous(self) -> None:
         if not self.endogenous:

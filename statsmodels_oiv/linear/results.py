@@ -447,7 +447,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
     @cached_property
     def diagn(self) -> dict[str, float]:
         """The normality and autocorrelation statistics of the residuals, as in the sandbox."""
-        values = residual_diagnostics(self.wresid)
+        values = residual_diagnostics(self._sample.whiten(self._residual))
         return {**values, "condno": self.condition_number, "mineigval": self.eigenvals[-1]}
 
     llf = property(refusal("llf", NO_LIKELIHOOD))
@@ -470,17 +470,22 @@ class LinearIVResults(IVResults, IVRegressionResults):
     @cached_property
     def fittedvalues(self) -> FloatArray:
         """The regressors times the coefficients."""
-        return self._sample.exog @ self.params
+        return self._sample.rows.as_given(self._sample.exog @ self.params)
+
+    @property
+    def _residual(self) -> FloatArray:
+        """In the order of the fit."""
+        return self._sample.endog - self._sample.exog @ self.params
 
     @cached_property
     def resid(self) -> FloatArray:
         """The residuals of the structural equation."""
-        return self._sample.endog - self.fittedvalues
+        return self._sample.rows.as_given(self._residual)
 
     @cached_property
     def wresid(self) -> FloatArray:
         """`resid` times the square roots of the weights."""
-        return self._sample.whiten(self.resid)
+        return self._sample.rows.as_given(self._sample.whiten(self._residual))
 
     @cached_property
     def resid_pearson(self) -> FloatArray:
@@ -554,7 +559,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
             NaN in the rows where a value or a lag is missing.
         """
         if exog is None:
-            return self._sample.exog @ self.params
+            return self._sample.rows.as_given(self._sample.exog @ self.params)
         matrix, index = new_regressors(exog, self._names, self._design if transform else None)
         return matrix @ self.params if index is None else pd.Series(matrix @ self.params, index)
 
@@ -570,8 +575,10 @@ class LinearIVResults(IVResults, IVRegressionResults):
         These are for the structural equation: for regressors that are set, not merely observed.
         """
         if exog is None:
-            matrix, index = self._sample.exog, self.model.data.row_labels
-            weights = self._sample.weights if weights is None else weights
+            sample = self._sample
+            matrix, index = sample.rows.as_given(sample.exog), self.model.data.row_labels
+            if weights is None and sample.weights is not None:
+                weights = sample.rows.as_given(sample.weights)
         else:
             matrix, index = new_regressors(exog, self._names, self._design if transform else None)
         return PredictionResults(
@@ -599,7 +606,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
     @property
     def exog_hat(self) -> FloatArray:
         """The first-stage fitted values of the regressors."""
-        return self._sample.instrument @ self.exog_hat_params
+        return self._sample.rows.as_given(self._sample.instrument @ self.exog_hat_params)
 
     @cached_property
     def exog_hat_params(self) -> FloatArray:

@@ -105,6 +105,7 @@ class Conditioning:
         if frame is None:
             frame = pd.DataFrame(instruments, np.flatnonzero(rows.kept))
             frame = frame.reindex(range(len(rows.kept)))
+            frame.index = frame.index if rows.index is None else rows.index
         terms = formula_frame(variance_smoother.strip()[1:], frame, caller_namespace(), rows)
         return cls(ma_order, max_lag, score, _VarianceFormula(variance_smoother, terms.to_numpy()))
 

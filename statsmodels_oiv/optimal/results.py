@@ -108,7 +108,7 @@ class FilteredIVResults(LinearIVResults):
         if lags not in tests:
             estimate, sample = self._filtered, self._sample
             tests[lags] = cumby_huizinga(
-                self.resid,
+                self._residual,
                 sample.exog,
                 estimate.unfiltered(estimate.influence()),
                 sample.timeline,

@@ -107,6 +107,10 @@ class Rows:
         """The rows in use of a full-length array, column-major if it is."""
         return np.compress(self.kept, values.T, axis=-1).T if self.n_dropped else values
 
+    def as_given(self, values: FloatArray) -> FloatArray:
+        """`values` of the rows in use, from the order of the fit to that of the user's data."""
+        return values
+
     def keep(self, mask: BoolArray) -> Rows:
         """Only those rows in use that are also in `mask`, which covers all input rows."""
         return replace(self, kept=self.kept & mask)

@@ -136,3 +136,12 @@ def test_the_combination_rejects_a_wrong_conditional_mean(data):
 def test_bad_options_are_named(data, model, options, message):
     with pytest.raises(ValueError, match=message):
         fit(data, model, max_lag=options.pop("max_lag", 0), **options)
+
+
+def test_a_variance_formula_serves_arrays_with_a_date_index(data):
+    def fit(frame):
+        exog, instrument = (frame[[name]].assign(const=1.0) for name in "xz")
+        return oiv.OptimalIV(frame["y"], exog, instrument, variance_smoother="~ I(z ** 2)").fit()
+
+    dated = data.set_index(pd.date_range("2001", periods=len(data)))
+    assert_allclose(fit(dated).params, fit(data).params)
