@@ -42,6 +42,8 @@ class Covariance:
     is_robust: ClassVar[bool] = True
     """If false, the caller uses the homoskedastic form of its statistic."""
     allows_serial_correlation: ClassVar[bool] = False
+    needs_time_order: ClassVar[bool] = False
+    """Whether it pairs neighbouring rows, so that they must lie in the order of time."""
     leverage_power: ClassVar[float] = 0.0
     """Each residual is divided by this power of one less its leverage."""
 

@@ -50,6 +50,7 @@ class KernelHAC(Covariance):
     cov_type = "HAC"
     keywords = ("maxlags", "kernel", "weights_func", "use_correction")
     allows_serial_correlation = True
+    needs_time_order = True
 
     lag_weights: FloatArray
     timeline: Timeline

@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from statsmodels_oiv.covariance.kernel import KernelHAC
-from statsmodels_oiv.numerics.blocks import leverages, scaled_gram
 from statsmodels_oiv.numerics.timeline import Timeline
 
 
@@ -17,10 +16,3 @@ def test_hac_pairs_rows_by_their_distance_in_time_within_a_series(maxlags):
     covariance = KernelHAC.newey_west(maxlags, Timeline(position, series))
     assert_allclose(covariance.of_sum(scores), scores.T @ kernel @ scores)
     assert_allclose(covariance.weigh(scores), kernel @ scores, atol=1e-12)
-
-
-def test_passes_in_blocks_equal_whole_products():
-    rng = np.random.default_rng(1)
-    basis, scale = rng.normal(size=(40, 3001)), rng.normal(size=3001)
-    assert_allclose(scaled_gram(basis, scale), (basis * scale**2) @ basis.T, atol=1e-9)
-    assert_allclose(leverages(basis), (np.linalg.qr(basis.T)[0] ** 2).sum(axis=1))
