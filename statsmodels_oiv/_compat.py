@@ -1,4 +1,4 @@
-"""Every difference between statsmodels versions, and every private statsmodels name we use."""
+"""What differs between versions of statsmodels or pandas, and every private name we use."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ try:
 except ImportError:  # statsmodels 0.14
     from statsmodels.tools.decorators import cache_readonly
 
-__all__ = ["cache_readonly", "model_data", "patsy_engine"]
+__all__ = ["COPIES_ON_WRITE", "cache_readonly", "model_data", "patsy_engine"]
+
+# Before pandas 3, a shallow copy of a frame sees the edits that are made to the original.
+COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 class _Described:

@@ -36,6 +36,11 @@ class IV2SLS(LinearIVModel[IV2SLSResults]):
     segments : array_like, (n,), optional
         Labels of separate series, such as trading days or panel units. Lags and HAC covariances
         never cross from one to the next.
+    time : str, array_like, list of them or False, optional
+        The date or period of each row: a column or an index level by name, the values, or several
+        columns such as ``["year", "month"]``. Lags, filters and HAC covariances then follow the
+        calendar, and the rows may come in any order. With `segments` it makes a panel. ``False``
+        takes the rows as they lie. By default a calendar is used if the data plainly have one.
 
     Notes
     -----

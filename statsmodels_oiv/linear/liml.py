@@ -122,7 +122,7 @@ class LIML(LinearIVModel[LIMLResults]):
 
     Parameters
     ----------
-    endog, exog, instrument, missing, weights, segments
+    endog, exog, instrument, missing, weights, segments, time
         As in `IV2SLS`.
     fuller : float
         Lowers LIML's kappa by ``fuller / (n - l)``, where ``l`` counts all the instruments.
@@ -153,6 +153,7 @@ class LIML(LinearIVModel[LIMLResults]):
         missing: str = "none",
         weights: Any = None,
         segments: Any = None,
+        time: Any = None,
     ) -> None:
         for name, value in (("fuller", fuller), ("kappa", 0 if kappa is None else kappa)):
             if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
@@ -160,7 +161,7 @@ class LIML(LinearIVModel[LIMLResults]):
         if fuller and kappa is not None:
             raise ValueError("fuller modifies LIML's own kappa, so pass fuller or kappa, not both.")
         super().__init__(
-            endog, exog, instrument, missing=missing, weights=weights, segments=segments
+            endog, exog, instrument, missing=missing, weights=weights, segments=segments, time=time
         )
         self.fuller, self.kappa = fuller, kappa
         self._method = (

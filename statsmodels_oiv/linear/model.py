@@ -24,7 +24,12 @@ from statsmodels_oiv.linear.results import NO_LIKELIHOOD, LinearIVResults, Linea
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.arrays import sample_from_arrays
-from statsmodels_oiv.sample.design import caller_namespace, restricted, sample_from_formula
+from statsmodels_oiv.sample.design import (
+    caller_namespace,
+    in_time_order,
+    restricted,
+    sample_from_formula,
+)
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample
 
@@ -32,12 +37,16 @@ Model = TypeVar("Model", bound="LinearIVModel[Any]")
 Results = TypeVar("Results", bound=LinearIVResults, covariant=True)
 
 
+def _read_only(values: FloatArray) -> FloatArray:
+    return np.lib.stride_tricks.as_strided(values, writeable=False)
+
+
 def _fixed_array(name: str) -> Any:
     """An array of the sample. It is reduced once, so a fit would not see a change to it."""
 
     def view(model: LinearIVModel) -> FloatArray | None:
         values = getattr(model._sample, name, None)
-        return None if values is None else np.lib.stride_tricks.as_strided(values, writeable=False)
+        return None if values is None else _read_only(model._sample.rows.as_given(values))
 
     def refuse(model: LinearIVModel, value: Any) -> None:
         raise AttributeError(f"A model's {name} cannot be replaced; make a new model.")
@@ -55,7 +64,7 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
     _results_class: ClassVar[type[LinearIVResults]] = LinearIVResults
     _default_cov_type = "nonrobust"
     _method = "Two-stage least squares"
-    # Whether the estimator depends on the order of the rows, so that a time index is checked.
+    # Whether the estimator depends on the order of the rows, so that a calendar is looked for.
     _time_series = False
 
     endog = _fixed_array("endog")
@@ -83,26 +92,31 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
         missing: str = "none",
         weights: Any = None,
         segments: Any = None,
+        time: Any = None,
     ) -> None:
         # The parents' constructors are passed over: they check too little, and slowly.
         if isinstance(endog, Sample):
             sample = endog
         else:
             sample = sample_from_arrays(
-                endog, exog, instrument, missing=missing, weights=weights, segments=segments
+                endog,
+                exog,
+                instrument,
+                missing=missing,
+                weights=weights,
+                segments=segments,
+                time=time,
             )
-        if self._time_series or (sample.design is not None and sample.design.shifted):
-            sample.rows.check_time_order()
         self._init_keys: list[str] = []
         self._data_attr = ["_sample"]
-        self._bind(sample)
+        self._bind(in_time_order(sample) if self._time_series else sample)
 
     def _bind(self, sample: Sample) -> None:
         self._sample = sample
         self.instrument_names = list(sample.instrument_names)
         self.data = model_data(
-            sample.endog,
-            sample.exog,
+            sample.rows.as_given(sample.endog),
+            sample.rows.as_given(sample.exog),
             sample.endog_name,
             sample.exog_names,
             sample.rows.labels if sample.labelled else None,
@@ -145,12 +159,13 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
             Where to find names that are not columns. By default, in the caller's scope.
         **options
             Those of the constructor. `missing` is ``"drop"`` by default, and rows are dropped
-            after lags are taken. `weights` and `segments` may be column names.
+            after lags are taken. `weights`, `segments` and `time` may be column names.
         """
         check_model_options(cls, options)
         if "instrument" in options:
             raise TypeError("Instruments go in the formula: 'y ~ w + [x ~ z1 + z2]'.")
-        inputs = {k: options.pop(k) for k in ("missing", "weights", "segments") if k in options}
+        of_rows = ("missing", "weights", "segments", "time")
+        inputs = {k: options.pop(k) for k in of_rows if k in options}
         namespace = caller_namespace(eval_env)
         sample = sample_from_formula(formula, data, namespace, subset=subset, **inputs)
         return cls(sample, None, None, **options)
@@ -194,13 +209,18 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
     def _prepare(
         self: Model, cov_type: str | None, cov_kwds: Mapping[str, Any] | None
     ) -> tuple[Model, Covariance]:
-        """The model to fit, which has fewer rows if cluster labels are missing; the covariance."""
+        """The model to fit, on the rows and in the order that the covariance needs; and that."""
         request = Request.of(self._default_cov_type if cov_type is None else cov_type, cov_kwds)
         model, rows = self, self._held_sample().rows
-        usable = request.usable_rows(rows)
-        if usable is not rows:
-            model = self._restricted(usable)
-            request = request.narrowed(rows, model._sample.rows)
+        if request.kind.needs_time_order and rows.hides_a_calendar:
+            model = copy.copy(self)
+            model._bind(in_time_order(self._sample))
+            rows = model._sample.rows
+        # Labels for the rows in use come in the user's order, and are cut down in it.
+        given = rows.unordered
+        if (usable := request.usable_rows(given)) is not given:
+            model = model._restricted(rows.keep(usable.kept))
+            request = request.narrowed(given, model._sample.rows.unordered)
         return model, request.on(model._sample.rows, model._defaults())
 
     def _restricted(self: Model, rows: Rows) -> Model:
@@ -233,7 +253,8 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
 
     def whiten(self, x: Any) -> FloatArray:
         """`x` times the square roots of the weights."""
-        return self._held_sample().whiten(np.asarray(x))
+        self._held_sample()
+        return np.asarray(x) if self.weights is None else (np.asarray(x).T * self.weights**0.5).T
 
     @property
     def wendog(self) -> FloatArray | None:

@@ -66,7 +66,7 @@ def parse_residuals(
     # Python normalises identifiers as it parses them.
     parameters = tuple(normalize("NFKC", name) for name in names)
     evaluator = Evaluator(rows.source, ChainMap({}, namespace, _MATHEMATICS), rows)  # type: ignore[arg-type]
-    trees = [_parsed(formula) for formula in formulas]
+    trees = [parsed(formula) for formula in formulas]
     used = set().union(*map(_names_in, trees))
     unused = [name for name in parameters if name not in used]
     if unused:
@@ -81,7 +81,7 @@ def parse_residuals(
     return Expressions(tuple(codes), parameters, len(rows.kept)), splitter.terms, splitter.columns
 
 
-def _parsed(formula: str) -> ast.expr:
+def parsed(formula: str) -> ast.expr:
     try:
         tree = ast.parse(f"({formula}\n)", mode="eval").body
     except SyntaxError:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import ast
 import copy
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,14 +13,18 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv._checks import listed, warn
-from statsmodels_oiv.nonlinear.expressions import Expressions, parse_residuals
+from statsmodels_oiv.nonlinear.expressions import Expressions, parse_residuals, parsed
 from statsmodels_oiv.nonlinear.residual import Function, ResidualFunction
+from statsmodels_oiv.nonlinear.user_data import LaidOut, in_64_bits, laid_out, reaches_other_rows
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_columns, as_frame, from_foreign
 from statsmodels_oiv.sample.design import caller_namespace, formula_frame, subset_mask
+from statsmodels_oiv.sample.formula import parse_terms
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import check_row_count
+from statsmodels_oiv.sample.syntax import takes_lags
+from statsmodels_oiv.sample.terms import factor_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +38,12 @@ class NonlinearSample:
         Of full rank.
     instrument_names, redundant : list of str
         The instruments that were kept, and those that were dropped.
-    shifted : bool
-        Whether a formula took a lag or a lead, so that the order of the rows matters.
     """
 
     residual: ResidualFunction
     instrument: FloatArray
     instrument_names: list[str]
     redundant: list[str]
-    shifted: bool = False
 
     @classmethod
     def checked(
@@ -83,12 +84,28 @@ class NonlinearSample:
         return self.rows.missing == "drop" and not isinstance(self.residual.function, Expressions)
 
     def on(self, rows: Rows) -> NonlinearSample:
-        """The sample on fewer `rows`."""
-        if rows.nobs == self.rows.nobs:
+        """The sample on fewer `rows`, or in their order."""
+        if rows.nobs == self.rows.nobs and rows.is_settled == self.rows.is_settled:
             return self
-        instrument = self.instrument[rows.kept[self.rows.kept]]
+        instrument = self.instrument[rows.among(self.rows)]
         residual = replace(self.residual, rows=rows)
         return self.checked(residual, instrument, self.instrument_names, self.redundant)
+
+    def in_time_order(self) -> NonlinearSample:
+        """The sample for a fit that depends on the order of the rows."""
+        rows = self.rows.in_time_order()
+        return self.on(rows.without_missing({}, rows.missing))
+
+    def following_the_calendar(self, start: FloatArray) -> NonlinearSample:
+        """The sample with data laid out in time, if its residual function takes lags of its own."""
+        calendar = self.rows.calendar
+        is_news = self.rows.hides_a_calendar if calendar is None else calendar.is_news
+        if not is_news or isinstance(self.residual.function, Expressions | LaidOut):
+            return self
+        if not reaches_other_rows(self.residual, start):
+            return self
+        sample = self.in_time_order()
+        return replace(sample, residual=laid_out(sample.residual))
 
     def started_at(self, start: FloatArray) -> NonlinearSample:
         """The sample less the rows with a missing residual, if all is finite at `start`."""
@@ -125,6 +142,7 @@ def sample_from_function(
     bounds: FloatArray,
     missing: str | None,
     segments: Any,
+    time: Any,
 ) -> NonlinearSample:
     """From a residual function, its data, and instruments as columns or as a formula."""
     if not callable(function) or not (jacobian is None or callable(jacobian)):
@@ -133,11 +151,12 @@ def sample_from_function(
             "written as text, use from_formula."
         )
     # Sets are computed when first asked for, by when the user may have changed the original.
-    data, formula = _in_double_precision(copy.deepcopy(data)), ""
+    data = in_64_bits(copy.deepcopy(data))
     if isinstance(instrument, str):
         frame = as_frame(data)
-        rows = Rows.of(len(frame), frame.index, source=frame, segments=segments)
-        formula, instrument = instrument, _instrument_frame(instrument, caller_namespace(), rows)
+        rows = Rows.of(len(frame), frame.index, source=frame, segments=segments, time=time)
+        rows = rows.in_time_order() if takes_lags(_codes(instrument)) else rows
+        instrument = _instrument_frame(instrument, caller_namespace(), rows)
         missing = missing or "drop"
     else:
         instrument = from_foreign(instrument)
@@ -149,19 +168,9 @@ def sample_from_function(
         ]
         source = data if labelled and labelled[0] is data and data.ndim == 2 else None
         index = labelled[0].index if labelled else None
-        rows = Rows.of(nrows, index, source=source, segments=segments)
+        rows = Rows.of(nrows, index, source=source, segments=segments, time=time)
     residual = ResidualFunction(function, jacobian, data, rows, names, bounds)
-    return _sample(residual, instrument, {}, missing or "none", formula)
-
-
-def _in_double_precision(data: Any) -> Any:
-    """Arithmetic on single-precision columns would be too coarse for numerical derivatives."""
-    if isinstance(data, pd.DataFrame):
-        single = data.columns[data.dtypes == np.float32]
-        return data.astype(dict.fromkeys(single, float)) if len(single) else data
-    if isinstance(data, np.ndarray | pd.Series) and data.dtype == np.float32:
-        return data.astype(float)
-    return data
+    return _sample(residual, instrument, {}, missing or "none")
 
 
 def sample_from_expressions(
@@ -175,21 +184,28 @@ def sample_from_expressions(
     subset: Any,
     missing: str,
     segments: Any,
+    time: Any,
 ) -> NonlinearSample:
     """From residuals and instruments that are written in the columns of `data`."""
     frame = as_frame(data)
-    rows = Rows.of(len(frame), frame.index, source=frame, segments=segments)
+    rows = Rows.of(len(frame), frame.index, source=frame, segments=segments, time=time)
     if subset is not None:
         rows = rows.keep(subset_mask(subset, rows))
+    if takes_lags([*(ast.unparse(parsed(formula)) for formula in formulas), *_codes(instruments)]):
+        rows = rows.in_time_order()
     function, terms, columns = parse_residuals(formulas, names, namespace, rows)
     residual = ResidualFunction(function, None, terms, rows, names, bounds)
     instrument = _instrument_frame(instruments, namespace, rows)
-    return _sample(residual, instrument, columns, missing, " ".join([*formulas, instruments]))
+    return _sample(residual, instrument, columns, missing)
+
+
+def _codes(terms: str) -> list[str]:
+    if not isinstance(terms, str):
+        raise TypeError(f"instruments must be a formula such as 'lag(x, 1) + z', not {terms!r}.")
+    return factor_codes(parse_terms(terms.strip().removeprefix("~")))
 
 
 def _instrument_frame(terms: str, namespace: Mapping[str, Any], rows: Rows) -> pd.DataFrame:
-    if not isinstance(terms, str):
-        raise TypeError(f"instruments must be a formula such as 'lag(x, 1) + z', not {terms!r}.")
     assert rows.source is not None
     return formula_frame(terms.strip().removeprefix("~"), rows.source, namespace, rows)
 
@@ -199,10 +215,8 @@ def _sample(
     instrument: Any,
     columns: dict[str, FloatArray],
     missing: str,
-    text: str,
 ) -> NonlinearSample:
     values, names = as_columns(residual.rows.aligned(instrument, "instrument"), "instrument")
     names = [str(name) for name in names or (f"instrument[:, {i}]" for i in range(values.shape[1]))]
     rows = residual.rows.without_missing({**columns, "instrument": values}, missing)
-    sample = NonlinearSample.checked(replace(residual, rows=rows), rows.take(values), names)
-    return replace(sample, shifted=bool(re.search(r"\b(lags?|lead)\s*\(", text)))
+    return NonlinearSample.checked(replace(residual, rows=rows), rows.take(values), names)

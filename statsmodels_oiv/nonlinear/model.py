@@ -74,7 +74,8 @@ class ConditionalGMM(gmm.GMM):
         ``residual(params, data)`` returns an array of shape (n,), or (n, s) for s equations.
         `params` is an array in the order of `param_names`. It must be smooth in them.
     data : object
-        Passed to `residual` whole, with all its rows, in time order.
+        Passed to `residual` whole, with all its rows. A function that takes lags of its own gets
+        them in time order, with blank rows for absent periods.
     instrument : array_like or str
         The basic instruments, (n, l), with the constant. Or a formula in the columns of `data`,
         such as ``"lags(x, 1, 2) + z"``, whose intercept is implicit.
@@ -87,7 +88,7 @@ class ConditionalGMM(gmm.GMM):
         checked against the numerical derivatives, which are the default.
     bounds : dict or sequence, optional
         ``(lower, upper)`` by name, or for every parameter in order. None is no bound.
-    max_lag, smoother, variance_smoother, segments
+    max_lag, smoother, variance_smoother, segments, time
         As in `OptimalIV`.
     order, trim
         As in `ApproxOptimalIV`, for ``method="approx"``.
@@ -145,6 +146,7 @@ class ConditionalGMM(gmm.GMM):
         order: tuple[int, int, int] = (1, 0, 1),
         trim: float = 0.01,
         segments: Any = None,
+        time: Any = None,
         missing: str | None = None,
     ) -> None:
         # The parent's constructor is passed over: it needs an endog and an exog.
@@ -160,10 +162,15 @@ class ConditionalGMM(gmm.GMM):
                 bounds=parse_bounds(bounds, self.param_names),
                 missing=missing,
                 segments=segments,
+                time=time,
             )
+        if ma_order or max_lag:
+            sample = sample.in_time_order()
         self._conditioning = Conditioning.checked(
             sample.rows,
-            dict(zip(sample.instrument_names, sample.instrument.T, strict=True)),
+            dict(
+                zip(sample.instrument_names, sample.rows.as_given(sample.instrument).T, strict=True)
+            ),
             ma_order=ma_order,
             max_lag=max_lag,
             smoother=smoother,
@@ -172,8 +179,6 @@ class ConditionalGMM(gmm.GMM):
         self.ma_order, self.max_lag = self._conditioning.ma_order, self._conditioning.max_lag
         check_approximation(order, trim, self.ma_order)
         self.order, self.trim = order, trim
-        if self.ma_order or self.max_lag or sample.shifted:
-            sample.rows.check_time_order()
         self.endog = self.exog = None
         self.k_params, self.k_constant, self.nmoms = len(self.param_names), 0, np.nan
         self._start: FloatArray | None = None
@@ -227,6 +232,7 @@ class ConditionalGMM(gmm.GMM):
             subset=subset,
             missing=options.pop("missing", None) or "drop",
             segments=options.pop("segments", None),
+            time=options.pop("time", None),
         )
         model = cls(sample, None, None, param_names=names, **options)
         model._start = parse_start(start, names, sample.residual.bounds)
@@ -279,7 +285,7 @@ class ConditionalGMM(gmm.GMM):
             cov_type = "HC0" if is_plain else default_cov_type(self.ma_order)
         model, start, request = self._prepared(start_params, bounds, Request.of(cov_type, cov_kwds))
         fit, method, choice = model._estimate(start, method, request, maxiter)
-        self._sample.check_dropped(start, fit.minimum.params)
+        self._sample.following_the_calendar(start).check_dropped(start, fit.minimum.params)
         model._sample.residual.check_jacobian(fit.minimum.params)
         return model._wrap(fit, method, choice, use_t)
 
@@ -332,20 +338,21 @@ class ConditionalGMM(gmm.GMM):
 
     def get_error(self, params: Any) -> FloatArray:
         """The residuals of the rows in use: (n,), or (n, s) for a system."""
-        values = self._sample.residual.values(params)
+        values = self._errors(params)
         return values[:, 0] if values.shape[1] == 1 else values
 
     def momcond(self, params: Any) -> FloatArray:
         """Each equation's residual times each basic instrument, (n, s * l)."""
-        values = self._sample.residual.values(params)
+        values = self._errors(params)
         return (values[:, :, None] * self.instrument[:, None, :]).reshape(len(values), -1)
 
     def gradient_momcond(
         self, params: Any, epsilon: float | None = None, centered: bool = True
     ) -> FloatArray:
         """The Jacobian of `momcond_mean`. Steps are chosen automatically, whatever `epsilon`."""
-        residual, params = self._sample.residual, np.asarray(params, dtype=float)
-        score = residual.score(params, residual.values(params))
+        params = np.asarray(params, dtype=float)
+        residual = self._sample.following_the_calendar(params).residual
+        score = residual.rows.as_given(residual.score(params, residual.values(params)))
         return -np.einsum("tsk,tl->slk", score, self.instrument).reshape(-1, len(params)) / len(
             score
         )
@@ -356,9 +363,14 @@ class ConditionalGMM(gmm.GMM):
         """The gradient of `gmmobjective`."""
         return self.momcond_mean(params) @ (weights + weights.T) @ self.gradient_momcond(params)
 
+    def _errors(self, params: Any) -> FloatArray:
+        sample = self._sample.following_the_calendar(params)
+        return sample.rows.as_given(sample.residual.values(params))
+
     def _bind(self, sample: NonlinearSample) -> None:
         self._held, self.nobs = sample, sample.rows.nobs
-        self.instrument, self.instrument_names = sample.instrument, list(sample.instrument_names)
+        self.instrument = sample.rows.as_given(sample.instrument)
+        self.instrument_names = list(sample.instrument_names)
         self.data = model_data(None, None, "residual", self.param_names, sample.rows.labels)
 
     def _prepared(
@@ -371,12 +383,17 @@ class ConditionalGMM(gmm.GMM):
             given = replace(given, residual=replace(given.residual, bounds=limits))
         start_params = self._start if start_params is None else start_params
         start = parse_start(start_params, self.param_names, given.residual.bounds)
-        sample = given.on(request.usable_rows(given.rows)).started_at(start)
+        # Labels for the rows in use come in the user's order, and are cut down in it.
+        offered = given.rows.unordered
+        if request.kind.needs_time_order and given.rows.hides_a_calendar:
+            given = given.in_time_order()
+        given = given.following_the_calendar(start)
+        sample = given.on(given.rows.keep(request.usable_rows(offered).kept)).started_at(start)
         model = self
         if sample is not self._sample:
             model = copy.copy(self)
             model._bind(sample)
-            request = request.narrowed(given.rows, sample.rows)
+            request = request.narrowed(offered, sample.rows.unordered)
         model.nmoms = model._count_moments(start)
         return model, start, request
 
@@ -396,8 +413,8 @@ class ConditionalGMM(gmm.GMM):
         return size * width
 
     def _basic(self, covariance: Covariance) -> MomentConditions:
-        size = self.nmoms // self.instrument.shape[1]
-        return MomentConditions.basic(self._sample.residual, self.instrument, size, covariance)
+        sample, size = self._sample, self.nmoms // self.instrument.shape[1]
+        return MomentConditions.basic(sample.residual, sample.instrument, size, covariance)
 
     def _unfitted(
         self, start_params: Any, cov_type: str | None, cov_kwds: Mapping[str, Any] | None
@@ -419,7 +436,7 @@ class ConditionalGMM(gmm.GMM):
         self, start: FloatArray, covariance: Covariance, maxiter: int | None
     ) -> NonlinearFit:
         residual, basic = self._sample.residual, self._basic(covariance)
-        first = one_step(residual, self.instrument, start)
+        first = one_step(residual, self._sample.instrument, start)
         return NonlinearFit(first, basic, iterated(basic, first, maxiter))
 
     def _fitted(self, start: FloatArray, method: str) -> NonlinearFit | None:

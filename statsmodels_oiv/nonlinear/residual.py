@@ -62,7 +62,8 @@ class ResidualFunction:
         return -self._in_use(given.reshape(shape)[..., positions or slice(None)])
 
     def _in_use(self, values: FloatArray) -> FloatArray:
-        return np.compress(self.rows.kept, values, axis=0) if self.rows.n_dropped else values
+        is_whole = not self.rows.n_dropped and self.rows.order is None
+        return values if is_whole else values[self.rows.positions]
 
     def _call(self, function: Function, params: FloatArray, label: str) -> Any:
         # The solver tries points where the model is undefined, and steps back from them.
@@ -107,7 +108,7 @@ class ResidualFunction:
         self._refuse(~np.isfinite(self.score(start, values)), "Jacobian", "")
 
     def _refuse(self, bad: BoolArray, what: str, remedy: str) -> None:
-        places = np.flatnonzero(self.rows.kept)[bad.reshape(len(bad), -1).any(axis=1)]
+        places = self.rows.positions[bad.reshape(len(bad), -1).any(axis=1)]
         if places.size:
             labels = places if self.rows.index is None else self.rows.index[places]
             equations = np.unique(np.nonzero(bad)[1])

@@ -292,7 +292,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
         fitted = self._estimate.fitted
         if fitted is None:
             raise NotApplicableError("GMM on the basic instruments has no fitted components.")
-        return pd.DataFrame(component_columns(fitted, self._names), self.model.data.row_labels)
+        return self._frame_of_rows(component_columns(fitted, self._names))
 
     @property
     def instrument_report(self) -> InstrumentReport:
@@ -308,7 +308,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
         if estimate.fitted is not None:
             raise NotApplicableError('Only method="gmm" has a weight matrix.')
         # The estimator works on an orthonormal basis, which the first equation's block holds.
-        instrument = self.model.instrument
+        instrument = self.model._sample.instrument
         basis = estimate.conditions.instrument[:, 0, : instrument.shape[1]]
         mapping = np.kron(np.eye(self.n_equations), instrument.T @ basis)
         root = np.linalg.solve(mapping.T, estimate.minimum.whitener.T)

@@ -33,6 +33,7 @@ def compare_instruments(
     smoother: Any = "series",
     variance_smoother: Any = None,
     segments: Any = None,
+    time: Any = None,
     missing: str | None = None,
     subset: Any = None,
     cov_type: str | None = None,
@@ -52,7 +53,7 @@ def compare_instruments(
         The formula's data, or the regressors.
     instrument : array_like, optional
         With arrays: all instruments.
-    ma_order, max_lag, smoother, variance_smoother, segments, missing
+    ma_order, max_lag, smoother, variance_smoother, segments, time, missing
         As in `OptimalIV`.
     subset : array_like, optional
         As in ``from_formula``.
@@ -78,7 +79,7 @@ def compare_instruments(
     check_alpha(alpha)
     if isinstance(formula, str) and instrument is not None:
         raise TypeError("Instruments go in the formula: 'y ~ w + [x ~ z1 + z2]'.")
-    inputs: dict[str, Any] = {"segments": segments} | (
+    inputs: dict[str, Any] = {"segments": segments, "time": time} | (
         {} if missing is None else {"missing": missing}
     )
     smoothing = {"smoother": smoother, "variance_smoother": variance_smoother}

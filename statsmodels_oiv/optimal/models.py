@@ -68,10 +68,11 @@ class _SmoothedIVModel(FilteredIVModel[Results]):
         smoother: Any = "series",
         variance_smoother: Any = None,
         segments: Any = None,
+        time: Any = None,
         missing: str = "none",
     ) -> None:
         self._time_series = bool(ma_order or max_lag)
-        super().__init__(endog, exog, instrument, missing=missing, segments=segments)
+        super().__init__(endog, exog, instrument, missing=missing, segments=segments, time=time)
         self._conditioning = Conditioning.checked(
             self._sample.rows,
             dict(zip(self.instrument_names, self.instrument.T, strict=True)),
@@ -106,7 +107,7 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
     Parameters
     ----------
     endog : array_like
-        The dependent variable, in time order.
+        The dependent variable.
     exog : array_like
         All regressors.
     instrument : array_like, optional
@@ -130,6 +131,8 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
     segments : array_like, optional
         Labels of separate series, such as trading days or panel units. Lags and filters do not
         cross from one to the next.
+    time : str, array_like, list of them or False, optional
+        The date or period of each row, as in `IV2SLS`.
     missing : {"none", "drop", "raise"}
         Whether rows with missing values are dropped. A gap breaks the filter.
 
@@ -165,6 +168,7 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
         variance_smoother: Any = None,
         combine: bool = False,
         segments: Any = None,
+        time: Any = None,
         missing: str = "none",
     ) -> None:
         super().__init__(
@@ -176,6 +180,7 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
             smoother=smoother,
             variance_smoother=variance_smoother,
             segments=segments,
+            time=time,
             missing=missing,
         )
         self.combine = bool(combine)
@@ -242,6 +247,7 @@ class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
         order: tuple[int, int, int] = (1, 0, 1),
         trim: float = 0.01,
         segments: Any = None,
+        time: Any = None,
         missing: str = "none",
     ) -> None:
         super().__init__(
@@ -253,6 +259,7 @@ class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
             smoother=smoother,
             variance_smoother=variance_smoother,
             segments=segments,
+            time=time,
             missing=missing,
         )
         check_approximation(order, trim, self.ma_order)
@@ -273,7 +280,7 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
     Parameters
     ----------
     endog : array_like
-        The dependent variable, in time order.
+        The dependent variable.
     exog : array_like
         All regressors.
     instrument : array_like, optional
@@ -290,6 +297,8 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
     segments : array_like, optional
         Labels of separate series, such as trading days or panel units. Lags and filters do not
         cross from one to the next.
+    time : str, array_like, list of them or False, optional
+        The date or period of each row, as in `IV2SLS`.
     missing : {"none", "drop", "raise"}
         Whether rows with missing values are dropped. A gap breaks the filter.
 
@@ -321,6 +330,7 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
         max_lag: int | None = None,
         smoother: str = "series",
         segments: Any = None,
+        time: Any = None,
         missing: str = "none",
     ) -> None:
         if not (isinstance(smoother, str) and smoother == "series"):
@@ -329,7 +339,7 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
                 f"{smoother!r}. Use OptimalIV for other smoothers."
             )
         self._time_series = bool(ma_order) or max_lag != 0
-        super().__init__(endog, exog, instrument, missing=missing, segments=segments)
+        super().__init__(endog, exog, instrument, missing=missing, segments=segments, time=time)
         timeline = self._sample.timeline
         if max_lag is None:
             max_lag = default_lags(timeline, self.instrument.shape[1] - self.k_constant)

@@ -57,7 +57,7 @@ class FilteredIVResults(LinearIVResults):
         ``ma_order`` above 1 the filter's columns are ``phi1``, ``phi2``, ...
         """
         columns = component_columns(self._filtered.fitted, self._names)
-        return pd.DataFrame(columns, self.model.data.row_labels)
+        return self._frame_of_rows(columns)
 
     @cached_property
     def instrument_report(self) -> InstrumentReport:
@@ -83,8 +83,9 @@ class FilteredIVResults(LinearIVResults):
         if name is None:
             name = int(max(np.flatnonzero(self._endogenous), default=len(self._names) - 1))
         k = position_of(name, self._names)
-        instrument = np.asarray(self.optimal_instrument)[:, k]
-        return plot_parts(self.components, instrument, self._names[k], ax)
+        fitted = self._filtered.fitted
+        parts = pd.DataFrame(component_columns(fitted, self._names), self._sample.rows.times)
+        return plot_parts(parts, fitted.values()[:, 0, k], self._names[k], ax)
 
     def autocorrelation_test(self, lags: int | None = None) -> HypothesisTest:
         """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough.

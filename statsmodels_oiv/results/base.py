@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,6 +21,8 @@ from statsmodels_oiv.results.storage import versioned
 
 # A sum that cancels to this share of its terms has about four correct digits.
 _LEAST_REMAINDER = 1e-11
+# The entries of `cov_kwds` that have a value for each row.
+_BY_ROW = ("groups", "time")
 ROWS_REMOVED = (
     "This needs the rows of the data, which remove_data() has freed. Ask for it before removing "
     "them, or fit the model again."
@@ -45,6 +47,9 @@ class Model(Protocol):
     """What any results need of their model."""
 
     data: Any
+
+    @property
+    def _sample(self) -> Any: ...
 
     def _without_rows(self) -> Model: ...
 
@@ -72,6 +77,9 @@ class IVResults(LikelihoodModelResults):
     ) -> None:
         """Record the `covariance` and the `notes`, and warn of the `cautions`."""
         self.cov_type, self.cov_kwds = covariance.cov_type, covariance.cov_kwds
+        for name in _BY_ROW:
+            if isinstance(values := self.cov_kwds.get(name), np.ndarray):
+                self.cov_kwds[name] = self.model._sample.rows.as_given(values)
         self.use_t = as_flag("use_t", use_t, default=not covariance.is_robust)
         if covariance.df_inference is not None:
             self.df_resid_inference = covariance.df_inference
@@ -92,13 +100,19 @@ class IVResults(LikelihoodModelResults):
         return self._rows()[-1]
 
     def _label_rows(self, values: FloatArray, columns: Sequence[str] | None = None) -> Any:
-        """`values`, one for each row in use, as a pandas object if the input was one."""
-        index = self.model.data.row_labels
+        """`values` of the rows in use in the user's order, as a pandas object if the input was."""
+        index, values = self.model.data.row_labels, self.model._sample.rows.as_given(values)
         if index is None or values.ndim > 2:
             return values
         return (
             pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
         )
+
+    def _frame_of_rows(self, columns: Mapping[str, FloatArray]) -> pd.DataFrame:
+        """`columns` of the rows in use as a table, in the user's order."""
+        rows = self.model._sample.rows
+        given = {name: rows.as_given(values) for name, values in columns.items()}
+        return pd.DataFrame(given, self.model.data.row_labels)
 
     def _freeze(self) -> None:
         """Compute all that must outlive the rows."""
@@ -114,7 +128,8 @@ class IVResults(LikelihoodModelResults):
             return
         self._freeze()
         self.model, self._held = self.model._without_rows(), None
-        self.cov_kwds.pop("groups", None)
+        for name in _BY_ROW:
+            self.cov_kwds.pop(name, None)
         self.__dict__.update(dict.fromkeys(self._row_attributes))
 
     def _wald(self, positions: list[int], values: FloatArray, null: str) -> HypothesisTest:

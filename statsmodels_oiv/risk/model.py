@@ -40,7 +40,12 @@ from statsmodels_oiv.risk.terms import (
 from statsmodels_oiv.risk.variance import VarianceEstimator
 from statsmodels_oiv.sample.arrays import sample_from_arrays
 from statsmodels_oiv.sample.columns import as_column, as_columns
-from statsmodels_oiv.sample.design import caller_namespace, restricted, sample_from_formula
+from statsmodels_oiv.sample.design import (
+    caller_namespace,
+    in_time_order,
+    restricted,
+    sample_from_formula,
+)
 from statsmodels_oiv.sample.factors import evaluate
 from statsmodels_oiv.sample.formula import parse_formula
 from statsmodels_oiv.sample.rows import Rows
@@ -66,7 +71,7 @@ class RiskIV(LinearIVModel[RiskIVResults]):
     Parameters
     ----------
     endog : array_like
-        Returns, in time order.
+        Returns.
     exog : array_like, optional
         Exogenous or predetermined regressors, with the constant. By default only a constant.
     variance : str, estimator, array_like or arch result
@@ -87,6 +92,8 @@ class RiskIV(LinearIVModel[RiskIVResults]):
         Rows with missing values are an error, unless this is ``"drop"``.
     segments : array_like, optional
         Labels of separate series. Lags and the variance recursion start afresh in each.
+    time : str, array_like, list of them or False, optional
+        The date or period of each row, as in `IV2SLS`.
 
     Notes
     -----
@@ -119,6 +126,7 @@ class RiskIV(LinearIVModel[RiskIVResults]):
         premium: bool = True,
         missing: str = "none",
         segments: Any = None,
+        time: Any = None,
     ) -> None:
         check_choice("mean", mean, MEANS)
         for option, flag in (("covariances", covariances), ("premium", premium)):
@@ -133,7 +141,10 @@ class RiskIV(LinearIVModel[RiskIVResults]):
             controls = endog
         else:
             exog = np.ones(len(as_column(endog, "endog")[0])) if exog is None else exog
-            controls = sample_from_arrays(endog, exog, missing=missing, segments=segments)
+            controls = sample_from_arrays(
+                endog, exog, missing=missing, segments=segments, time=time
+            )
+        controls = in_time_order(controls)
 
         inputs, names = {}, [controls.endog_name]
         if risk is not None:
@@ -223,16 +234,16 @@ class RiskIV(LinearIVModel[RiskIVResults]):
                 "RiskIV makes its own instruments and adds the risk terms itself. Give only the "
                 "exogenous regressors, as in 'ret ~ 1' or 'ret ~ lag(rate, 1)'."
             )
-        inputs = {k: options.pop(k) for k in ("missing", "segments") if k in options}
+        inputs = {k: options.pop(k) for k in ("missing", "segments", "time") if k in options}
         text = formula if parsed.regressors else f"{parsed.endog} ~ 1"
-        sample = sample_from_formula(text, data, namespace, subset=subset, **inputs)
+        sample = in_time_order(sample_from_formula(text, data, namespace, subset=subset, **inputs))
         for option in {"risk", "variance"} & options.keys():
             options[option] = _from_data(option, options[option], sample.rows, namespace)
         return cls(sample if parsed.regressors else without_intercept(sample), **options)
 
     def _restricted(self, rows: Rows) -> RiskIV:
         model = copy(self)
-        model._shocks = self._shocks[rows.kept[self._sample.rows.kept]]
+        model._shocks = self._shocks[rows.among(self._sample.rows)]
         model._bind(on_fewer_rows(self._sample, rows))
         return model
 
@@ -241,7 +252,7 @@ def _narrowed(controls: Sample, rows: Rows) -> Sample:
     """`controls` on fewer `rows`, also if there are no controls."""
     if controls.exog_names:
         return restricted(controls, rows)
-    keep = rows.kept[controls.rows.kept]
+    keep = rows.among(controls.rows)
     return replace(controls, endog=controls.endog[keep], exog=controls.exog[keep], rows=rows)
 
 
@@ -264,7 +275,9 @@ def _from_data(option: str, value: Any, rows: Rows, namespace: Mapping[str, Any]
 
 def _supplied_variance(variance: Any, rows: Rows, pairs: list[tuple[int, int]]) -> FloatArray:
     if hasattr(variance, "conditional_volatility"):
-        variance = (variance.conditional_volatility / getattr(variance, "scale", 1.0)) ** 2
+        # The result of arch's fit() repeats its model's scale, but that of fix() does not.
+        scale = getattr(variance, "scale", getattr(getattr(variance, "model", None), "scale", 1.0))
+        variance = (variance.conditional_volatility / scale) ** 2
     values, _ = as_columns(rows.aligned(variance, "variance"), "variance")
     if values.shape[1] != len(pairs):
         raise ValueError(

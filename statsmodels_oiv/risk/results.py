@@ -175,11 +175,11 @@ class RiskIVResults(LinearIVResults):
         -------
         Figure
         """
-        expected, index = self._expected, self.model.data.row_labels
+        expected, index = self._expected, self._sample.rows.times
         if isinstance(index, pd.PeriodIndex):
             index = index.to_timestamp()
         timeline = self._sample.timeline
-        dated = isinstance(index, pd.DatetimeIndex)
+        dated = isinstance(index, pd.DatetimeIndex) or self._sample.rows.calendar is not None
         ax = axes_or_new(ax)
         for name in self._risk_names if term is None else [term]:
             values = expected[:, self._position(name)]

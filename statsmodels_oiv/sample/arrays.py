@@ -22,20 +22,21 @@ def sample_from_arrays(
     missing: str = "none",
     weights: Any = None,
     segments: Any = None,
+    time: Any = None,
 ) -> Sample:
     """Align, convert and check the inputs. Without `instrument` the regressors are their own."""
     if exog is None:
         raise ValueError("exog is required: it holds the regressors, with the constant.")
     indexed = [
         value
-        for value in (endog, exog, instrument, weights, segments)
+        for value in (endog, exog, instrument, weights, segments, time)
         if isinstance(value, pd.Series | pd.DataFrame)
     ]
     y, endog_name = as_column(endog, "endog")
     index = indexed[0].index if indexed and len(indexed[0]) == len(y) else None
     if index is None and (is_foreign(endog) or is_foreign(exog)):
         index = pd.RangeIndex(len(y))
-    rows = Rows.of(len(y), index, segments=segments)
+    rows = Rows.of(len(y), index, segments=segments, time=time)
     x, exog_names = as_columns(rows.aligned(exog, "exog"), "exog")
     check_row_count(len(y), x.shape[1], rows)
     if instrument is None:

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.io.stata import StataMissingValue
 from scipy import sparse
 
 from statsmodels_oiv._checks import listed
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv._compat import COPIES_ON_WRITE
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.least_squares import BLOCK_ROWS
 
 # Numbers as people write them: separators, decimal commas, currencies, per cent, (negatives).
@@ -46,10 +48,10 @@ def from_foreign(values: Any) -> Any:
 
 
 def as_frame(data: Any) -> pd.DataFrame:
-    """`data` as a DataFrame of our own, which shares the user's values."""
+    """`data` as a DataFrame of our own, which no later edit of the user's can reach."""
     data = from_foreign(data)
     if isinstance(data, pd.DataFrame):
-        return data.copy(deep=False)
+        return data.copy(deep=not COPIES_ON_WRITE)
     if isinstance(data, Mapping):
         try:
             return pd.DataFrame(data)
@@ -60,8 +62,55 @@ def as_frame(data: Any) -> pd.DataFrame:
     )
 
 
+def native(column: pd.Series) -> pd.Series:
+    """Arrow's categories and times as pandas' own, and Stata's missing values as NaN."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.ArrowDtype):
+        if dtype.kind in "mM" or hasattr(dtype.pyarrow_dtype, "index_type"):
+            values = column.array.__arrow_array__().to_pandas(date_as_object=False)
+            return values.set_axis(column.index).rename(column.name)
+    elif isinstance(dtype, pd.CategoricalDtype) and _is_mixed(dtype.categories):
+        return column.cat.remove_categories(dtype.categories[_stata_missing(dtype.categories)])
+    elif _is_mixed(column):
+        return column.mask(_stata_missing(column))
+    return column
+
+
+def _is_mixed(values: pd.Series | pd.Index) -> bool:
+    return values.dtype == object and pd.api.types.infer_dtype(values).startswith("mixed")
+
+
+def _stata_missing(values: pd.Series | pd.Index) -> BoolArray:
+    return np.asarray(values.map(lambda value: isinstance(value, StataMissingValue)), dtype=bool)
+
+
+def widened(values: Any) -> Any:
+    """A column or an array in 64 bits: a byte overflows in ``age ** 2``, and does so in silence."""
+    dtype = values.dtype
+    if dtype.kind not in "iuf" or (dtype.kind != "u" and getattr(dtype, "itemsize", 8) >= 8):
+        return values
+    if dtype.kind == "u" and values.size and values.max() >= 2**63:
+        return values
+    name = "float64" if dtype.kind == "f" else "int64"
+    return values.astype(name if isinstance(dtype, np.dtype) else name.capitalize())
+
+
+def taken(values: Any, rows: IntArray) -> Any:
+    """Some `rows` of a pandas or polars object, an array or a list."""
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return values.iloc[rows]
+    return [values[row] for row in rows] if isinstance(values, list | tuple) else values[rows]
+
+
+def has_rows(values: Any, nrows: int) -> bool:
+    """Whether `values` is a container of data with `nrows` rows."""
+    shape = (len(values),) if isinstance(values, list | tuple) else getattr(values, "shape", ())
+    return isinstance(shape, tuple) and shape[:1] == (nrows,)
+
+
 def as_numbers(column: pd.Series) -> FloatArray | None:
     """`column` as floats, with NaN for what is missing; None if it does not hold numbers."""
+    column = native(column)
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return None
@@ -99,7 +148,7 @@ def refuse_numbers_as_text(column: pd.Series, name: str) -> None:
 
 def require_numbers(column: pd.Series, name: str) -> FloatArray:
     """`column` as floats, or an error that says what it holds instead."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if isinstance((column := native(column)).dtype, pd.CategoricalDtype):
         column = column.astype(object)
     numbers = as_numbers(column)
     if numbers is None:

@@ -20,7 +20,7 @@ from statsmodels_oiv.sample.formula import Formula, parse_formula, parse_terms
 from statsmodels_oiv.sample.misread import check_shifted_columns, warn_of_missing_codes
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample, check_row_count
-from statsmodels_oiv.sample.syntax import current_variables, parse_expression
+from statsmodels_oiv.sample.syntax import current_variables, parse_expression, takes_lags
 from statsmodels_oiv.sample.terms import (
     Coding,
     Design,
@@ -61,22 +61,36 @@ def sample_from_formula(
     missing: str = "drop",
     weights: Any = None,
     segments: Any = None,
+    time: Any = None,
 ) -> Sample:
     """Evaluate an IV formula on all rows, then drop the incomplete ones."""
     parsed = parse_formula(formula)
     frame = as_frame(data)
     check_shifted_columns(frame)
-    rows = Rows.of(len(frame), frame.index, source=frame, segments=segments)
+    rows = Rows.of(len(frame), frame.index, source=frame, segments=segments, time=time)
     if subset is not None:
         rows = rows.keep(subset_mask(subset, rows))
     rows, weighting = rows.with_weights(weights)
+    if takes_lags(_codes(parsed)):
+        rows = rows.in_time_order()
     segment_column = segments if isinstance(segments, str) else segments is not None
     return _sample(parsed, namespace, replace(rows, missing=missing), weighting, segment_column)
 
 
+def in_time_order(sample: Sample) -> Sample:
+    """`sample` for a fit that depends on the order of the rows."""
+    rows = sample.rows.in_time_order()
+    if rows is sample.rows:
+        return sample
+    if rows.order is not None or sample.rows.hides_a_calendar:
+        return restricted(sample, rows.without_missing({}, rows.missing))
+    design = sample.design and replace(sample.design, clock=rows.clock)
+    return replace(sample, rows=rows, design=design)
+
+
 def restricted(sample: Sample, rows: Rows) -> Sample:
-    """`sample` on fewer `rows`, as if the others had been missing from the start."""
-    keep = rows.kept[sample.rows.kept]
+    """`sample` on fewer `rows` or in their order, as if it had been made so from the start."""
+    keep = rows.among(sample.rows)
     if sample.design is None:
         return Sample.checked(
             sample.endog[keep],
@@ -90,7 +104,7 @@ def restricted(sample: Sample, rows: Rows) -> Sample:
     weighting: dict[str, FloatArray] = {}
     if sample.weights is not None:
         weighting["weights"] = np.zeros(len(rows.kept))
-        weighting["weights"][sample.rows.kept] = sample.weights
+        weighting["weights"][sample.rows.positions] = sample.weights
     design = sample.design
     return _sample(design.formula, design.borrowed, rows, weighting, design.segments)
 
@@ -107,11 +121,11 @@ def formula_frame(
         complete &= ~np.isnan(value.numbers).any(axis=1)
     rows = rows.keep(complete)
     codings = {code: Coding.learnt(value, complete) for code, value in values.items()}
-    design = Design(Formula(terms, "", parsed, parsed), codings, {}, {}, evaluator.shifted)
+    design = Design(Formula(terms, "", parsed, parsed), codings, {}, {})
     check_row_count(rows.nobs, len(design.regressors.column_names), rows, "columns")
     coded = {code: codings[code].coded(code, value, rows) for code, value in values.items()}
     matrix = np.full((len(frame), len(design.regressors.column_names)), np.nan, order="F")
-    matrix[complete] = build_matrix(design.regressors, coded, rows.nobs)
+    matrix[rows.positions] = build_matrix(design.regressors, coded, rows.nobs)
     return pd.DataFrame(matrix, index=frame.index, columns=design.regressors.column_names)
 
 
@@ -138,6 +152,10 @@ def subset_mask(subset: Any, rows: Rows) -> Any:
     return mask
 
 
+def _codes(formula: Formula) -> list[str]:
+    return factor_codes(((formula.endog,), *formula.regressors, *formula.instruments))
+
+
 def _sample(
     formula: Formula,
     namespace: Mapping[str, Any],
@@ -146,7 +164,7 @@ def _sample(
     segments: str | bool,
 ) -> Sample:
     assert rows.source is not None
-    codes = factor_codes(((formula.endog,), *formula.regressors, *formula.instruments))
+    codes = _codes(formula)
     while True:
         evaluator = Evaluator(rows.source, namespace, rows)
         values = {code: Values.of(code, evaluator(code), rows) for code in codes}
@@ -166,7 +184,7 @@ def _sample(
     for terms in (formula.regressors, formula.instruments):
         check_size(terms, codings, rows.nobs)
     design = Design(
-        formula, codings, evaluator.transforms, evaluator.borrowed, evaluator.shifted, segments
+        formula, codings, evaluator.transforms, evaluator.borrowed, segments, clock=rows.clock
     )
     regressors, instruments = design.regressors, design.info(formula.instruments)
     check_row_count(rows.nobs, len(regressors.column_names), rows)
@@ -181,7 +199,7 @@ def _sample(
         rows=rows,
         design=design,
     )
-    _check_roles(formula, regressors, sample)
+    sample = replace(sample, notes=(*sample.notes, *_check_roles(formula, regressors, sample)))
     for name, numbers_used in evaluator.used.items():
         used = rows.kept & np.isfinite(numbers_used)
         warn_of_missing_codes([name], numbers_used[:, None], used)
@@ -193,19 +211,29 @@ def _sample(
     return sample
 
 
-def _check_roles(formula: Formula, regressors: patsy.DesignInfo, sample: Sample) -> None:
-    """Compare what the formula says is endogenous with what the instruments make so."""
+def _check_roles(formula: Formula, regressors: patsy.DesignInfo, sample: Sample) -> list[str]:
+    """Compare what the formula says is endogenous with what the instruments make so; the notes."""
+    notes = []
     declared = {frozenset(term) for term in formula.declared}
+    excluded = set(formula.instruments) - set(formula.regressors)
     variables: set[str] = set()
     for term, columns in regressors.term_slices.items():
         codes, endogenous = [factor.code for factor in term.factors], sample.endogenous[columns]
-        if frozenset(codes) in declared and len(endogenous) and not endogenous.any():
-            raise ValueError(
-                f"{term.name()!r} is on both sides of the brackets: it is listed as endogenous, "
-                "but it is an exact linear combination of the instruments and controls. Remove "
-                "the instrument that repeats it, or make it a control."
-            )
         used = _variables(codes)
+        if frozenset(codes) in declared and len(endogenous) and not endogenous.any():
+            if any(used and used <= _variables(instrument) for instrument in excluded):
+                raise ValueError(
+                    f"{term.name()!r} is on both sides of the brackets: it is listed as "
+                    "endogenous, but an instrument is built from it and fits it exactly. Remove "
+                    "that instrument, or make it a control."
+                )
+            notes.append(
+                f"{term.name()!r} is listed as endogenous, but it is an exact linear combination "
+                "of the instruments and controls, as under perfect compliance. It is therefore its "
+                "own instrument, like a control. If that is not meant, remove the instrument that "
+                "repeats it."
+            )
+            warn(notes[-1])
         if endogenous.any() and len(used) == 1:
             variables |= used
     suspects = [":".join(term) for term in formula.instruments if _variables(term) & variables]
@@ -214,6 +242,7 @@ def _check_roles(formula: Formula, regressors: patsy.DesignInfo, sample: Sample)
             f"{listed(suspects)} is treated as exogenous, but is built from an endogenous "
             "variable. If it is endogenous too, list it with the endogenous regressors."
         )
+    return notes
 
 
 def _variables(codes: Any) -> set[str]:

@@ -1,15 +1,18 @@
 """Evaluates the Python expressions in a formula, on all rows and before any is dropped.
 
 patsy parses the terms and codes the categories. The expressions are evaluated here because lags
-must respect segments, and stateful transforms must learn from the rows in use only.
+must follow the calendar, and stateful transforms must learn from the rows in use only.
 """
 
 from __future__ import annotations
 
 import ast
 import builtins
+import copy
 import unicodedata
+from collections import ChainMap
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
@@ -19,12 +22,20 @@ import pandas as pd
 import patsy.builtins
 from pandas.api.types import infer_dtype
 
-from statsmodels_oiv._checks import listed
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.sample.columns import as_numbers, refuse_numbers_as_text
+from statsmodels_oiv._checks import listed, warn
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
+from statsmodels_oiv.sample.columns import (
+    as_numbers,
+    has_rows,
+    native,
+    refuse_numbers_as_text,
+    taken,
+    widened,
+)
 from statsmodels_oiv.sample.operators import check_logical_operators
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.syntax import (
+    REACHING,
     SHIFTS,
     arithmetic_names,
     called_name,
@@ -35,9 +46,6 @@ from statsmodels_oiv.sample.syntax import (
 
 _MOST_LAGS = 1000
 _MASKING = (ast.Invert, ast.BitAnd, ast.BitOr, ast.BitXor, ast.Subscript)
-# pandas' methods that reach other rows, knowing nothing of segments.
-_REACHING = {"shift", "diff", "pct_change", "rolling", "ewm", "expanding", "cumsum", "cumprod"}
-_SHORT_INTEGERS = ("int8", "int16", "int32", "uint8", "uint16", "uint32")
 _DEFAULTS = {**vars(builtins), "np": np, **vars(patsy.builtins)}
 
 
@@ -65,8 +73,6 @@ class Evaluator:
         absent are fitted, to the rows in use, and added.
     borrowed : dict
         What the expressions took from `namespace`.
-    shifted : bool
-        Whether any of them took a lag or a lead.
     used : dict
         The numeric columns that are terms by themselves, or lagged.
     undefined : list of str
@@ -78,13 +84,15 @@ class Evaluator:
     rows: Rows
     transforms: dict[tuple[str, int], Any] = field(default_factory=dict)
     borrowed: dict[str, Any] = field(default_factory=dict)
-    shifted: bool = False
     used: dict[str, FloatArray] = field(default_factory=dict)
     undefined: list[str] = field(default_factory=list)
 
     def __call__(self, code: str) -> Any:
         tree = parse_expression(code)
         nodes = list(ast.walk(tree))
+        self._check_reach(code, nodes)
+        if self.rows.order is not None and any(map(self._may_reach, nodes)):
+            return self._in_time_order(code, nodes, self.rows.order)
         # Floats cannot overflow and add as numbers should; labels and masks keep their type.
         as_float = called_name(tree.body) != "C" and not any(isinstance(n, _MASKING) for n in nodes)
         scope: dict[str, Any] = {}
@@ -100,7 +108,6 @@ class Evaluator:
                 scope[node.id] = self._variable(node.id, as_float)
         for node in nodes:
             _refuse_text({name: scope.get(name) for name in arithmetic_names(node)})
-        self._note_reach(code, nodes)
         self._note_use(tree.body, scope)
         invalid: list[str] = []
         try:
@@ -117,15 +124,63 @@ class Evaluator:
             self.undefined.append(code)
         return value
 
-    def _note_reach(self, code: str, nodes: list[ast.AST]) -> None:
-        methods = {method_name(node) for node in nodes}
-        if methods & _REACHING and "groupby" not in methods:
-            self.shifted = True
-            if self.rows.series is not None:
-                raise ValueError(
-                    f"{code!r} in the formula would cross from one segment to the next. Use lag() "
-                    "and lead(), which do not, or make the column beforehand with groupby."
-                )
+    def _check_reach(self, code: str, nodes: list[ast.AST]) -> None:
+        methods, calendar = {method_name(node) for node in nodes}, self.rows.calendar
+        if not methods & REACHING:
+            return
+        if self.rows.series is not None and "groupby" not in methods:
+            raise ValueError(
+                f"{code!r} in the formula would cross from one segment to the next. Use lag() "
+                "and lead(), which do not, or make the column beforehand with groupby."
+            )
+        if calendar is not None and calendar.n_gaps:
+            message = (
+                f"{code!r} in the formula steps over the gaps in {calendar.clock.label}. Use lag() "
+                "and lead(), which do not, or make the column beforehand."
+            )
+            if calendar.clock.is_declared:
+                raise ValueError(message)
+            warn(message)
+
+    def _may_reach(self, node: ast.AST) -> bool:
+        """Whether `node` calls what may look at neighbouring rows: pandas, or the user's code."""
+        if (name := called_name(node)) is not None:
+            return name not in (*SHIFTS, "C", "I", "Q") and callable(self.namespace.get(name))
+        return method_name(node) in {
+            *REACHING,
+            "ffill",
+            "bfill",
+            "interpolate",
+            "roll",
+            "transform",
+        }
+
+    def _in_time_order(self, code: str, nodes: list[ast.AST], order: IntArray) -> Any:
+        """Evaluate on the sorted data, and put the result back in the user's order."""
+        nrows, rows, outside = len(order), self.rows.ordered(), {}
+        names = {node.id for node in nodes if isinstance(node, ast.Name)} - {*self.frame.columns}
+        for name in (name for name in names if has_rows(self.namespace.get(name), nrows)):
+            outside[name] = taken(self.rows.aligned(self.namespace[name], name), order)
+        for node in nodes:
+            if isinstance(node, ast.Attribute | ast.Subscript) and isinstance(node.value, ast.Name):
+                held = None
+                with suppress(Exception):
+                    if node.value.id in names - {*outside}:
+                        held = _run(node, dict(self.namespace))
+                if has_rows(held, nrows):
+                    raise ValueError(
+                        f"{ast.unparse(node)!r} in the formula cannot be put in time order with "
+                        "the data. Make it a column of them."
+                    )
+        namespace = ChainMap(outside, self.namespace)  # type: ignore[arg-type]
+        frame = self.frame.iloc[order]
+        inner = Evaluator(frame, namespace, rows, self.transforms, undefined=self.undefined)
+        value, back = inner(code), order.argsort()
+        self.borrowed.update({name: self.namespace[name] for name in inner.borrowed})
+        values = value.values if isinstance(value, Labels) else value
+        if has_rows(values, nrows):
+            values = taken(rows.aligned(values, repr(code)), back)
+        return replace(value, values=values) if isinstance(value, Labels) else values
 
     def _note_use(self, node: ast.AST, scope: dict[str, Any]) -> None:
         if isinstance(node, ast.Call) and str(called_name(node)).split()[0] in SHIFTS and node.args:
@@ -170,11 +225,12 @@ class Evaluator:
             column = self.frame[name]
             if column.ndim > 1:
                 raise ValueError(f"The data have several columns named {name!r}; keep one.")
+            column = native(column)
             if not as_float and column.dtype == object and infer_dtype(column) == "boolean":
                 return column.astype("boolean")
             numbers = as_numbers(column)
             if numbers is None or (not as_float and column.dtype.kind in "biu"):
-                return column.astype(np.int64) if column.dtype in _SHORT_INTEGERS else column
+                return widened(column)
             return pd.Series(numbers, index=column.index, name=name, copy=False)
         for spelling in self.frame.columns:
             if isinstance(spelling, str) and spelling.strip().lstrip("\ufeff") == name:
@@ -184,9 +240,12 @@ class Evaluator:
                 )
         if name in self.namespace:
             value = self.borrowed[name] = self.namespace[name]
+            if isinstance(value, np.ndarray | pd.Series):
+                # It may be evaluated again, by when the user may have changed the original.
+                value = self.borrowed[name] = copy.deepcopy(widened(value))
             return self.rows.aligned(value, name) if isinstance(value, pd.Series) else value
         if name in self.frame.index.names:
-            return self.rows.aligned(name, "index")
+            return widened(self.rows.aligned(name, "index"))
         if name in _DEFAULTS:
             return _DEFAULTS[name]
         raise ValueError(
@@ -266,16 +325,16 @@ class Evaluator:
             return replace(x, values=self._shift(x.values, periods))
         if np.shape(x)[:1] != (len(self.frame),):
             raise ValueError("only a variable with a value for each row can be lagged")
-        self.shifted = True
         if not isinstance(x, pd.Series | pd.DataFrame):
             x = (pd.Series if np.ndim(x) == 1 else pd.DataFrame)(x, index=self.frame.index)
+        elif self.rows.calendar is not None:
+            x = self.rows.aligned(x, "a lagged variable")
         if isinstance(x, pd.Series) and x.dtype == bool:
             x = x.astype(float)
-        if self.rows.series is None:
-            return x.shift(periods)
-        series = pd.Series(self.rows.series)
-        crossing = (series.shift(periods) != series) | (series < 0)
-        return _blanked(x.shift(periods), crossing.to_numpy())
+        earlier = self.rows.earlier(periods)
+        if isinstance(x, pd.Series) and x.dtype == float:
+            return pd.Series(np.append(x, np.nan)[earlier], x.index, name=x.name, copy=False)
+        return _blanked(x.iloc[earlier].set_axis(x.index), earlier < 0)
 
 
 def _refuse_text(variables: dict[str, Any]) -> None:

@@ -10,10 +10,11 @@ import pandas as pd
 
 from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics.arrays import IntArray
-from statsmodels_oiv.sample.columns import MOST_IMPLIED_LEVELS, refuse_numbers_as_text
+from statsmodels_oiv.sample.columns import MOST_IMPLIED_LEVELS, native, refuse_numbers_as_text
 
 # Not "NA", which is also Namibia and North America, nor "-", which is also a sign.
 _BLANKS = {"", ".", "..", "...", "?", "n/a", "n.a.", "#n/a", "nan", "<na>", "null"}
+_MOST_GRADES = 12
 
 
 def factorized(column: pd.Series, name: str) -> tuple[IntArray, pd.Index]:
@@ -22,6 +23,9 @@ def factorized(column: pd.Series, name: str) -> tuple[IntArray, pd.Index]:
     Text that stands for a missing value is refused, and so is one label in two spellings. A
     categorical column has been declared by the user, and is taken as it is.
     """
+    column = native(column)
+    if column.dtype.kind == "f":  # Nullable and Arrow floats can hold NaN beside their own NA.
+        column = pd.Series(column.to_numpy(dtype=float, na_value=np.nan))
     codes, labels = pd.factorize(column)
     if column.dtype.kind in "OUS" and not isinstance(column.dtype, pd.CategoricalDtype):
         _check_spellings(labels.tolist(), name)
@@ -62,11 +66,19 @@ def refuse_unintended_dummies(code: str, column: pd.Series) -> None:
     except TypeError:
         raise ValueError(f"The cells of {code!r} hold lists; give each value a column.") from None
     if isinstance(column.dtype, pd.CategoricalDtype):
-        if count > MOST_IMPLIED_LEVELS and _holds_measurements(column.cat.categories):
+        if count > 2 and _holds_measurements(column.cat.categories, count):
             raise ValueError(
                 f"{code!r} is categorical, but its {count} levels look like measurements, such as "
                 f"{listed(column.cat.categories[[0, 1, -1]])}. Convert it with pandas.to_numeric, "
-                f"or write C({code}) for a dummy for each."
+                "or read a Stata file with convert_categoricals=False; or write "
+                f"C({code}) for a dummy for each."
+            )
+        is_numbered = column.cat.categories.dtype.kind in "iuf"
+        if is_numbered and column.cat.ordered and count > _MOST_GRADES:
+            warn(
+                f"{code!r} is an ordered category of {count} numbers, so it becomes dummies. "
+                "read_stata gives that for a column with value labels: for the numbers, pass it "
+                f"convert_categoricals=False. If dummies are meant, write C({code})."
             )
         return
     refuse_numbers_as_text(column, code)
@@ -79,8 +91,9 @@ def refuse_unintended_dummies(code: str, column: pd.Series) -> None:
         )
 
 
-def _holds_measurements(levels: pd.Index) -> bool:
+def _holds_measurements(levels: pd.Index, count: int) -> bool:
     """Fractions, or numbers among which a few have a name, as `read_stata` returns top codes."""
     numeric = np.mean([isinstance(level, Real) for level in levels])
     numbers = pd.to_numeric(levels.astype(str), errors="coerce").dropna()
-    return bool(0.5 <= numeric < 1 or 2 * np.count_nonzero(numbers % 1) > len(levels))
+    are_fractions = 2 * np.count_nonzero(numbers % 1) > len(levels)
+    return bool(0.5 <= numeric < 1 or (are_fractions and count > MOST_IMPLIED_LEVELS))

@@ -11,7 +11,8 @@ import pandas as pd
 from statsmodels_oiv._checks import warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 
-_CODES = {-99.0, -99.9, -99.99, -999.9, -999.99} | {
+# The last three are how Stata stores a missing int, long and float.
+_CODES = {-99.0, -99.9, -99.99, -999.9, -999.99, 32741.0, 2147483621.0, 2.0**127} | {
     sign * (10.0**digits - 1) for sign in (-1, 1) for digits in range(3, 10)
 }
 # A code lies further from the other values than this many times their range.

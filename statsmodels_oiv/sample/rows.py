@@ -1,11 +1,12 @@
-"""The rows of the user's data: their labels, their series, and which of them are in use."""
+"""The rows of the user's data: their labels, their place in time, and which are in use."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,13 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from statsmodels_oiv._checks import check_choice, listed, warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.sample.calendar import Calendar, Clock, Segments
 from statsmodels_oiv.sample.columns import as_column, from_foreign
 from statsmodels_oiv.sample.labels import factorized
-from statsmodels_oiv.sample.time_index import check_time_columns, check_time_index, time_stamps
+from statsmodels_oiv.sample.time_index import read_times
+from statsmodels_oiv.sample.undeclared import Finding, find_calendar, level
+
+Array = TypeVar("Array", FloatArray, IntArray)
 
 
 class MissingValuesError(MissingDataError, ValueError):
@@ -25,7 +30,11 @@ class MissingValuesError(MissingDataError, ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """One mask over the rows of every input.
+    """One mask over the rows of every input, and the order in which a fit takes them.
+
+    What has a value for each *input* row, as every attribute here has, is in the user's order. What
+    has one for each row *in use* is in the order of the fit: by segment, then by time. `take` and
+    `as_given` lead from one order to the other.
 
     Attributes
     ----------
@@ -39,6 +48,13 @@ class Rows:
         A code for each input row's segment; -1 if its label is missing.
     missing : str
         What to do about missing values: ``"drop"``, or else raise.
+    segment_labels : Index, optional
+    calendar : Calendar, optional
+        Without one, each row follows the one above it.
+    is_settled : bool
+        Whether time was declared, or the rule for undeclared data has been applied.
+    as_they_lie : bool
+        Whether the user passed ``time=False``.
     """
 
     kept: BoolArray
@@ -46,6 +62,10 @@ class Rows:
     source: pd.DataFrame | None = None
     series: IntArray | None = None
     missing: str = "drop"
+    segment_labels: pd.Index | None = None
+    calendar: Calendar | None = None
+    is_settled: bool = False
+    as_they_lie: bool = False
 
     @classmethod
     def of(
@@ -55,25 +75,136 @@ class Rows:
         *,
         source: pd.DataFrame | None = None,
         segments: Any = None,
+        time: Any = None,
     ) -> Rows:
-        """All of `nrows` rows, in the series that `segments` labels."""
-        rows = cls(np.ones(nrows, dtype=bool), index, source)
-        if segments is None:
+        """All of `nrows` rows, in the series that `segments` labels and the order of `time`.
+
+        `time` is the user's option, or the `Clock` of a fit.
+        """
+        lie = time is False
+        rows = cls(np.ones(nrows, dtype=bool), index, source, is_settled=lie, as_they_lie=lie)
+        if segments is not None:
+            labels = pd.DataFrame(from_foreign(rows.aligned(segments, "segments")))
+            if labels.shape[1] != 1:
+                raise ValueError(f"segments must be one column of labels, not {labels.shape[1]}.")
+            codes, distinct = factorized(labels.iloc[:, 0], "segments")
+            rows = replace(rows, series=codes, segment_labels=distinct)
+        if time is not None and not lie:
+            return rows._dated(time)
+        if rows.series is None:
             return rows
-        labels = pd.DataFrame(rows.aligned(segments, "segments"))
-        if labels.shape[1] != 1:
-            raise ValueError(f"segments must be one column of labels, not {labels.shape[1]}.")
-        codes, distinct = factorized(labels.iloc[:, 0], "segments")
         # Codes count up in order of first appearance, so a fall is a return to an earlier label.
-        present = codes[codes >= 0]
+        present = rows.series[rows.series >= 0]
         returns = present[1:][np.diff(present) < 0]
-        if len(returns):
+        if len(returns) and rows._finding.calendar is None:
             raise ValueError(
                 f"The rows of each segment must be adjacent, but those of "
                 f"{listed(distinct[pd.unique(returns)])} are not. Sort the data by segment and "
-                "then by time."
+                "then by time, or name the periods with time=."
             )
-        return replace(rows, series=codes)
+        return rows._on(rows._finding.calendar) if len(returns) else rows
+
+    def _dated(self, time: Any) -> Rows:
+        """The rows on a declared calendar, in which no series may have a period twice."""
+        clock, columns = self._time_columns(time)
+        times, segments = read_times(columns, clock.label, clock.spelling), self._segments
+        names = [] if self.index is None else list(self.index.names)
+        is_level = len(names) == 2 and clock.columns in ((names[0],), (names[1],))
+        is_panel = is_level and (clock.unit_level is not None or times.values.has_duplicates)
+        if is_panel and segments is None:
+            unit = 1 - names.index(clock.columns[0])
+            clock = replace(clock, unit_level=unit)
+            segments = Segments(*factorized(level(self.index, unit), "the index"))
+        calendar = Calendar.of(times, segments, clock)
+        if calendar.repeat:
+            raise ValueError(
+                f"{calendar.repeat}. A series can have only one row for each period: drop or "
+                "combine the repeats, or for a panel, name its units with segments=."
+            )
+        return self._on(calendar)
+
+    def _time_columns(self, time: Any, *, or_kept: bool = False) -> tuple[Clock, list[pd.Series]]:
+        """What `time` names or holds, with a value for each input row."""
+        if time is True:
+            raise TypeError("time must name or hold the times, or be False; it cannot be True.")
+        if isinstance(time, pd.Index) and time.nlevels == 1 and time.equals(self.index):
+            time = Clock((self.index.name,))  # type: ignore[union-attr]
+        # There are more than three rows, so a sequence this short holds columns.
+        parts = time if isinstance(time, list | tuple) and 0 < len(time) <= 3 else [time]
+        if all(isinstance(part, str) for part in parts):
+            time = Clock(tuple(parts))
+        if isinstance(time, Clock):
+            return time, [self._column(name, "time") for name in time.columns]
+        columns = []
+        for part in parts:
+            values = from_foreign(self.aligned(part, "time", or_kept=or_kept))
+            frame = values.to_frame() if isinstance(values, pd.MultiIndex) else pd.DataFrame(values)
+            if len(frame) < len(self.kept):
+                frame = frame.set_axis(np.flatnonzero(self.kept)).reindex(range(len(self.kept)))
+            columns += [column for _, column in frame.items()]
+        return Clock(), columns
+
+    @property
+    def _segments(self) -> Segments | None:
+        if self.series is None:
+            return None
+        labels = self.segment_labels  # Earlier releases did not store them.
+        return Segments(
+            self.series, pd.RangeIndex(self.series.max() + 1) if labels is None else labels
+        )
+
+    def _on(self, calendar: Calendar | None) -> Rows:
+        rows = replace(self, calendar=calendar, is_settled=True)
+        if calendar is None or calendar.segments is None:
+            return rows
+        return replace(
+            rows, series=calendar.segments.codes, segment_labels=calendar.segments.labels
+        )
+
+    @cached_property
+    def _finding(self) -> Finding:
+        if self.is_settled:
+            return Finding()
+        return find_calendar(self.index, self.source, self._segments)
+
+    @property
+    def hides_a_calendar(self) -> bool:
+        """Whether `in_time_order` would find rows out of place, or gaps."""
+        return self._finding.calendar is not None and self._finding.calendar.is_news
+
+    def in_time_order(self) -> Rows:
+        """The rows for a fit that depends on their order, by the rule for undeclared data."""
+        if self.is_settled:
+            return self
+        self._announce(refuse=self._finding.is_of_index)
+        return self._on(self._finding.calendar)
+
+    def warn_if_shuffled(self) -> None:
+        """Apply that rule for a covariance that needs the order, which it is too late to change."""
+        self._announce(refuse=False)
+        calendar = self._finding.calendar
+        if calendar is not None and self.hides_a_calendar:
+            message = (
+                f"This covariance pairs neighbouring rows, but by {calendar.clock.label} they are "
+                "not all consecutive periods of a series. Ask for it as the cov_type of fit(), "
+                "which follows the calendar; or pass time= to the model, or time=False."
+            )
+            # A kernel is symmetric, so rows that run newest first are no harm.
+            if (np.abs(calendar.moves) > 1).any():
+                raise ValueError(message)
+            if calendar.n_gaps or calendar.clock.unit_level is not None:
+                warn(message)
+
+    def _announce(self, *, refuse: bool) -> None:
+        if doubt := self._finding.doubt:
+            if refuse or self._finding.is_wrong:
+                raise ValueError(doubt)
+            warn(doubt)
+
+    @property
+    def clock(self) -> Clock | None:
+        """How to read the time of new data: None for the rule, and no step for ``time=False``."""
+        return self.calendar.clock if self.calendar else Clock() if self.as_they_lie else None
 
     @cached_property
     def nobs(self) -> int:
@@ -85,31 +216,124 @@ class Rows:
 
     @cached_property
     def labels(self) -> pd.Index | None:
-        """The labels of the rows in use."""
+        """The labels of the rows in use, in the user's order."""
         return self.index[self.kept] if self.index is not None and self.n_dropped else self.index
+
+    @property
+    def order(self) -> IntArray | None:
+        """All input rows in the order of the fit; None if that is the user's."""
+        return None if self.calendar is None else self.calendar.order
+
+    @cached_property
+    def positions(self) -> IntArray:
+        """Which input row each row in use is."""
+        order = self.order
+        return np.flatnonzero(self.kept) if order is None else order[self.kept[order]]
+
+    @property
+    def unordered(self) -> Rows:
+        """The same rows for work in the user's order. Their `timeline` means nothing."""
+        if self.calendar is None or self.order is None:
+            return self
+        return replace(self, calendar=replace(self.calendar, order=None))
+
+    def ordered(self) -> Rows:
+        """The rows of the data if those were sorted by `order`."""
+        calendar, order = self.calendar, self.order
+        assert calendar is not None and self.index is not None and order is not None
+        series = None if self.series is None else self.series[order]
+        calendar = replace(calendar, periods=calendar.periods[order], order=None)
+        return Rows(self.kept[order], self.index[order], None, series, calendar=calendar)
 
     @cached_property
     def timeline(self) -> Timeline:
-        if self.series is None:
-            return Timeline(np.flatnonzero(self.kept), np.broadcast_to(np.intp(0), self.nobs))
-        return Timeline(np.flatnonzero(self.kept), self.series[self.kept])
+        series = np.broadcast_to(np.intp(0), self.nobs)
+        if self.calendar is None:
+            return Timeline(
+                self.positions, series if self.series is None else self.take(self.series)
+            )
+        steps = np.diff(self.take(self.calendar.places))
+        if self.series is not None:
+            changes = np.diff(self.take(self.series)) != 0
+            steps[changes], series = 1, np.append(0, np.cumsum(changes))
+        return Timeline(np.append(0, np.cumsum(steps)), series)
+
+    @property
+    def times(self) -> pd.Index | None:
+        """The times of the rows in use, for an axis; without a calendar, their labels."""
+        return self.labels if self.calendar is None else self.calendar.times[self.positions]
+
+    @cached_property
+    def periods(self) -> IntArray | None:
+        """The period of each row in use, numbered alike in all segments, if that is known."""
+        calendar = self.calendar or self._finding.calendar
+        periods = None if calendar is None else self.take(calendar.periods)
+        return None if periods is None or periods.min() < 0 else periods
+
+    def period_codes(self, time: Any) -> IntArray:
+        """`periods` by a value of ``time=``, whose periods may repeat; -1 where one is missing."""
+        clock, columns = self._time_columns(time, or_kept=True)
+        times = read_times(columns, clock.label)
+        with suppress(ValueError):  # If every row is a series, only the rows together show a step.
+            if (calendar := Calendar.of(times, self._segments, clock)).step.length:
+                return self.take(calendar.periods)
+        return self.take(Calendar.of(times, None, clock).periods)
+
+    def earlier(self, periods: int) -> IntArray:
+        """For each input row, that of so many `periods` earlier (later, if negative), or -1.
+
+        Every lag and lead of a column comes from here.
+        """
+        nrows, calendar = len(self.kept), self.calendar
+        if calendar is None or (calendar.order is None and not calendar.n_gaps):
+            found = np.arange(-periods, nrows - periods)
+            found[(found < 0) | (found >= nrows)] = -1
+        else:
+            sequence, found = calendar.sequence, np.full(nrows, -1)
+            places = calendar.places[sequence]
+            at = places.searchsorted(places - periods).clip(max=len(places) - 1)
+            found[sequence] = np.where(places[at] == places - periods, sequence[at], -1)
+        if calendar is not None:
+            found[(calendar.periods < 0) | (calendar.periods[found] < 0)] = -1
+        if self.series is not None:
+            found[(self.series[found] != self.series) | (self.series < 0)] = -1
+        return found
 
     @property
     def notes(self) -> tuple[str, ...]:
-        if not self.n_dropped:
-            return ()
-        return (
-            f"{self.n_dropped} of {len(self.kept)} rows are left out: a value, a lag or a label "
-            "is missing, or the row has zero weight or is outside the subset.",
-        )
+        calendar, notes = self.calendar, []
+        if self.n_dropped:
+            notes.append(
+                f"{self.n_dropped} of {len(self.kept)} rows are left out: a value, a lag or a "
+                "label is missing, or the row has zero weight or is outside the subset."
+            )
+        if calendar is not None and (calendar.clock.is_declared or calendar.is_news):
+            notes.append(calendar.note)
+        return tuple(notes)
 
-    def take(self, values: FloatArray) -> FloatArray:
+    def take(self, values: Array) -> Array:
         """The rows in use of a full-length array, column-major if it is."""
+        if self.order is not None:
+            return np.take(values.T, self.positions, axis=-1).T
         return np.compress(self.kept, values.T, axis=-1).T if self.n_dropped else values
 
-    def as_given(self, values: FloatArray) -> FloatArray:
+    def as_given(self, values: Array) -> Array:
         """`values` of the rows in use, from the order of the fit to that of the user's data."""
-        return values
+        return values if self.order is None else values[self._as_given]
+
+    @cached_property
+    def _as_given(self) -> IntArray:
+        return self._fit_positions[self.kept]
+
+    def among(self, more: Rows) -> IntArray:
+        """Where these rows in use are among those of `more`, each in the order of its fit."""
+        return more._fit_positions[self.positions]
+
+    @property
+    def _fit_positions(self) -> IntArray:
+        found = np.full(len(self.kept), -1)
+        found[self.positions] = np.arange(self.nobs)
+        return found
 
     def keep(self, mask: BoolArray) -> Rows:
         """Only those rows in use that are also in `mask`, which covers all input rows."""
@@ -143,11 +367,13 @@ class Rows:
             f"{label} has {len(values)} rows, but the data have {len(self.kept)}{in_use}."
         )
 
-    def _column(self, name: str, label: str) -> pd.Series:
+    def _column(self, name: Any, label: str) -> pd.Series:
         if self.source is not None and name in self.source.columns:
+            if self.source[name].ndim > 1:
+                raise ValueError(f"The data have several columns named {name!r}; keep one.")
             return self.source[name]
         if self.index is not None and name in self.index.names:
-            return pd.Series(self.index.get_level_values(name), index=self.index)
+            return level(self.index, self.index.names.index(name))
         if self.source is None:
             raise ValueError(
                 f"{label}={name!r} is a column name, which needs from_formula. Pass the values."
@@ -183,6 +409,8 @@ class Rows:
         blank = {name: _any_by_row(np.isnan(values)) for name, values in suspect.items()}
         if self.series is not None:
             blank["segments"] = self.series < 0
+        if self.calendar is not None and self.order is not None:
+            blank["time"] = self.calendar.times.isna()
         rows = replace(self, missing=missing).without_blanks(blank)
         for name, values in suspect.items():
             infinite = _any_by_row(np.isinf(values)) & rows.kept
@@ -228,18 +456,6 @@ class Rows:
         label = first if self.index is None else self.index[first]
         return f"1 row (row {label})" if count == 1 else f"{count} rows (the first is row {label})"
 
-    def warn_if_shuffled(self) -> None:
-        times = None if self.labels is None else time_stamps(self.labels)
-        if times is not None:
-            steps = np.diff(times.asi8)[np.diff(self.timeline.series) == 0]
-            # Rows that mostly share their time with the next are a panel, sorted by date.
-            if ((steps < 0).any() and (steps > 0).any()) or 2 * np.sum(steps == 0) > len(steps):
-                warn(
-                    "HAC standard errors pair neighbouring rows, but the time index is not in "
-                    "order or repeats. Sort the rows by time; for several series, sort by series "
-                    "first and pass segments= to the model."
-                )
-
     def label_codes(self, labels: Any, name: str) -> list[IntArray]:
         """Codes of the rows in use for one or two columns of `labels`; -1 where one is missing."""
         # There are more than two rows, so a sequence this short holds dimensions.
@@ -248,18 +464,13 @@ class Rows:
         for dimension in dimensions:
             frame = pd.DataFrame(from_foreign(self.aligned(dimension, name, or_kept=True)))
             if len(frame) > self.nobs:
-                frame = frame.iloc[self.kept]
+                frame = frame.iloc[self.positions]
+            elif self.order is not None:
+                frame = frame.iloc[self.among(self.unordered)]
             columns += [column for _, column in frame.items()]
         if len(columns) not in (1, 2):
             raise ValueError(f"{name} must have one or two columns, but it has {len(columns)}.")
         return [factorized(column, name)[0] for column in columns]
-
-    def check_time_order(self) -> None:
-        """Raise if a time index is out of order within a segment; warn if it skips periods."""
-        if self.index is not None:
-            check_time_index(self.index, self.series)
-        if self.source is not None and time_stamps(self.source.index[:1]) is None:
-            check_time_columns(self.source, self.series)
 
 
 def _all_finite(values: FloatArray) -> bool:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import ast
+from collections.abc import Iterable
 
 SHIFTS = ("lag", "lags", "lead")
+# pandas' methods that reach other rows, knowing nothing of segments or of the calendar.
+REACHING = {"shift", "diff", "pct_change", "rolling", "ewm", "expanding", "cumsum", "cumprod"}
 # Methods that make a definite answer out of a missing value.
 _DECIDING = {"eq", "ne", "lt", "le", "gt", "ge", "between", "isin"}
 _SUMMARIES = {"mean", "nanmean", "median", "std", "nanstd", "var", "min", "max", "quantile", "rank"}
@@ -14,6 +17,17 @@ def summarises(code: str) -> bool:
     """Whether an expression uses a statistic of a whole column, as ``I(x - x.mean())`` does."""
     calls = (node for node in ast.walk(parse_expression(code)) if isinstance(node, ast.Call))
     return any(method_name(call) in _SUMMARIES and not call.keywords for call in calls)
+
+
+def takes_lags(codes: Iterable[str]) -> bool:
+    """Whether any of the expressions takes the next row for the next period."""
+    for nodes in (list(ast.walk(parse_expression(code))) for code in codes):
+        methods = set(map(method_name, nodes))
+        if set(map(called_name, nodes)) & {*SHIFTS} or (
+            methods & REACHING and "groupby" not in methods
+        ):
+            return True
+    return False
 
 
 def parse_expression(code: str) -> ast.Expression:

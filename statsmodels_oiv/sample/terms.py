@@ -7,7 +7,7 @@ import itertools
 import math
 import pickle
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -18,13 +18,14 @@ import patsy
 
 from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.sample.columns import as_columns, as_frame, as_numbers
+from statsmodels_oiv.sample.calendar import Clock
+from statsmodels_oiv.sample.columns import as_columns, as_frame, as_numbers, native
 from statsmodels_oiv.sample.factors import Evaluator, Labels
 from statsmodels_oiv.sample.formula import Formula, Term
 from statsmodels_oiv.sample.labels import factorized, refuse_unintended_dummies
 from statsmodels_oiv.sample.portable import Portable
 from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.sample.syntax import called_name, parse_expression, summarises
+from statsmodels_oiv.sample.syntax import called_name, parse_expression, summarises, takes_lags
 
 _MOST_LEVELS = 5000
 _MOST_COLUMNS = 20_000
@@ -60,7 +61,7 @@ class Values:
             if isinstance(call, ast.Call) and called_name(call) == "lags" and call.args:
                 names = tuple(f"lag({ast.unparse(call.args[0])}, {k})" for k in value.columns)
             return cls(as_columns(value, code)[0], column_names=names)
-        column = pd.Series(value, copy=False)
+        column = native(pd.Series(value, copy=False))
         numbers = None if marked else as_numbers(column)
         if numbers is not None:
             return cls(numbers[:, None])
@@ -155,11 +156,11 @@ class Design:
     codings: dict[str, Coding]
     transforms: dict[tuple[str, int], Any]
     borrowed: dict[str, Any]
-    shifted: bool
     segments: str | bool = False
     """The column of segment labels, or whether there were any."""
     lost: tuple[str, ...] = ()
     """Borrowed names whose values a pickle could not keep."""
+    clock: Clock | None = None
 
     def info(self, terms: tuple[Term, ...]) -> patsy.DesignInfo:
         """patsy's names and contrasts for `terms`."""
@@ -187,18 +188,31 @@ class Design:
         self, frame: pd.DataFrame, codes: list[str], namespace: Mapping[str, Any]
     ) -> dict[str, FloatArray]:
         """The coded expressions `codes`; `namespace` has what a pickle could not keep."""
-        named = self.segments in (*frame.columns, *frame.index.names) and type(self.segments) is str
-        rows = Rows.of(
-            len(frame), frame.index, source=frame, segments=self.segments if named else None
-        )
+        rows = self._in_time_order(frame) if takes_lags(codes) else _rows_of(frame)
         names = {**self.borrowed, **{k: namespace[k] for k in self.lost if k in namespace}}
         evaluator = Evaluator(frame, names, rows, self.transforms)
         values = {code: Values.of(code, evaluator(code), rows) for code in codes}
-        if evaluator.shifted:
-            rows.check_time_order()
-            if self.segments and not named:
-                warn("The new data have no segment labels, so their lags treat them as one series.")
-        return {code: self.codings[code].coded(code, values[code], rows) for code in codes}
+        return {
+            code: self.codings[code].coded(code, values[code], rows.unordered) for code in codes
+        }
+
+    def _in_time_order(self, frame: pd.DataFrame) -> Rows:
+        """The rows of new data, with their segments and their calendar read as in the fit."""
+        clock, names, rows = self.clock, {*frame.columns, *frame.index.names}, None
+        segments = self.segments if type(self.segments) is str and self.segments in names else None
+        if clock is not None and clock.step is None:
+            rows = _rows_of(frame, segments=segments, time=False)
+        elif clock is not None and clock.columns and names.issuperset(clock.columns):
+            # A calendar that was not named need not suit new data, such as a grid of values.
+            is_named = clock.is_declared and None not in clock.columns
+            with nullcontext() if is_named else suppress(ValueError):
+                rows = _rows_of(frame, segments=segments, time=clock)
+        rows = rows or _rows_of(frame, segments=segments).in_time_order()
+        if clock is not None and clock.step and clock.is_declared and rows.calendar is None:
+            warn(f"The new data lack {clock.label}, so their lags follow the order of the rows.")
+        if rows.series is None and (self.segments or (clock and clock.unit_level is not None)):
+            warn("The new data have no segment labels, so their lags treat them as one series.")
+        return rows
 
     def exog(self, frame: pd.DataFrame, namespace: Mapping[str, Any]) -> FloatArray:
         """The regressors on new data; NaN where a value or a lag is missing."""
@@ -239,6 +253,10 @@ class Design:
             with suppress(ImportError, AttributeError):
                 self.borrowed[name] = pickle.loads(stored)
         self.lost = tuple(name for name in self.lost if name not in self.borrowed)
+
+
+def _rows_of(frame: pd.DataFrame, **options: Any) -> Rows:
+    return Rows.of(len(frame), frame.index, source=frame, **options)
 
 
 def factor_codes(terms: tuple[Term, ...]) -> list[str]:

@@ -1,162 +1,224 @@
-"""Checks that a time index agrees with the assumption that the next row is the next period."""
+"""From times as people save them to an index of dates, or of plain numbers."""
 
 from __future__ import annotations
 
-import re
-from contextlib import suppress
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from statsmodels_oiv._checks import warn
-from statsmodels_oiv.numerics.arrays import BoolArray, IntArray
+from statsmodels_oiv._checks import listed
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.sample.columns import as_numbers, native
 
-_ISO_DATE = re.compile(r"[12]\d{3}(-[01]\d\b|Q[1-4]$)")
-_LOCAL_DATE = re.compile(r"\d\d?[/.-](\d\d?|[A-Za-z]{3})[/.-]\d{4}$")
-_LOCAL_FORMATS = ("%m/%d/%Y", "%d/%m/%Y", "%d/%b/%Y")
-# Numbers count as times only under one of these names.
-_TIME_NAMES = {"date", "datetime", "timestamp", "time", "period", "year"}
-_DAY = 86_400
-# Markets close for up to four weekdays running; a longer gap in trading days is a hole.
-_LONGEST_HOLIDAY = 4
-# An index is regular if this share of its steps have the usual length.
-_REGULAR_SHARE = 0.6
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_PARTS_OF_YEAR = {"h": 2, "q": 4, "m": 12}
+_FORMATS = (
+    *("%Y %m %d", "%m %d %Y", "%d %m %Y", "%m %Y", "%b %Y", "%Y %b", "%d %b %Y", "%b %d %Y"),
+    *("%Y %b %d", "%m %d %y", "%d %m %y", "%y %m %d", "%b %y", "%y %b", "%d %b %y"),
+)
+# If this share of the values fit a spelling, the others are taken for slips.
+MOST = 0.9
 
-
-def time_stamps(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The times in `index`, or in its last level that holds any; None if it holds none."""
-    for level in reversed(range(index.nlevels)):
-        values = index.get_level_values(level)
-        if isinstance(values, pd.CategoricalIndex):
-            values = pd.Index(np.asarray(values), name=values.name)
-        if isinstance(values, pd.PeriodIndex):
-            return values.to_timestamp()
-        if isinstance(values, pd.TimedeltaIndex):
-            return pd.Timestamp(0) + values
-        if values.dtype.kind == "M" or values.inferred_type in ("date", "datetime"):
-            return pd.DatetimeIndex(values)
-        # Dates that read_csv was not asked to parse.
-        if values.inferred_type == "string" and len(values) and _ISO_DATE.match(str(values[0])):
-            with suppress(ValueError):
-                if "Q" in values[0]:
-                    return pd.PeriodIndex(values, freq="Q").to_timestamp()
-                return pd.to_datetime(values, format="ISO8601", utc=True)
-        if values.inferred_type == "string" and len(values) and _LOCAL_DATE.match(str(values[0])):
-            return _local_dates(values)
-    if _is_counted(index):
-        return _counted(index.get_level_values(-1))
-    return None
+Spelling = str | int | None
 
 
-def _local_dates(values: pd.Index) -> pd.DatetimeIndex | None:
-    """01/02/2001 has two readings; take that under which time passes most evenly."""
-    readings = []
-    for spelling in _LOCAL_FORMATS:
-        with suppress(ValueError):
-            slashed = values.str.replace("[.-]", "/", regex=True)
-            readings.append(pd.to_datetime(slashed, format=spelling))
-    return min(readings, key=_unevenness, default=None)
+class Times(NamedTuple):
+    """Dates or numbers; and their format, or the parts of a year, for reading more of them."""
+
+    values: pd.Index
+    spelling: Spelling = None
 
 
-def _unevenness(times: pd.DatetimeIndex) -> tuple[int, float]:
-    steps = np.diff(times.dropna().to_numpy().astype("datetime64[D]")).astype(float)
-    ahead = steps[steps > 0]
-    return int((steps < 0).sum()), ahead.max() / ahead.min() if len(ahead) else 1.0
+def read_times(
+    columns: Sequence[pd.Series], label: str, spelling: Spelling = None, *, strict: bool = True
+) -> Times:
+    """The times in one column, or in several. Unless `strict`, what cannot be read is missing."""
+    column, *others = (native(column) for column in columns)
+    if others:
+        column, spelling = _joined([column, *others], label, spelling)
+    if column.dtype.kind in "mM" or _is_counted(column):
+        return Times(_as_index(column))
+    codes, labels = pd.factorize(column)
+    distinct = pd.Series(labels.to_numpy() if labels.dtype == "category" else labels)
+    numbers = as_numbers(distinct := distinct.infer_objects())
+    if numbers is not None:
+        values, spelling = _from_numbers(numbers, spelling)
+    elif distinct.dtype.kind in "mM" or isinstance(distinct.dtype, pd.PeriodDtype):
+        values = _as_index(distinct)
+    else:
+        distinct = distinct.astype(str).astype(object).str.strip()
+        values, spelling = _from_text(distinct.str.lower(), label, spelling, strict)
+    unread = distinct[values.isna() & (distinct != "").to_numpy()].dropna()
+    if strict and len(unread):
+        raise ValueError(
+            f"Cannot read {listed(unread[:3])} in {label} as a time, or not as the others are "
+            "read. Mend or drop those rows, or convert the column with pandas.to_datetime and its "
+            "format=. Dates, whole numbers, 199501, 1995.25, '1995m1' and 'Jan 1995' are all read."
+        )
+    if (codes < 0).any():
+        values = values.insert(len(values), np.nan)
+    return Times(values[codes], spelling)
 
 
-def _is_counted(index: pd.Index) -> bool:
-    """Whether the last level holds numbers under the name of a time, as a year does."""
-    named = str(index.names[-1]).lower() in _TIME_NAMES
-    return named and index.get_level_values(-1).dtype.kind in "iuf"
+def part_numbers(column: pd.Series) -> tuple[FloatArray, int | None] | None:
+    """Numbers, month names or 'Q1' as numbers, with the parts of a year if the text tells."""
+    codes, labels = pd.factorize(native(column))
+    text = pd.Series(labels.astype(str), dtype=object).str.strip().str.lower()
+    numbers = text.str[:3].map({name: i + 1 for i, name in enumerate(MONTHS)})
+    parts: int | None = 12
+    if numbers.isna().any():
+        numbers = pd.to_numeric(text.str.lstrip("hqm"), errors="coerce")
+        parts = _PARTS_OF_YEAR.get(text[0][:1])
+    return None if numbers.isna().any() else (np.append(numbers, np.nan)[codes], parts)
 
 
-def _counted(values: pd.Index) -> pd.DatetimeIndex:
-    """Stand-in times in the order of `values`. Only years keep their distances: 199912 is next to
-    200001."""
-    numbers = pd.Series(values.to_numpy(dtype=float, na_value=np.nan))
-    are_years = str(values.name).lower() == "year" and numbers.dropna().isin(range(10_000)).all()
-    seconds = numbers if are_years else numbers.rank(method="dense")
-    return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"))
-
-
-def check_time_columns(frame: pd.DataFrame, series: IntArray | None) -> None:
-    """Warn if no column of times is in order, or one skips periods. Its name says it matters."""
-    disordered, has_ordered = [], False
-    for name, column in frame.items():
-        times = time_stamps(pd.Index(column)) if str(name).lower() in _TIME_NAMES else None
-        if times is None:
-            continue
-        dated, within = _links(times, series)
-        steps = np.diff(times.asi8[dated])[within]
-        if (steps > 0).all():
-            _warn_of_skips(f"column {name!r}", times, pd.Index(column), series)
-            return
-        if (steps < 0).any():
-            disordered.append(name)
+def _joined(columns: list[pd.Series], label: str, spelling: Spelling) -> tuple[pd.Series, Spelling]:
+    """A year and its parts as 199501 or 19950131, or a date and a time of day as one."""
+    if len(columns) == 2 and columns[1].dropna()[:1].astype(str).str.contains(":").any():
+        days, spelling = read_times(columns[:1], label, spelling)
+        if isinstance(days, pd.DatetimeIndex):
+            return pd.Series(days + _time_of_day(columns[1].astype(str))), spelling
+    year, *parts = (part_numbers(column) for column in columns)
+    if year is not None and len(parts) <= 2 and not (year[0] // 1000 < 1).any():
+        number = year[0]
+        for part, most in zip(parts, (12, 31), strict=False):
+            if part is None or ((part[0] < 1) | (part[0] > most) | (part[0] % 1 > 0)).any():
+                break
+            number, spelling = 100 * number + part[0], spelling or part[1]
         else:
-            has_ordered = True
-    if disordered and not has_ordered:
-        warn(
-            f"The rows are not in the order of the column {disordered[0]!r}, but lags and filters "
-            "take each row to follow the one above it. Sort the rows by time, oldest first; for "
-            "several series, pass segments=."
-        )
+            return pd.Series(number), spelling
+    raise ValueError(
+        f"Cannot make one time of {label}. Give a four-digit year and then its half, quarter or "
+        "month, counted from 1, and perhaps the day; or a date and a time of day. For a panel, "
+        "the unit goes in segments=."
+    )
 
 
-def check_time_index(index: pd.Index, series: IntArray | None) -> None:
-    """Raise if time runs backwards or stands still in a series; warn if periods are skipped."""
-    times = time_stamps(index)
-    if times is None:
-        return
-    dated, within = _links(times, series)
-    steps, labels = np.diff(times.asi8[dated]), index[dated]
-    for wrong, fault, remedy in (
-        (steps < 0, "runs backwards", "Use sort_index(), after parsing any dates held as text"),
-        (steps == 0, "has duplicates", "Keep one row for each time, or drop the index"),
+def _is_counted(column: pd.Series) -> bool:
+    """Whether these are integers that plainly hold no month, so that none need be looked at."""
+    if not isinstance(column.dtype, np.dtype) or column.dtype.kind not in "iu":
+        return False
+    sample = column.to_numpy()[:: 1 + len(column) // 1000].astype(float)
+    return _from_numbers(sample, None).values.dtype.kind != "M"
+
+
+def _as_index(column: pd.Series) -> pd.Index:
+    index = pd.Index(column, copy=True)
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    return pd.Timestamp(0) + index if isinstance(index, pd.TimedeltaIndex) else index
+
+
+def _from_numbers(numbers: FloatArray, spelling: Spelling) -> Times:
+    """19950131, 199501, 19951, 1995.01 and 1995.1 by their digits; 1995.25 as a part of a year."""
+    numbers = np.where(np.isfinite(numbers), numbers, np.nan)
+    known = numbers[~np.isnan(numbers)]
+    if not len(known):
+        return Times(pd.Index(numbers))
+    is_whole, middle = not (known % 1).any(), np.median(known)
+    if is_whole and 1e7 <= middle < 3e7:
+        text = np.nan_to_num(numbers).astype(np.int64).astype(str)
+        dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce")
+        if dates.notna().sum() >= MOST * len(known):
+            return Times(dates)
+    for base, most in ((10, 4), (100, 12)):
+        # Single precision, which Stata saves, keeps 1995.01 to four decimals.
+        digits = numbers if is_whole else (numbers * base).round(1)
+        year, part = np.divmod(digits, base)
+        valid = (year >= 1000) & (year < 3000) & np.isin(part, range(1, most + 1))
+        if valid.sum() >= MOST * len(known):
+            return _from_parts(np.where(valid, year, np.nan), part, spelling)
+    months = 12 * (numbers - known.min())
+    if not is_whole and 1000 <= middle < 3000 and np.nanmax(abs(months - months.round())) < 0.15:
+        return Times(_month_starts(months.round() + np.floor(12 * known.min() + 0.15)))
+    return Times(pd.Index(numbers))
+
+
+def _from_parts(year: FloatArray, part: FloatArray, parts: Spelling) -> Times:
+    """Unless they are known, a year has the fewest `parts` that hold the largest number."""
+    if not isinstance(parts, int):
+        largest = part[~np.isnan(year)].max()
+        parts = next((count for count in (2, 4) if largest <= count), 12)
+    months = np.where((part >= 1) & (part <= parts), 12 * year + (part - 1) * 12 // parts, np.nan)
+    return Times(_month_starts(months), parts)
+
+
+def _month_starts(months: FloatArray) -> pd.DatetimeIndex:
+    """The dates that are so many months after the year 0 began."""
+    starts = (np.nan_to_num(months).astype(np.int64) - 12 * 1970).astype("datetime64[M]")
+    return pd.DatetimeIndex(starts.astype("datetime64[s]")).where(~np.isnan(months))
+
+
+def _from_text(text: pd.Series, label: str, spelling: Spelling, strict: bool) -> Times:
+    def fits(pattern: str) -> bool:
+        return bool(2 * text[:100].str.match(pattern).sum() > len(text[:100]))
+
+    if fits(r"-?\d+([.,]\d*)?$"):
+        numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
+        return _from_numbers(numbers.to_numpy(dtype=float), spelling)
+    for pattern in (
+        r"(?P<year>\d{4})[-:/. ]*(?P<mark>[hqm]?) ?(?P<part>\d\d?)$",
+        r"(?P<mark>[hqm])(?P<part>\d\d?)[-:/. ]*(?P<year>\d{4})$",
+        r"(?P<part>\d)(?P<mark>[hq])[- ]?(?P<year>\d{4})$",
     ):
-        if (wrong & within).any():
-            row = (wrong & within).argmax()
-            raise ValueError(
-                f"The time index {fault}: {labels[row + 1]} follows {labels[row]}. Lags and "
-                f"filters need rows in time order. {remedy}; for several series, pass segments=."
-            )
-    _warn_of_skips("time index", times, index, series)
+        if fits(pattern):
+            found = text.str.extract(f"^{pattern}")
+            year, part = (found[name].to_numpy(dtype=float) for name in ("year", "part"))
+            return _from_parts(year, part, _PARTS_OF_YEAR.get(found["mark"].mode()[0], spelling))
+    if fits(r"\d{4}-\d\d-\d\d"):
+        dates = pd.to_datetime(text.str.upper(), format="ISO8601", errors="coerce", utc=True)
+        if dates.notna().all():
+            return Times(pd.DatetimeIndex(dates))
+    days, clock = text.str.extract(r"(?s)^(.*?)(?:[ t]+(\d\d?:\d\d.*))?$").T.to_numpy()
+    words = pd.Series(days, dtype=object).str.replace(r"([a-z]{3})[a-z]*", r" \1 ", regex=True)
+    filler = r"(?:\W|mon|tue|wed|thu|fri|sat|sun|st|nd|rd|th)+"
+    codes, words = pd.factorize(words.str.replace(filler, " ", regex=True).str.strip())
+    readings = {form: _parsed(words, form) for form in _FORMATS}
+    most = max(dates.notna().sum() for dates in readings.values())
+    readings = {form: dates for form, dates in readings.items() if dates.notna().sum() == most}
+    form = str(spelling) if spelling in readings else _most_even(readings, label, strict)
+    return Times(readings[form][codes] + _time_of_day(pd.Series(clock).fillna("0:00")), form)
 
 
-def _links(times: pd.DatetimeIndex, series: IntArray | None) -> tuple[BoolArray, BoolArray]:
-    """The rows that have a time and a series, and which steps between them stay in one series."""
-    if series is None:
-        series = np.zeros(len(times), dtype=int)
-    dated = ~times.isna() & (series >= 0)
-    return dated, np.diff(series[dated]) == 0
+def _time_of_day(text: pd.Series) -> pd.TimedeltaIndex:
+    codes, clock = pd.factorize(text.astype(object).str.replace("0 days ", ""))
+    times = pd.to_datetime("2000-01-01 " + clock, format="mixed", errors="coerce", utc=True)
+    return (times - pd.Timestamp("2000", tz="UTC")).insert(len(clock), pd.NaT)[codes]
 
 
-def _warn_of_skips(
-    what: str, times: pd.DatetimeIndex, labels: pd.Index, series: IntArray | None
-) -> None:
-    dated, within = _links(times, series)
-    # Rows without a date or a segment are breaks already.
-    within &= np.diff(np.flatnonzero(dated)) == 1
-    skips = _skips(times[dated], within) if within.any() else within
-    if skips.any():
-        before, after = labels[dated][skips.argmax() :][:2]
-        warn(
-            f"The {what} skips periods in {skips.sum()} place(s), first between {before} and "
-            f"{after}. Rows are taken to be consecutive periods. Insert blank rows, as asfreq() "
-            'does for an index, and use missing="drop"; or label the stretches with segments=.'
+def _parsed(words: Any, form: str) -> pd.DatetimeIndex:
+    dates = pd.to_datetime(words, format=form, errors="coerce")
+    years = np.unique(dates.dropna().year)
+    # pandas puts 68 a century after 69. The right century makes the sample shortest.
+    if "%y" in form and len(years) > 1 and np.diff(years).max() > 100 - np.ptp(years):
+        is_early = dates.year <= years[np.diff(years).argmax()]
+        return dates.where(is_early, dates - pd.DateOffset(years=100))
+    return dates
+
+
+def _most_even(readings: dict[str, pd.DatetimeIndex], label: str, strict: bool) -> str:
+    """01/02/2001 has two readings. Take one if time passes far more evenly under it."""
+    seconds = {
+        form: (dates.dropna() - dates.min()).total_seconds().to_numpy()
+        for form, dates in readings.items()
+    }
+    steps = {form: np.diff(np.unique(values)) for form, values in seconds.items()}
+    evenness = {form: np.median(s) / s.mean() if len(s) else 1.0 for form, s in steps.items()}
+    best, *others = sorted(readings, key=lambda form: -evenness[form])
+    for other in (form for form in others if 3 * evenness[form] > evenness[best]):
+        ours, theirs = steps[best], steps[other]
+        if np.array_equal(seconds[best].argsort(), seconds[other].argsort()) and np.allclose(
+            ours / ours.min(initial=np.inf), theirs / theirs.min(initial=np.inf), rtol=0.15
+        ):
+            continue
+        for form in () if strict else (best, other):
+            if (np.diff(seconds[form]) > 0).all():
+                return form
+        raise ValueError(
+            f"The dates in {label} are ambiguous: they read both as {best!r} and as {other!r}, "
+            "day first or month first, and the two give different calendars. Convert them with "
+            "pandas.to_datetime(..., format=...), and pass those as time=."
         )
-
-
-def _skips(times: pd.DatetimeIndex, within: BoolArray) -> BoolArray:
-    """Which steps of a regular index pass over a period."""
-    steps = np.asarray((times[1:] - times[:-1]).total_seconds())
-    usual = np.median(steps[within])
-    # The slack absorbs months of unequal length and changes of the clocks.
-    if np.mean(np.abs(steps[within] / usual - 1) < 0.15) < _REGULAR_SHARE:
-        return np.zeros_like(within)
-    weekdays = np.unique(times.day_of_week)
-    if abs(usual / _DAY - 1) < 0.15 and len(weekdays) < 7:
-        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
-        week = [int(day in weekdays) for day in range(7)]
-        return within & (np.busday_count(days[:-1], days[1:], week) > 1 + _LONGEST_HOLIDAY)
-    return within & (steps > 1.6 * usual)
+    return best

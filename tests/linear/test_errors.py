@@ -129,9 +129,9 @@ def test_likely_mistakes_get_a_warning(data):
         oiv.IV2SLS.from_formula("y ~ w + x:w + [x ~ z1]", data)
     with pytest.warns(DataWarning, match="Redundant instruments were dropped: 'w'"):
         oiv.IV2SLS.from_formula("y ~ w + [x ~ z1 + w]", data)
-    shuffled = data.set_index(pd.date_range("2001", periods=160)).sample(frac=1, random_state=0)
-    with pytest.warns(DataWarning, match="not in order"):
-        oiv.IV2SLS.from_formula(FORMULA, shuffled).fit("HAC")
+    irregular = data.set_index(pd.to_datetime(data["w"], unit="D"))
+    with pytest.warns(DataWarning, match="not in the order"):
+        oiv.IV2SLS.from_formula(FORMULA, irregular).fit("HAC")
 
 
 def test_segments_must_be_adjacent(any_model, data):
@@ -141,11 +141,12 @@ def test_segments_must_be_adjacent(any_model, data):
 
 def test_time_series_models_check_a_time_index(series_model, data):
     months = pd.period_range("2001-01", periods=161, freq="M")
-    for index, message in ((months[:0:-1], "backwards"), (months[:80].repeat(2), "duplicates")):
-        with pytest.raises(ValueError, match=message):
-            series_model(*arrays(data.set_index(index)))
-    with pytest.warns(DataWarning, match="between 2001-04 and 2001-06"):
-        series_model.from_formula(FORMULA, data.set_index(months.delete(4)))
+    with pytest.raises(ValueError, match="duplicates"):
+        series_model(*arrays(data.set_index(months[:80].repeat(2))))
+    backwards = series_model(*arrays(data.set_index(months[:0:-1])))
+    assert_same_fit(backwards.fit(), series_model(*arrays(data[::-1])).fit())
+    skipping = series_model.from_formula(FORMULA, data.set_index(months.delete(4)))
+    assert skipping._sample.timeline.run_lengths.tolist() == [4, 156]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         series_model.from_formula(FORMULA, data.set_index(pd.bdate_range("2001", periods=160)))
@@ -156,8 +157,10 @@ def test_time_series_models_check_a_time_index(series_model, data):
 def test_a_cross_section_checks_its_index_only_if_it_takes_lags(data):
     backwards = data.set_index(pd.date_range("2001", periods=160)[::-1])
     assert_same_fit(*(oiv.IV2SLS.from_formula(FORMULA, frame).fit() for frame in (backwards, data)))
-    with pytest.raises(ValueError, match="backwards"):
-        oiv.IV2SLS.from_formula("y ~ [x ~ lag(z1)]", backwards)
+    assert_same_fit(
+        oiv.IV2SLS.from_formula("y ~ [x ~ lag(z1)]", backwards).fit(),
+        oiv.IV2SLS.from_formula("y ~ [x ~ lead(z1)]", data).fit(),
+    )
 
 
 def test_two_way_clusters_with_dummies_for_one_way():

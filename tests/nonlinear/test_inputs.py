@@ -216,7 +216,6 @@ def test_a_parameter_cannot_share_a_name_with_a_column(data):
         from_text("y - a - z * x", data, start={"a": 0, "z": 1})
 
 
-def test_dates_out_of_order_are_refused(data):
+def test_dates_out_of_order_are_put_in_order(data):
     dated = data.set_axis(pd.date_range("2000", periods=len(data)))
-    with pytest.raises(ValueError, match="order"):
-        designs.model(dated.iloc[::-1])
+    assert_same(designs.model(dated.iloc[::-1]).fit(), designs.model(data).fit())

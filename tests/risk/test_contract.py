@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
 
 import statsmodels_oiv as oiv
-from statsmodels_oiv.exceptions import DataWarning, NotApplicableError
+from statsmodels_oiv.exceptions import NotApplicableError
 from tests.linear.common import assert_same_fit, make_data
 from tests.linear.test_contract import REFUSED, VALUES
 from tests.results.test_storage import without_clock
@@ -66,14 +66,13 @@ def test_bad_inputs_name_their_cause():
         (data, "r ~ w + I(2 * w)", "collinear"),
         (data, "r ~ np.log(d)", "infinite"),
         (data[:9], "r ~ 1", "Too few rows"),
-        (data.set_index(months[:0:-1]), "r ~ 1", "backwards"),
+        (data.set_index(months[:80].repeat(2)), "r ~ 1", "repeats the period"),
     ]:
         with pytest.raises(ValueError, match=message):
             model(frame, formula)
     with pytest.raises(TypeError, match="valid options"):
         model(data, weights="weight")
-    with pytest.warns(DataWarning, match="skips periods"):
-        model(data.set_index(months.delete(4)))
+    assert "in 1 gap(s)" in model(data.set_index(months.delete(4))).fit().notes[0]
 
 
 def test_results_outlive_their_rows():

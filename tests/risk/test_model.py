@@ -244,7 +244,7 @@ def test_a_realised_variance_of_the_same_period_gets_a_warning():
         (lambda d: RiskIV(d.y[:20]), "Too few rows"),
         (lambda d: RiskIV(d.y, segments=np.arange(400) // 2), "Too few rows"),
         (lambda d: RiskIV(np.ones(100)), "no variance"),
-        (lambda d: RiskIV(d.y[::-1]), "backwards"),
+        (lambda d: RiskIV(d.y, time=np.arange(400) // 2), "repeats the period"),
         (lambda d: RiskIV(d.y.shift()), "missing"),
         (lambda d: RiskIV(d.y, variance=d.variance.shift()), "missing"),
         (lambda d: RiskIV(d.y, variance=np.ones(400)), "constant"),

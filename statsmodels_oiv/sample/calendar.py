@@ -1,0 +1,282 @@
+"""From times to periods: the length of a period, the order of the rows, and the gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
+from statsmodels_oiv.sample.time_index import MOST, Spelling, Times
+
+DAY = 86_400.0
+MONTH = 365.2425 * DAY / 12
+_UNITS = {"year": 12 * MONTH, "quarter": 3 * MONTH, "month": MONTH, "week": 7 * DAY, "day": DAY}
+# In periods. It absorbs months of unequal length, last trading days and changes of the clocks.
+_SLACK = 0.2
+# Times are regular if at least this share of the steps are one period long.
+_LEAST_SHARE = 0.2
+# In days: a weekend and four weekdays of holiday. A longer closure is a gap.
+_LONGEST_CLOSURE = 7
+_STEPS_INSPECTED = 5000
+
+
+class Step(NamedTuple):
+    """A period. Its `length`, in seconds for dates, is 0 if the times are irregular."""
+
+    length: float
+    name: str
+    is_dated: bool
+    skips_weekends: bool = False
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What it takes to read the same calendar in new data. It holds no rows.
+
+    `columns` name the times, with None for an unnamed index; there are none for an array.
+    """
+
+    columns: tuple[Hashable, ...] = ()
+    is_declared: bool = True
+    spelling: Spelling = None
+    step: Step | None = None
+    unit_level: int | None = None
+
+    @property
+    def label(self) -> str:
+        names = [repr(name) if name is not None else "the index" for name in self.columns]
+        return " and ".join(names) or "time"
+
+
+class Segments(NamedTuple):
+    """A code for each row, in order of first appearance and -1 if missing, and their labels."""
+
+    codes: IntArray
+    labels: pd.Index
+
+    def ranked(self) -> IntArray:
+        """Codes in the order of the labels, which does not depend on that of the rows."""
+        labels = np.asarray(self.labels)
+        try:
+            order = labels.argsort()
+        except TypeError:
+            order = labels.astype(str).argsort()
+        is_sorted = (np.diff(order) == 1).all()
+        return self.codes if is_sorted else np.append(order.argsort(), -1)[self.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Where each input row sits in time. Build one with `of`.
+
+    Attributes
+    ----------
+    times : Index
+    periods : ndarray of int
+        Counted from the first, and shared by all series; -1 without a time or a segment.
+    order : ndarray of int, optional
+        The rows by series and then by time, those without a period last; None if they lie so.
+    steps : ndarray of int
+        The periods from each row in that order to the next; -1 to the next series.
+    """
+
+    clock: Clock
+    times: pd.Index
+    segments: Segments | None
+    periods: IntArray
+    order: IntArray | None
+    steps: IntArray
+
+    @classmethod
+    def of(cls, times: Times, segments: Segments | None, clock: Clock) -> Calendar:
+        """Sort and number the rows, by the step of `clock` if it has one. Periods may repeat."""
+        index, nrows = times.values, len(times.values)
+        is_dated = isinstance(index, pd.DatetimeIndex)
+        values = index.asi8 if is_dated else index.to_numpy()
+        known = ~index.isna() if segments is None else ~index.isna() & (segments.codes >= 0)
+        if not known.any() or (clock.step is not None and clock.step.is_dated != is_dated):
+            raise ValueError(f"{clock.label} holds no times, or times of another kind than before.")
+        order, firsts = _sorted(values, None if segments is None else segments.ranked(), known)
+        dated = slice(None) if order is None else order[: np.count_nonzero(known)]
+        values = values[dated]
+        second = np.timedelta64(1, "s") / np.timedelta64(1, index.unit) if is_dated else 1.0
+        spans = np.diff(values) / second
+        spans[firsts[1:] - 1] = 0
+        step = clock.step or _step_of(spans, is_dated)
+        if step.length:
+            starts = _starts(index[firsts if order is None else order[firsts]], step)
+            numbers: IntArray = np.empty(len(values), np.int64)
+            numbers[1:] = np.rint(np.divide(spans, step.length, out=spans), out=spans)
+            # A series' first step leads from the last period of the one before to its own first.
+            numbers[firsts] = 0
+            lasts = starts + np.add.reduceat(numbers, firsts)
+            numbers[firsts] = starts - np.append(0, lasts[:-1])
+            np.cumsum(numbers, out=numbers)
+            if step.length == DAY and is_dated:
+                numbers, step = _trading_days(numbers, step, is_known=clock.step is not None)
+        else:
+            numbers = np.unique(values, return_inverse=True)[1]
+        steps = np.diff(numbers)
+        steps[firsts[1:] - 1] = -1
+        # Series that each have irregular times of their own, as trades do, share no periods.
+        if not step.length and np.sum(steps == 1) < np.sum(steps > 1):
+            steps = np.minimum(steps, 1)
+        periods = numbers
+        if order is not None:
+            periods = np.full(nrows, -1)
+            periods[dated] = numbers
+        clock = Clock(clock.columns, clock.is_declared, times.spelling, step, clock.unit_level)
+        return cls(clock, index, segments, periods, order, steps)
+
+    @property
+    def step(self) -> Step:
+        assert self.clock.step is not None
+        return self.clock.step
+
+    @property
+    def sequence(self) -> IntArray:
+        """The rows that have a period, in order."""
+        count = len(self.steps) + 1
+        return np.arange(count) if self.order is None else self.order[:count]
+
+    @cached_property
+    def places(self) -> IntArray:
+        """A number for each row, rising along `order`, with true distances within a series."""
+        places = np.full(len(self.periods), -1)
+        places[self.sequence] = np.append(0, np.cumsum(np.abs(self.steps)))
+        return places
+
+    @cached_property
+    def n_gaps(self) -> int:
+        return int(np.count_nonzero(self.steps > 1))
+
+    @cached_property
+    def moves(self) -> IntArray:
+        """How many input rows down it is from each time to the next one of its series."""
+        return np.diff(self.sequence)[self.steps > 0]
+
+    @cached_property
+    def rises(self) -> bool:
+        """Whether each series was given oldest first."""
+        return self.order is None or bool((self.moves > 0).all())
+
+    @property
+    def is_news(self) -> bool:
+        """Whether it says anything that the order of the rows and their segments do not."""
+        is_panel = self.clock.unit_level is not None
+        return is_panel or bool(self.n_gaps) or (self.order is not None and (self.moves != 1).any())
+
+    @property
+    def repeat(self) -> str:
+        """The first period that a series has twice, in words; empty if there is none."""
+        if self.steps.all():
+            return ""
+        rows = self.sequence[(self.steps == 0).argmax() :][:2]
+        first, second = (_shown(time) for time in self.times[rows])
+        what = f"the period {first}"
+        if first != second:
+            what = f"a period of {self.step.name}, with {first} and {second},"
+        if self.segments is not None:
+            what += f" in segment {str(self.segments.labels[self.segments.codes[rows[0]]])!r}"
+        count = np.count_nonzero(self.steps == 0)
+        return f"{self.clock.label} repeats {what} (duplicates in all: {count})"
+
+    @property
+    def note(self) -> str:
+        clock = self.clock
+        parts = [f"a period is {self.step.name}"]
+        if isinstance(clock.spelling, str):
+            parts.insert(0, f"dates are read as {clock.spelling!r}")
+        if clock.unit_level is not None:
+            parts.append("each unit of the index is a series")
+        if self.order is not None and (self.moves != 1).any():
+            parts.append("the rows were put in time order")
+        if self.n_gaps:
+            absent = np.sum(self.steps[self.steps > 1] - 1)
+            parts.append(f"{absent} period(s) are absent, in {self.n_gaps} gap(s)")
+        if clock.is_declared:
+            return f"The calendar is {clock.label}: {'; '.join(parts)}."
+        return (
+            f"The calendar was found in {clock.label}: {'; '.join(parts)}. Pass time=False to take "
+            "the rows as they lie."
+        )
+
+
+def _sorted(
+    values: Any, series: IntArray | None, known: BoolArray
+) -> tuple[IntArray | None, IntArray]:
+    """The order of the rows, None if they lie in it, and where in it each series starts."""
+    falls = values[1:] < values[:-1]
+    if series is not None:
+        falls = np.where(series[1:] == series[:-1], falls, series[1:] < series[:-1])
+    order = None
+    if falls.any() or not known.all():
+        order = np.lexsort((values, ~known) if series is None else (values, series, ~known))
+    if series is None:
+        return order, np.zeros(1, dtype=int)
+    dated = slice(None) if order is None else order[: np.count_nonzero(known)]
+    ours, codes = values[dated], series[dated]
+    firsts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+    by_start = ours[firsts].argsort()
+    starts, ends = ours[firsts][by_start], ours[np.append(firsts[1:], 0) - 1][by_start]
+    # Segments that follow one another, as trading days do, go by time whatever their labels.
+    if (np.diff(by_start) != 1).any() and (ends[:-1] < starts[1:]).all():
+        return _sorted(values, starts.searchsorted(values, "right"), known)
+    return order, firsts
+
+
+def _step_of(spans: FloatArray, is_dated: bool) -> Step:
+    """The longest unit of which nearly all `spans` are multiples, and a fair share just one."""
+    spans = spans[spans > 0]
+    spans = np.sort(spans[:: 1 + len(spans) // _STEPS_INSPECTED])
+    units = list(_UNITS.items()) if is_dated else [("", 1.0)]
+    typical = spans[[len(spans) // 10, len(spans) // 2]].tolist() if len(spans) else []
+    for unit, length in [*units, *(("", length) for length in typical)] if typical else ():
+        counts = np.rint(spans / length)
+        counts = counts[(counts > 0) & (abs(spans / length - counts) <= _SLACK)].astype(np.int64)
+        if len(counts) < MOST * len(spans):
+            continue
+        size = int(np.gcd.reduce(counts))
+        if np.mean(counts == size) >= _LEAST_SHARE:
+            name = f"one {unit}" if size == 1 else f"{size} {unit}s"
+            if not unit:
+                name = f"{size * length:g}" + " seconds" * is_dated
+            return Step(size * length, name, is_dated)
+    return Step(0.0, "the step to the next time, as the times are irregular", is_dated)
+
+
+def _starts(firsts: pd.Index, step: Step) -> IntArray:
+    """The period in which each series starts."""
+    if not step.is_dated:
+        return np.rint(np.asarray(firsts - firsts.min()) / step.length).astype(np.int64)
+    months = step.length / MONTH
+    if months >= 1 and np.isclose(months, round(months)):
+        starts = np.asarray(12 * firsts.year + firsts.month - 1, np.int64) // round(months)
+        return starts - starts.min()
+    return _starts((firsts - firsts.min()).total_seconds(), step._replace(is_dated=False))
+
+
+def _trading_days(days: IntArray, step: Step, *, is_known: bool) -> tuple[IntArray, Step]:
+    """If some weekday hardly occurs, count only the days on which any series has a row."""
+    is_open = np.bincount(days) > 0
+    dates = np.flatnonzero(is_open)
+    weekdays = np.bincount(dates % 7, minlength=7)
+    week = 10 * weekdays > weekdays.max()
+    if not (step.skips_weekends if is_known else not week.all()):
+        return days, step
+    # The days of a long closure count, so that a gap has its true length.
+    closure = np.diff(dates, append=dates[-1])[np.cumsum(is_open) - 1]
+    is_open |= (closure > _LONGEST_CLOSURE) & week[np.arange(len(is_open)) % 7]
+    name = "one trading day, with no gap at weekends and holidays"
+    return (np.cumsum(is_open) - 1)[days], Step(DAY, name, True, True)
+
+
+def _shown(time: Any) -> str:
+    if isinstance(time, pd.Timestamp):
+        return str(time.date() if time == time.normalize() else time)
+    return f"{time:.15g}"
