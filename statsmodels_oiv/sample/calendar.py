@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
-from statsmodels_oiv.sample.time_index import MOST, Spelling, Times
+from statsmodels_oiv.sample.time_index import MOST, Spelling, Times, seconds
 
 DAY = 86_400.0
 MONTH = 365.2425 * DAY / 12
@@ -22,6 +22,7 @@ _SLACK = 0.2
 _LEAST_SHARE = 0.2
 # In days: a weekend and four weekdays of holiday. A longer closure is a gap.
 _LONGEST_CLOSURE = 7
+_SIX_WEEKS = 30
 _STEPS_INSPECTED = 5000
 
 
@@ -39,13 +40,14 @@ class Clock:
     """What it takes to read the same calendar in new data. It holds no rows.
 
     `columns` name the times, with None for an unnamed index; there are none for an array.
+    `is_panel` says that the segments are the other level of the index.
     """
 
     columns: tuple[Hashable, ...] = ()
     is_declared: bool = True
     spelling: Spelling = None
     step: Step | None = None
-    unit_level: int | None = None
+    is_panel: bool = False
 
     @property
     def label(self) -> str:
@@ -117,7 +119,7 @@ class Calendar:
             lasts = starts + np.add.reduceat(numbers, firsts)
             numbers[firsts] = starts - np.append(0, lasts[:-1])
             np.cumsum(numbers, out=numbers)
-            if step.length == DAY and is_dated:
+            if step.length == (DAY if is_dated else 1):
                 numbers, step = _trading_days(numbers, step, is_known=clock.step is not None)
         else:
             numbers = np.unique(values, return_inverse=True)[1]
@@ -130,7 +132,7 @@ class Calendar:
         if order is not None:
             periods = np.full(nrows, -1)
             periods[dated] = numbers
-        clock = Clock(clock.columns, clock.is_declared, times.spelling, step, clock.unit_level)
+        clock = replace(clock, spelling=times.spelling, step=step)
         return cls(clock, index, segments, periods, order, steps)
 
     @property
@@ -168,10 +170,13 @@ class Calendar:
     @property
     def is_news(self) -> bool:
         """Whether it says anything that the order of the rows and their segments do not."""
-        is_panel = self.clock.unit_level is not None
-        return is_panel or bool(self.n_gaps) or (self.order is not None and (self.moves != 1).any())
+        return self.clock.is_panel or bool(self.n_gaps) or self._is_shuffled
 
     @property
+    def _is_shuffled(self) -> bool:
+        return self.order is not None and bool((self.moves != 1).any())
+
+    @cached_property
     def repeat(self) -> str:
         """The first period that a series has twice, in words; empty if there is none."""
         if self.steps.all():
@@ -192,9 +197,9 @@ class Calendar:
         parts = [f"a period is {self.step.name}"]
         if isinstance(clock.spelling, str):
             parts.insert(0, f"dates are read as {clock.spelling!r}")
-        if clock.unit_level is not None:
+        if clock.is_panel:
             parts.append("each unit of the index is a series")
-        if self.order is not None and (self.moves != 1).any():
+        if self._is_shuffled:
             parts.append("the rows were put in time order")
         if self.n_gaps:
             absent = np.sum(self.steps[self.steps > 1] - 1)
@@ -245,7 +250,7 @@ def _step_of(spans: FloatArray, is_dated: bool) -> Step:
         if np.mean(counts == size) >= _LEAST_SHARE:
             name = f"one {unit}" if size == 1 else f"{size} {unit}s"
             if not unit:
-                name = f"{size * length:g}" + " seconds" * is_dated
+                name = f"{size * length:g} seconds" if is_dated else f"a step of {size * length:g}"
             return Step(size * length, name, is_dated)
     return Step(0.0, "the step to the next time, as the times are irregular", is_dated)
 
@@ -258,22 +263,26 @@ def _starts(firsts: pd.Index, step: Step) -> IntArray:
     if months >= 1 and np.isclose(months, round(months)):
         starts = np.asarray(12 * firsts.year + firsts.month - 1, np.int64) // round(months)
         return starts - starts.min()
-    return _starts((firsts - firsts.min()).total_seconds(), step._replace(is_dated=False))
+    return _starts(pd.Index(seconds(firsts)), step._replace(is_dated=False))
 
 
 def _trading_days(days: IntArray, step: Step, *, is_known: bool) -> tuple[IntArray, Step]:
     """If some weekday hardly occurs, count only the days on which any series has a row."""
+    if days.max() > _LONGEST_CLOSURE * len(days) and not step.is_dated:
+        return days, step
     is_open = np.bincount(days) > 0
     dates = np.flatnonzero(is_open)
     weekdays = np.bincount(dates % 7, minlength=7)
     week = 10 * weekdays > weekdays.max()
-    if not (step.skips_weekends if is_known else not week.all()):
+    # Plain numbers are a spreadsheet's serial dates only if many weeks lack the same two days.
+    skips = not week.all() if step.is_dated else week.sum() == 5 and len(dates) >= _SIX_WEEKS
+    if not (step.skips_weekends if is_known else skips):
         return days, step
     # The days of a long closure count, so that a gap has its true length.
     closure = np.diff(dates, append=dates[-1])[np.cumsum(is_open) - 1]
     is_open |= (closure > _LONGEST_CLOSURE) & week[np.arange(len(is_open)) % 7]
     name = "one trading day, with no gap at weekends and holidays"
-    return (np.cumsum(is_open) - 1)[days], Step(DAY, name, True, True)
+    return (np.cumsum(is_open) - 1)[days], step._replace(name=name, skips_weekends=True)
 
 
 def _shown(time: Any) -> str:

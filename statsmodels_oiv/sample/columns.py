@@ -102,6 +102,10 @@ def taken(values: Any, rows: IntArray) -> Any:
     return [values[row] for row in rows] if isinstance(values, list | tuple) else values[rows]
 
 
+def level(index: pd.Index, number: int) -> pd.Series:
+    return pd.Series(index.get_level_values(number), index=index)
+
+
 def has_rows(values: Any, nrows: int) -> bool:
     """Whether `values` is a container of data with `nrows` rows."""
     shape = (len(values),) if isinstance(values, list | tuple) else getattr(values, "shape", ())

@@ -114,6 +114,7 @@ def formula_frame(
 ) -> pd.DataFrame:
     """A one-sided formula on all rows, NaN where a value is missing. The intercept is implicit."""
     parsed = parse_terms(terms)
+    rows = rows.in_time_order() if takes_lags(factor_codes(parsed)) else rows
     evaluator = Evaluator(frame, namespace, rows)
     values = {code: Values.of(code, evaluator(code), rows) for code in factor_codes(parsed)}
     complete = rows.kept.copy()

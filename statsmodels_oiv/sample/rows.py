@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -16,10 +15,10 @@ from statsmodels_oiv._checks import check_choice, listed, warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.calendar import Calendar, Clock, Segments
-from statsmodels_oiv.sample.columns import as_column, from_foreign
+from statsmodels_oiv.sample.columns import as_column, from_foreign, level
+from statsmodels_oiv.sample.declared import declared_calendar, declared_periods
 from statsmodels_oiv.sample.labels import factorized
-from statsmodels_oiv.sample.time_index import read_times
-from statsmodels_oiv.sample.undeclared import Finding, find_calendar, level
+from statsmodels_oiv.sample.undeclared import Finding, find_calendar
 
 Array = TypeVar("Array", FloatArray, IntArray)
 
@@ -90,7 +89,7 @@ class Rows:
             codes, distinct = factorized(labels.iloc[:, 0], "segments")
             rows = replace(rows, series=codes, segment_labels=distinct)
         if time is not None and not lie:
-            return rows._dated(time)
+            return rows._on(declared_calendar(time, rows))
         if rows.series is None:
             return rows
         # Codes count up in order of first appearance, so a fall is a return to an earlier label.
@@ -104,48 +103,8 @@ class Rows:
             )
         return rows._on(rows._finding.calendar) if len(returns) else rows
 
-    def _dated(self, time: Any) -> Rows:
-        """The rows on a declared calendar, in which no series may have a period twice."""
-        clock, columns = self._time_columns(time)
-        times, segments = read_times(columns, clock.label, clock.spelling), self._segments
-        names = [] if self.index is None else list(self.index.names)
-        is_level = len(names) == 2 and clock.columns in ((names[0],), (names[1],))
-        is_panel = is_level and (clock.unit_level is not None or times.values.has_duplicates)
-        if is_panel and segments is None:
-            unit = 1 - names.index(clock.columns[0])
-            clock = replace(clock, unit_level=unit)
-            segments = Segments(*factorized(level(self.index, unit), "the index"))
-        calendar = Calendar.of(times, segments, clock)
-        if calendar.repeat:
-            raise ValueError(
-                f"{calendar.repeat}. A series can have only one row for each period: drop or "
-                "combine the repeats, or for a panel, name its units with segments=."
-            )
-        return self._on(calendar)
-
-    def _time_columns(self, time: Any, *, or_kept: bool = False) -> tuple[Clock, list[pd.Series]]:
-        """What `time` names or holds, with a value for each input row."""
-        if time is True:
-            raise TypeError("time must name or hold the times, or be False; it cannot be True.")
-        if isinstance(time, pd.Index) and time.nlevels == 1 and time.equals(self.index):
-            time = Clock((self.index.name,))  # type: ignore[union-attr]
-        # There are more than three rows, so a sequence this short holds columns.
-        parts = time if isinstance(time, list | tuple) and 0 < len(time) <= 3 else [time]
-        if all(isinstance(part, str) for part in parts):
-            time = Clock(tuple(parts))
-        if isinstance(time, Clock):
-            return time, [self._column(name, "time") for name in time.columns]
-        columns = []
-        for part in parts:
-            values = from_foreign(self.aligned(part, "time", or_kept=or_kept))
-            frame = values.to_frame() if isinstance(values, pd.MultiIndex) else pd.DataFrame(values)
-            if len(frame) < len(self.kept):
-                frame = frame.set_axis(np.flatnonzero(self.kept)).reindex(range(len(self.kept)))
-            columns += [column for _, column in frame.items()]
-        return Clock(), columns
-
     @property
-    def _segments(self) -> Segments | None:
+    def segments(self) -> Segments | None:
         if self.series is None:
             return None
         labels = self.segment_labels  # Earlier releases did not store them.
@@ -165,7 +124,7 @@ class Rows:
     def _finding(self) -> Finding:
         if self.is_settled:
             return Finding()
-        return find_calendar(self.index, self.source, self._segments)
+        return find_calendar(self.index, self.source, self.segments)
 
     @property
     def hides_a_calendar(self) -> bool:
@@ -192,7 +151,7 @@ class Rows:
             # A kernel is symmetric, so rows that run newest first are no harm.
             if (np.abs(calendar.moves) > 1).any():
                 raise ValueError(message)
-            if calendar.n_gaps or calendar.clock.unit_level is not None:
+            if calendar.n_gaps or calendar.clock.is_panel:
                 warn(message)
 
     def _announce(self, *, refuse: bool) -> None:
@@ -272,12 +231,7 @@ class Rows:
 
     def period_codes(self, time: Any) -> IntArray:
         """`periods` by a value of ``time=``, whose periods may repeat; -1 where one is missing."""
-        clock, columns = self._time_columns(time, or_kept=True)
-        times = read_times(columns, clock.label)
-        with suppress(ValueError):  # If every row is a series, only the rows together show a step.
-            if (calendar := Calendar.of(times, self._segments, clock)).step.length:
-                return self.take(calendar.periods)
-        return self.take(Calendar.of(times, None, clock).periods)
+        return self.take(declared_periods(time, self))
 
     def earlier(self, periods: int) -> IntArray:
         """For each input row, that of so many `periods` earlier (later, if negative), or -1.
@@ -346,7 +300,7 @@ class Rows:
         anything else by position. With `or_kept`, values for just the rows in use will do.
         """
         if isinstance(values, str):
-            return self._column(values, label)
+            return self.column(values, label)
         if isinstance(values, pd.Series | pd.DataFrame) and self.index is not None:
             return self._reindexed(values, label, or_kept)
         values = from_foreign(values)
@@ -367,7 +321,8 @@ class Rows:
             f"{label} has {len(values)} rows, but the data have {len(self.kept)}{in_use}."
         )
 
-    def _column(self, name: Any, label: str) -> pd.Series:
+    def column(self, name: Any, label: str) -> pd.Series:
+        """The column or the index level that the option `label` names."""
         if self.source is not None and name in self.source.columns:
             if self.source[name].ndim > 1:
                 raise ValueError(f"The data have several columns named {name!r}; keep one.")

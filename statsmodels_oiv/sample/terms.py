@@ -210,7 +210,7 @@ class Design:
         rows = rows or _rows_of(frame, segments=segments).in_time_order()
         if clock is not None and clock.step and clock.is_declared and rows.calendar is None:
             warn(f"The new data lack {clock.label}, so their lags follow the order of the rows.")
-        if rows.series is None and (self.segments or (clock and clock.unit_level is not None)):
+        if rows.series is None and (self.segments or (clock and clock.is_panel)):
             warn("The new data have no segment labels, so their lags treat them as one series.")
         return rows
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.columns import as_numbers, native
+from statsmodels_oiv.sample.columns import as_numbers, native, widened
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PARTS_OF_YEAR = {"h": 2, "q": 4, "m": 12}
@@ -50,7 +50,7 @@ def read_times(
     else:
         distinct = distinct.astype(str).astype(object).str.strip()
         values, spelling = _from_text(distinct.str.lower(), label, spelling, strict)
-    unread = distinct[values.isna() & (distinct != "").to_numpy()].dropna()
+    unread = distinct[values.isna() & (distinct.astype(object) != "").to_numpy()].dropna()
     if strict and len(unread):
         raise ValueError(
             f"Cannot read {listed(unread[:3])} in {label} as a time, or not as the others are "
@@ -64,14 +64,21 @@ def read_times(
 
 def part_numbers(column: pd.Series) -> tuple[FloatArray, int | None] | None:
     """Numbers, month names or 'Q1' as numbers, with the parts of a year if the text tells."""
+    if (values := as_numbers(column)) is not None:
+        return values, None
     codes, labels = pd.factorize(native(column))
     text = pd.Series(labels.astype(str), dtype=object).str.strip().str.lower()
     numbers = text.str[:3].map({name: i + 1 for i, name in enumerate(MONTHS)})
     parts: int | None = 12
     if numbers.isna().any():
         numbers = pd.to_numeric(text.str.lstrip("hqm"), errors="coerce")
-        parts = _PARTS_OF_YEAR.get(text[0][:1])
+        parts = _PARTS_OF_YEAR.get(text.min()[:1])
     return None if numbers.isna().any() else (np.append(numbers, np.nan)[codes], parts)
+
+
+def seconds(dates: pd.DatetimeIndex) -> FloatArray:
+    """Since 1970. Differences of dates in nanoseconds overflow after three centuries."""
+    return dates.asi8 / (np.timedelta64(1, "s") / np.timedelta64(1, dates.unit))
 
 
 def _joined(columns: list[pd.Series], label: str, spelling: Spelling) -> tuple[pd.Series, Spelling]:
@@ -81,10 +88,13 @@ def _joined(columns: list[pd.Series], label: str, spelling: Spelling) -> tuple[p
         if isinstance(days, pd.DatetimeIndex):
             return pd.Series(days + _time_of_day(columns[1].astype(str))), spelling
     year, *parts = (part_numbers(column) for column in columns)
-    if year is not None and len(parts) <= 2 and not (year[0] // 1000 < 1).any():
+    if year is not None and len(parts) <= 2 and not (year[0] < 1000).any():
         number = year[0]
         for part, most in zip(parts, (12, 31), strict=False):
-            if part is None or ((part[0] < 1) | (part[0] > most) | (part[0] % 1 > 0)).any():
+            if (
+                part is None
+                or ((part[0] < 1) | (part[0] > most) | (part[0] > np.floor(part[0]))).any()
+            ):
                 break
             number, spelling = 100 * number + part[0], spelling or part[1]
         else:
@@ -105,7 +115,7 @@ def _is_counted(column: pd.Series) -> bool:
 
 
 def _as_index(column: pd.Series) -> pd.Index:
-    index = pd.Index(column, copy=True)
+    index = pd.Index(widened(column), copy=True)
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     return pd.Timestamp(0) + index if isinstance(index, pd.TimedeltaIndex) else index
@@ -175,7 +185,12 @@ def _from_text(text: pd.Series, label: str, spelling: Spelling, strict: bool) ->
     words = pd.Series(days, dtype=object).str.replace(r"([a-z]{3})[a-z]*", r" \1 ", regex=True)
     filler = r"(?:\W|mon|tue|wed|thu|fri|sat|sun|st|nd|rd|th)+"
     codes, words = pd.factorize(words.str.replace(filler, " ", regex=True).str.strip())
-    readings = {form: _parsed(words, form) for form in _FORMATS}
+    # A format that fails is slow, so most are ruled out on a sample.
+    sample = words[:: 1 + len(words) // 50]
+    counts = {form: _parsed(sample, form).notna().sum() for form in _FORMATS}
+    if not (most := max(counts.values())):
+        return Times(pd.DatetimeIndex([pd.NaT]).repeat(len(text)))
+    readings = {form: _parsed(words, form) for form in _FORMATS if counts[form] == most}
     most = max(dates.notna().sum() for dates in readings.values())
     readings = {form: dates for form, dates in readings.items() if dates.notna().sum() == most}
     form = str(spelling) if spelling in readings else _most_even(readings, label, strict)
@@ -200,21 +215,18 @@ def _parsed(words: Any, form: str) -> pd.DatetimeIndex:
 
 def _most_even(readings: dict[str, pd.DatetimeIndex], label: str, strict: bool) -> str:
     """01/02/2001 has two readings. Take one if time passes far more evenly under it."""
-    seconds = {
-        form: (dates.dropna() - dates.min()).total_seconds().to_numpy()
-        for form, dates in readings.items()
-    }
-    steps = {form: np.diff(np.unique(values)) for form, values in seconds.items()}
+    clocks = {form: seconds(dates.dropna()) for form, dates in readings.items()}
+    steps = {form: np.diff(np.unique(values)) for form, values in clocks.items()}
     evenness = {form: np.median(s) / s.mean() if len(s) else 1.0 for form, s in steps.items()}
     best, *others = sorted(readings, key=lambda form: -evenness[form])
     for other in (form for form in others if 3 * evenness[form] > evenness[best]):
         ours, theirs = steps[best], steps[other]
-        if np.array_equal(seconds[best].argsort(), seconds[other].argsort()) and np.allclose(
+        if np.array_equal(clocks[best].argsort(), clocks[other].argsort()) and np.allclose(
             ours / ours.min(initial=np.inf), theirs / theirs.min(initial=np.inf), rtol=0.15
         ):
             continue
         for form in () if strict else (best, other):
-            if (np.diff(seconds[form]) > 0).all():
+            if (np.diff(clocks[form]) > 0).all():
                 return form
         raise ValueError(
             f"The dates in {label} are ambiguous: they read both as {best!r} and as {other!r}, "

@@ -6,14 +6,14 @@ import re
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from statsmodels_oiv.numerics.arrays import IntArray
+from statsmodels_oiv.numerics.arrays import BoolArray, IntArray
 from statsmodels_oiv.sample.calendar import DAY, MONTH, Calendar, Clock, Segments
-from statsmodels_oiv.sample.columns import native
+from statsmodels_oiv.sample.columns import level, native
 from statsmodels_oiv.sample.time_index import MONTHS, MOST, part_numbers, read_times
 
 _FIRST_YEAR, _LAST_YEAR = 1700, 2100
@@ -54,16 +54,12 @@ def find_calendar(
     return _Search(index, pd.DataFrame(index=index) if frame is None else frame, segments).finding()
 
 
-def level(index: pd.Index, number: int) -> pd.Series:
-    return pd.Series(index.get_level_values(number), index=index)
-
-
 @dataclass
 class _Search:
     index: pd.Index
     frame: pd.DataFrame
     segments: Segments | None
-    unit_level: int | None = None
+    is_panel: bool = False
     unread: str = ""
 
     def finding(self) -> Finding:
@@ -104,24 +100,24 @@ class _Search:
             return dated
         if is_first and part_numbers(unit.values) and _may_divide(self._read(time), unit.values):
             return dated
-        self.segments, self.unit_level = Segments(*pd.factorize(unit.values)), int(is_first)
+        self.segments, self.is_panel = Segments(*pd.factorize(unit.values)), True
         calendar = self._read(time)
         if time.is_count and time.name is None and (calendar is None or not calendar.rises):
-            self.segments = self.unit_level = None
+            self.segments, self.is_panel = None, False
             return []
         return [time]
 
     def _read(self, *columns: _Column, nrows: int | None = None) -> Calendar | None:
         """The calendar that `columns` would make, if they hold times that move within a series."""
-        clock = Clock(tuple(c.name for c in columns), False, unit_level=self.unit_level)
+        clock = Clock(tuple(c.name for c in columns), False, is_panel=self.is_panel)
         try:
             times = read_times([c.values.iloc[:nrows] for c in columns], clock.label, strict=False)
         except ValueError as error:
             self.unread = self.unread if nrows else str(error)
             return None
         values, segments = times.values, self.segments
-        if values.dtype.kind != "M" and not columns[0].is_count:
-            is_year = (values >= _FIRST_YEAR) & (values <= _LAST_YEAR) & (values % 1 == 0)
+        if not (values.dtype.kind == "M" or columns[0].is_count or _are_days(values[:_HEAD])):
+            is_year = (values >= 1000) & (values < 3000) & (values % 1 == 0)
             if is_year.sum() < MOST * values.notna().sum():
                 return None
             times = times if is_year.all() else times._replace(values=values.where(is_year))
@@ -154,24 +150,30 @@ class _Search:
         if not read:
             return Finding(doubt=self.unread)
         column, first = read[0]
-        is_panel = column.is_index and self.unit_level is not None and not column.is_count
+        is_panel = column.is_index and self.is_panel and not column.is_count
         if is_panel and not first.repeat and (first.step.length or first.rises):
             return Finding(first)
         found = _among([calendar for _, calendar in read])
         if found is None:
-            doubts = [self._repeated(*each) for each in read if each[1].repeat]
+            doubts = [self._repeated([c], calendar) for c, calendar in read if calendar.repeat]
             found = next((each for each in doubts if each.calendar or each.doubt), None)
         if found is None and not any(calendar.rises for _, calendar in read):
             found = _doubt(first, f"The rows are not in the order of {first.clock.label}")
-            if (first.moves < 0).all():
-                found = _doubt(first, f"Time runs backwards in {first.clock.label}")
         is_of_index = column.is_index and first.step.is_dated and not first.rises
         return found._replace(is_of_index=found.is_of_index or is_of_index) if found else Finding()
 
-    def _repeated(self, column: _Column, calendar: Calendar) -> Finding:
-        """Why periods repeat: quarters of a year, units of a panel, or rows that were doubled."""
-        is_of_index = column.is_index and calendar.step.is_dated
-        partner = self._partner(column, calendar)
+    def _repeated(self, columns: list[_Column], calendar: Calendar) -> Finding:
+        """Why periods repeat: months of a year, units of a panel, or rows that were doubled."""
+        is_of_index = columns[0].is_index and calendar.step.is_dated
+        labels = self._labels(calendar)
+        largest = range(28, 32) if columns[1:] else (4, 12) if _is_yearly(calendar) else ()
+        for other, sample in labels if largest else ():
+            if _largest(sample) <= max(largest) and _largest(other.values) in largest:
+                joint = self._read(*columns, other)
+                # In any other order these could as well be a panel's 4 or 12 units.
+                if joint and len(joint.steps) >= len(calendar.steps) and _is_monotone(joint):
+                    return _among([joint]) or self._repeated([*columns, other], joint)
+        partner = _partner(labels, calendar)
         if partner is None:
             ties = np.flatnonzero(calendar.steps == 0)[:_HEAD]
             ours, next_ = (self.frame.iloc[calendar.sequence[ties + i]] for i in (0, 1))
@@ -187,47 +189,33 @@ class _Search:
                     is_of_index,
                 )
             return Finding()
-        is_year = _is_yearly(calendar)
-        parts = part_numbers(partner.values) if is_year else None
-        if parts is not None and np.nanmin(parts[0]) == 1 and np.nanmax(parts[0]) in (4, 12):
-            joint = self._read(column, partner)
-            # In any other order these could as well be a panel's 4 or 12 units.
-            if joint is not None and (joint.rises or (joint.moves < 0).all()):
-                return _among([joint]) or self._repeated(column, joint)
         units = pd.factorize(partner.values)[0]
         follows = (np.diff(units) == 0) & (np.diff(calendar.periods) > 0)
         may_divide = _may_divide(calendar, partner.values)
-        also = f"time={[column.name, partner.name]} if that counts quarters or months; "
+        also = ""
+        if may_divide and _is_yearly(calendar):
+            also = f"time={[columns[0].name, partner.name]} if that counts quarters or months; "
         return Finding(
             None,
             f"The data look like a panel: {calendar.repeat}, once for each {partner.name!r}. Lags, "
             f"filters and HAC sums would mix the units. Pass {_option(calendar)}, segments="
-            f"{partner.name!r}; {also if is_year and may_divide else ''}{_AS_THEY_LIE}",
+            f"{partner.name!r}; {also}{_AS_THEY_LIE}",
             2 * follows.sum() < np.sum(calendar.steps == 0) and not may_divide,
             is_of_index,
         )
 
-    def _partner(self, column: _Column, calendar: Calendar) -> _Column | None:
-        """A column whose labels recur from period to period, and tell apart the rows of each."""
+    def _labels(self, calendar: Calendar) -> list[tuple[_Column, pd.Series]]:
+        """The columns that could tell apart the rows of a period, with a sample of the fullest."""
         if 3 * np.sum(calendar.steps == 0) < np.sum(calendar.steps >= 0):
-            return None
-        if len(calendar.clock.columns) > 1:
-            return None
-        rows, cells = calendar.sequence, np.append(0, np.cumsum(calendar.steps != 0))
+            return []
+        cells = np.append(0, np.cumsum(calendar.steps != 0))
+        rows = calendar.sequence[cells == np.bincount(cells).argmax()]
+        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _HEAD)).astype(int)]
         levels = [_Column(n, level(self.index, i)) for i, n in enumerate(self.index.names)]
-        ours = self.frame.iloc[rows[cells == np.bincount(cells).argmax()][:_HEAD]]
-        likely = [
-            self._column(i)
-            for i, (_, values) in enumerate(ours.items())
-            if _may_label(values) and 2 * values.duplicated().sum() < len(values)
-        ]
-        for other in [*levels[: len(levels) * (len(levels) > 1)], *likely]:
-            codes, labels = pd.factorize(native(other.values))
-            if 1 < len(labels) <= len(codes) / 2 and 5 * len(rows) >= len(labels) * (cells[-1] + 1):
-                pairs = pd.unique(cells * (len(labels) + 1) + codes[rows])
-                if len(pairs) >= 0.98 * len(rows):
-                    return other
-        return None
+        found = [(column, column.values.iloc[rows]) for column in levels if len(levels) > 1]
+        samples = enumerate(sample for _, sample in self.frame.iloc[rows].items())
+        found += [(self._column(i), sample) for i, sample in samples if _may_label(sample)]
+        return [(column, sample.dropna()) for column, sample in found if sample.notna().any()]
 
     def _counted(self, columns: list[_Column]) -> Finding:
         """Plain counts may be anything, so they move no row, but they can raise a doubt."""
@@ -236,9 +224,34 @@ class _Search:
             if not calendar.repeat and (calendar.moves < 0).all():
                 return _doubt(calendar, f"{calendar.clock.label} counts backwards")
             is_season = calendar.periods.max() + 1 in (4, 12)
-            if calendar.repeat and not is_season and self._partner(column, calendar):
-                return self._repeated(column, calendar)._replace(is_wrong=False)
+            if calendar.repeat and not is_season and _partner(self._labels(calendar), calendar):
+                return self._repeated([column], calendar)._replace(is_wrong=False)
         return Finding()
+
+
+def _largest(values: pd.Series) -> float:
+    """The last of the quarters, months or days that `values` may be; infinite if they are none."""
+    parts = part_numbers(values)
+    return np.inf if parts is None or np.nanmin(parts[0]) < 1 else float(np.nanmax(parts[0]))
+
+
+def _is_monotone(calendar: Calendar) -> bool:
+    """Whether each series was given oldest first, or each newest first."""
+    steps = np.diff(calendar.periods)
+    if calendar.segments is not None:
+        steps = steps[np.diff(calendar.segments.codes) == 0]
+    return calendar.rises or (len(steps) > 0 and bool((steps <= 0).all()))
+
+
+def _partner(labels: list[tuple[_Column, pd.Series]], calendar: Calendar) -> _Column | None:
+    """A column whose labels recur from period to period, and tell apart the rows of each."""
+    rows, cells = calendar.sequence, np.append(0, np.cumsum(calendar.steps != 0))
+    for column in (column for column, sample in labels if 2 * sample.nunique() > len(sample)):
+        codes, units = pd.factorize(native(column.values))
+        is_dense = 1 < len(units) <= len(codes) / 2 and 5 * len(rows) > len(units) * cells[-1]
+        if is_dense and len(pd.unique(cells * (len(units) + 1) + codes[rows])) >= 0.98 * len(rows):
+            return column
+    return None
 
 
 def _among(calendars: list[Calendar]) -> Finding | None:
@@ -299,10 +312,19 @@ def _may_divide(calendar: Calendar | None, labels: pd.Series) -> bool:
 
 def _may_label(values: pd.Series) -> bool:
     """Whether `values` could name units: they are no measurements, and no times of day."""
-    if values.dtype.kind == "f":
-        return not (values.to_numpy(dtype=float, na_value=0) % 1).any()
-    first = values.iloc[0]
-    return values.dtype.kind not in "mM" and np.ndim(first) == 0 and ":" not in str(first)
+    if values.dtype.kind in "iuf":
+        numbers = values.to_numpy(dtype=float, na_value=np.nan)
+        return not (numbers > np.floor(numbers)).any()
+    first = next(iter(values.dropna()), ":")
+    return values.dtype.kind not in "mM" and isinstance(first, Hashable) and ":" not in str(first)
+
+
+def _are_days(numbers: Any) -> BoolArray:
+    """Whether a column steps by months or quarters in days, as a spreadsheet's serial dates do."""
+    with np.errstate(invalid="ignore"):
+        steps = np.abs(np.diff(np.asarray(numbers, dtype=float), axis=0))
+    shorter, longer = (np.isin(steps, days).sum(axis=0) for days in ((30, 91), (31, 92)))
+    return (shorter > len(steps) / 5) & (longer > len(steps) / 3)
 
 
 def _screened(head: pd.DataFrame, kinds: str) -> tuple[list[int], IntArray]:
@@ -313,7 +335,7 @@ def _screened(head: pd.DataFrame, kinds: str) -> tuple[list[int], IntArray]:
     is_year = np.zeros(numbers.shape, dtype=bool)
     for scale in (1, 10, 100, 10_000):
         is_year |= (numbers >= _FIRST_YEAR * scale) & (numbers < (_LAST_YEAR + 1) * scale)
-    found = numeric[2 * is_year.sum(axis=0) > len(head)].tolist()
+    found = numeric[(2 * is_year.sum(axis=0) > len(head)) | _are_days(numbers)].tolist()
     for position in np.flatnonzero([dtype.kind in f"OUS{kinds}" for dtype in dtypes]):
         sample = head.iloc[:, position].array[:: 1 + len(head) // 8].dropna()
         matches = sum(bool(_DATE_LIKE.search(str(value)[:40].lower())) for value in sample)

@@ -83,6 +83,7 @@ MONTHLY = {
     "yyyymm": lambda d: d.year * 100 + d.month,
     "yyyymm as floats": lambda d: d.year * 100.0 + d.month,
     "yyyymmdd": lambda d: d.year * 10_000 + d.month * 100 + d.day,
+    "serial": lambda d: (d - pd.Timestamp("1899-12-30")).days,
     "decimal": lambda d: d.year + (d.month - 1) / 12,
     "decimal, rounded": lambda d: np.round(d.year + (d.month - 0.5) / 12, 2),
     "Shiller": lambda d: (d.year + d.month / 100).astype("float32"),

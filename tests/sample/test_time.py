@@ -126,6 +126,7 @@ def test_weekends_and_holidays_are_no_gaps_but_a_closed_week_is():
     days = pd.bdate_range("2021-01-04", periods=200)
     open_days = days.delete([9, 50, 51])
     assert_array_equal(periods(open_days), np.arange(197))
+    assert_array_equal(periods((open_days - pd.Timestamp("1960")).days), np.arange(197))
     assert_array_equal(periods(days.delete(range(9, 14))), np.delete(np.arange(200), range(9, 14)))
     assert "one trading day" in fit(series(open_days), time=open_days).notes[-1]
     # A day on which another series trades is no holiday.

@@ -25,6 +25,7 @@ pytestmark = pytest.mark.filterwarnings("error::statsmodels_oiv.exceptions.DataW
 DATA = series(months())
 RNG = np.random.default_rng(0)
 BIRTHS = pd.Timestamp("1950") + pd.to_timedelta(RNG.choice(15_000, 120, replace=False), unit="D")
+DAYS = pd.bdate_range("2020-11-02", periods=120)
 TICKS = pd.to_datetime(RNG.exponential(size=120).cumsum(), unit="s")
 
 
@@ -61,6 +62,8 @@ def test_a_year_and_its_months_are_one_calendar():
     assert_same_fit(fit(newest_first(data)), fit(DATA))
     assert_same_fit(fit(newest_first(data).set_index(["yr", "mo"])), fit(DATA))
     assert_same_fit(fit(data.drop(50)), fit(data.drop(50), time=["yr", "mo"]))
+    daily = DATA.assign(yr=DAYS.year, mo=DAYS.month, day=DAYS.day)
+    assert_same_fit(fit(newest_first(daily)), fit(DATA))
 
 
 @pytest.mark.parametrize("name", CROSS_SECTION)
@@ -102,6 +105,21 @@ def test_a_panel_with_segments_in_any_order_and_with_gaps():
     assert_same_fit(fit(shuffled(counted)), fit(data, segments="firm"))
 
 
+def test_a_panel_of_years_and_months():
+    data = panel(5, months(24), "date")
+    split = data.assign(yr=data["date"].dt.year, mo=data["date"].dt.month).drop(columns="date")
+    assert_same_fit(fit(newest_first(split), segments="firm"), fit(data, segments="firm"))
+    with pytest.raises(ValueError, match=r"time=\['yr', 'mo'\], segments='firm'"):
+        fit(split.sort_values(["yr", "mo"]))
+
+
+def test_a_lag_in_a_variance_formula_follows_the_calendar():
+    options = {"ma_order": 0, "variance_smoother": "~ I(lag(z) ** 2)"}
+    data = DATA.assign(date=months(), y=DATA["y"].where(DATA.index > 0))
+    build = oiv.OptimalIV.from_formula
+    assert_same_fit(*(build("y ~ x", d, **options).fit() for d in (newest_first(data), data)))
+
+
 def test_doubled_rows_are_refused():
     data = panel()
     for doubled in (pd.concat([data, data[:1]]), pd.concat([data, data])):
@@ -126,10 +144,10 @@ def test_a_panel_without_segments_names_what_to_pass(times, formula):
     [
         ({"born": BIRTHS}, "not in the order of 'born'"),
         ({"born": BIRTHS.year}, "not in the order of 'born'"),
-        ({"maturity": BIRTHS.sort_values()[::-1]}, "runs backwards in 'maturity'"),
+        ({"maturity": BIRTHS.sort_values()[::-1]}, "not in the order of 'maturity'"),
         ({"date": months(), "maturity": months()[::-1]}, "different orders"),
         ({"date": months()[::-1], "born": BIRTHS.sort_values()}, "different orders"),
-        ({"year": months().year[::-1]}, "runs backwards in 'year'"),
+        ({"year": months().year[::-1]}, "not in the order of 'year'"),
         ({"t": np.arange(120)[::-1]}, "'t' counts backwards"),
         ({"t": np.arange(120) % 10, "id": np.arange(120) // 10}, "time='t', segments='id'"),
         (
@@ -153,6 +171,7 @@ def test_a_doubt_gets_a_warning_and_moves_no_row(columns, message):
         {"date": pd.bdate_range("2020", periods=123).delete([9, 50, 51])},
         {"date": months().where(np.arange(120) != 50)},
         {"date": [*months(119).strftime("%b %Y"), "Source: a survey"]},
+        {"y4": DAYS.year, "m": DAYS.month, "d": DAYS.day},
         {"time": TICKS},
         {"time": TICKS.floor("s")},
         {"day": months(12).repeat(10), "clock": [f"1{h}:00" for h in range(10)] * 12},
@@ -179,6 +198,6 @@ def test_a_newest_first_calendar_wins_over_birth_dates():
 
 
 def test_an_index_of_dates_that_is_in_doubt_is_refused():
-    for index, message in ((TICKS[::-1], "runs backwards"), (months(60).repeat(2), "duplicates")):
+    for index, message in ((TICKS[::-1], "not in the order"), (months(60).repeat(2), "duplicates")):
         with pytest.raises(ValueError, match=rf"{message}.*time=data\.index"):
             fit(DATA.set_index(index))
