@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -52,8 +52,42 @@ def caller_namespace(eval_env: Any = None, depth: int | None = None) -> Mapping[
     return ChainMap(frame.f_locals, frame.f_globals)
 
 
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    """A formula's expressions and the weights on all input rows, and the rows that are complete."""
+
+    design: Design
+    values: dict[str, Values]
+    rows: Rows
+    weighting: dict[str, FloatArray]
+
+    def sample(self, endog_name: str | None = None) -> Sample:
+        """The checked arrays. `endog_name` is for values that are no longer the formula's."""
+        design, rows, values = self.design, self.rows, self.values
+        regressors, instruments, endog = design.regressors, design.instruments, design.formula.endog
+        check_row_count(rows.nobs, len(regressors.column_names), rows)
+        check_row_count(rows.nobs, len(instruments.column_names), rows, "instruments")
+        coded = {code: design.codings[code].coded(code, values[code], rows) for code in values}
+        return Sample.checked(
+            coded[endog][:, 0].copy(),
+            build_matrix(regressors, coded, rows.nobs),
+            build_matrix(instruments, coded, rows.nobs),
+            weights=rows.take(self.weighting["weights"]) if self.weighting else None,
+            names=(endog_name or endog, regressors.column_names, instruments.column_names),
+            rows=rows,
+            design=design,
+        )
+
+
 def sample_from_formula(
-    formula: str,
+    formula: str, data: Any, namespace: Mapping[str, Any], **inputs: Any
+) -> Sample:
+    """Evaluate an IV formula on all rows, then drop the incomplete ones."""
+    return _sample(evaluate_formula(parse_formula(formula), data, namespace, **inputs))
+
+
+def evaluate_formula(
+    formula: Formula,
     data: Any,
     namespace: Mapping[str, Any],
     *,
@@ -62,19 +96,18 @@ def sample_from_formula(
     weights: Any = None,
     segments: Any = None,
     time: Any = None,
-) -> Sample:
-    """Evaluate an IV formula on all rows, then drop the incomplete ones."""
-    parsed = parse_formula(formula)
+) -> Evaluated:
+    """The first half of `sample_from_formula`."""
     frame = as_frame(data)
     check_shifted_columns(frame)
     rows = Rows.of(len(frame), frame.index, source=frame, segments=segments, time=time)
     if subset is not None:
         rows = rows.keep(subset_mask(subset, rows))
     rows, weighting = rows.with_weights(weights)
-    if takes_lags(_codes(parsed)):
+    if formula.looks_ahead or takes_lags(_codes(formula)):
         rows = rows.in_time_order()
     segment_column = segments if isinstance(segments, str) else segments is not None
-    return _sample(parsed, namespace, replace(rows, missing=missing), weighting, segment_column)
+    return _evaluated(formula, namespace, replace(rows, missing=missing), weighting, segment_column)
 
 
 def in_time_order(sample: Sample) -> Sample:
@@ -91,7 +124,7 @@ def in_time_order(sample: Sample) -> Sample:
 def restricted(sample: Sample, rows: Rows) -> Sample:
     """`sample` on fewer `rows` or in their order, as if it had been made so from the start."""
     keep = rows.among(sample.rows)
-    if sample.design is None:
+    if sample.design is None or sample.design.formula.looks_ahead:
         return Sample.checked(
             sample.endog[keep],
             sample.exog[keep],
@@ -106,7 +139,7 @@ def restricted(sample: Sample, rows: Rows) -> Sample:
         weighting["weights"] = np.zeros(len(rows.kept))
         weighting["weights"][sample.rows.positions] = sample.weights
     design = sample.design
-    return _sample(design.formula, design.borrowed, rows, weighting, design.segments)
+    return _sample(_evaluated(design.formula, design.borrowed, rows, weighting, design.segments))
 
 
 def formula_frame(
@@ -157,19 +190,21 @@ def _codes(formula: Formula) -> list[str]:
     return factor_codes(((formula.endog,), *formula.regressors, *formula.instruments))
 
 
-def _sample(
+def _evaluated(
     formula: Formula,
     namespace: Mapping[str, Any],
     rows: Rows,
     weighting: dict[str, FloatArray],
     segments: str | bool,
-) -> Sample:
+) -> Evaluated:
     assert rows.source is not None
     codes = _codes(formula)
     while True:
         evaluator = Evaluator(rows.source, namespace, rows)
         values = {code: Values.of(code, evaluator(code), rows) for code in codes}
         numbers = {code: value.numbers for code, value in values.items()}
+        if formula.looks_ahead and rows.missing == "drop":
+            del numbers[formula.endog]
         seen, rows = rows.nobs, rows.without_missing({**numbers, **weighting}, rows.missing)
         # Stateful transforms learn again, from the rows that turned out to be in use.
         if rows.nobs == seen or not evaluator.transforms:
@@ -187,20 +222,6 @@ def _sample(
     design = Design(
         formula, codings, evaluator.transforms, evaluator.borrowed, segments, clock=rows.clock
     )
-    regressors, instruments = design.regressors, design.info(formula.instruments)
-    check_row_count(rows.nobs, len(regressors.column_names), rows)
-    check_row_count(rows.nobs, len(instruments.column_names), rows, "instruments")
-    coded = {code: codings[code].coded(code, value, rows) for code, value in values.items()}
-    sample = Sample.checked(
-        coded[formula.endog][:, 0].copy(),
-        build_matrix(regressors, coded, rows.nobs),
-        build_matrix(instruments, coded, rows.nobs),
-        weights=rows.take(weighting["weights"]) if weighting else None,
-        names=(formula.endog, regressors.column_names, instruments.column_names),
-        rows=rows,
-        design=design,
-    )
-    sample = replace(sample, notes=(*sample.notes, *_check_roles(formula, regressors, sample)))
     for name, numbers_used in evaluator.used.items():
         used = rows.kept & np.isfinite(numbers_used)
         warn_of_missing_codes([name], numbers_used[:, None], used)
@@ -209,10 +230,16 @@ def _sample(
             f"{code!r} is undefined in some rows, as is the log of a negative number. They count "
             "as missing and are left out, which selects the sample."
         )
-    return sample
+    return Evaluated(design, values, rows, weighting)
 
 
-def _check_roles(formula: Formula, regressors: patsy.DesignInfo, sample: Sample) -> list[str]:
+def _sample(evaluated: Evaluated) -> Sample:
+    sample, design = evaluated.sample(), evaluated.design
+    notes = check_roles(design.formula, design.regressors, sample)
+    return replace(sample, notes=(*sample.notes, *notes))
+
+
+def check_roles(formula: Formula, regressors: patsy.DesignInfo, sample: Sample) -> list[str]:
     """Compare what the formula says is endogenous with what the instruments make so; the notes."""
     notes = []
     declared = {frozenset(term) for term in formula.declared}

@@ -30,6 +30,8 @@ class Formula:
         Both include the controls.
     declared : tuple of terms
         The regressors that the formula says are endogenous.
+    looks_ahead : bool
+        Whether the model takes the dependent variable from later rows than the regressors.
     """
 
     text: str
@@ -37,6 +39,7 @@ class Formula:
     regressors: tuple[Term, ...]
     instruments: tuple[Term, ...]
     declared: tuple[Term, ...] = ()
+    looks_ahead: bool = False
 
     @property
     def structural(self) -> str:
@@ -61,7 +64,7 @@ def parse_terms(text: str) -> tuple[Term, ...]:
     return tuple(tuple(factor.code for factor in term.factors) for term in description.rhs_termlist)
 
 
-def parse_formula(text: str) -> Formula:
+def parse_formula(text: str, *, looks_ahead: bool = False) -> Formula:
     """Read either syntax, or a formula without instruments."""
     if not isinstance(text, str):
         raise TypeError(f"formula must be a string, not {type(text).__name__}. {_SYNTAX}")
@@ -79,19 +82,23 @@ def parse_formula(text: str) -> Formula:
     if len(brackets) + (len(parts) > 1) > 1 or len(parts) > 3 or not all(map(str.strip, parts)):
         raise ValueError(f"The formula must list its instruments once: {text!r}. {_SYNTAX}")
     if brackets:
-        terms = _bracketed(sides[1], *brackets[0])
+        terms = _bracketed(sides[1], *brackets[0], looks_ahead)
     elif len(parts) == 3:
-        terms = _declared(parts[0], parts[1], parts[2], f"{parts[0]} + ({parts[1]})")
+        terms = _declared(parts[0], parts[1], parts[2], f"{parts[0]} + ({parts[1]})", looks_ahead)
     else:
         terms = parse_terms(parts[0]), parse_terms(parts[-1]), ()
         for part in parts:
             warn_of_idle_operators(part)
+    endog = response[0][0]
+    if looks_ahead:
+        # The same expression may be on the right too, where it has the values of another row.
+        return Formula(text, f"({endog})", terms[0], terms[1], terms[2], looks_ahead)
     if response[0] in terms[0] + terms[1]:
         raise ValueError(
-            f"The dependent variable {response[0][0]!r} is also on the right of the formula. "
+            f"The dependent variable {endog!r} is also on the right of the formula. "
             "Remove it there, or use its lag."
         )
-    return Formula(text, response[0][0], *terms)
+    return Formula(text, endog, terms[0], terms[1], terms[2])
 
 
 def _depths(text: str) -> list[tuple[int, str, int]]:
@@ -130,7 +137,7 @@ def _has_left_side(text: str) -> bool:
     return len(sides) > 1 and bool(sides[0].strip())
 
 
-def _bracketed(text: str, start: int, end: int) -> tuple[tuple[Term, ...], ...]:
+def _bracketed(text: str, start: int, end: int, looks_ahead: bool) -> tuple[tuple[Term, ...], ...]:
     before, after = text[:start].strip(), text[end + 1 :].strip()
     inside = _split(text[start + 1 : end], "~")
     if len(inside) != 2 or not all(side.strip() for side in inside):
@@ -141,15 +148,21 @@ def _bracketed(text: str, start: int, end: int) -> tuple[tuple[Term, ...], ...]:
             "inside them, as in 'y ~ w + [x + x:w ~ z + z:w]'."
         )
     outside = f"{before[:-1].strip() or '1'} {after}"
-    return _declared(outside, inside[0], inside[1], f"{before} ({inside[0]}) {after}")
+    return _declared(outside, inside[0], inside[1], f"{before} ({inside[0]}) {after}", looks_ahead)
 
 
-def _declared(outside: str, left: str, right: str, structural: str) -> tuple[tuple[Term, ...], ...]:
+def _declared(
+    outside: str, left: str, right: str, structural: str, looks_ahead: bool
+) -> tuple[tuple[Term, ...], ...]:
     """Regressors, instruments and endogenous terms, where the formula names each kind."""
     controls = parse_terms(outside)
     endogenous = tuple(term for term in parse_terms(left) if term)
     # The instruments inherit the controls' intercept; only an explicit 1 adds one.
     excluded = parse_terms(f"0 + {right}")
+    if looks_ahead:
+        # A regressor that is summed over later rows may have its first value for an instrument.
+        own = {code: f"I({code})" for term in excluded for code in term if (code,) in endogenous}
+        excluded = tuple(tuple(own.get(code, code) for code in term) for term in excluded)
     for part in (outside, left, right):
         warn_of_idle_operators(part)
     for others, role in ((controls, "a control"), (excluded, "an instrument")):

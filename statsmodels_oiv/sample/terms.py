@@ -184,6 +184,10 @@ class Design:
     def regressors(self) -> patsy.DesignInfo:
         return self.info(self.formula.regressors)
 
+    @cached_property
+    def instruments(self) -> patsy.DesignInfo:
+        return self.info(self.formula.instruments)
+
     def on_new_data(
         self, frame: pd.DataFrame, codes: list[str], namespace: Mapping[str, Any]
     ) -> dict[str, FloatArray]:
@@ -244,6 +248,7 @@ class Design:
         state = {**vars(self), "borrowed": borrowed, "codings": codings, "transforms": transforms}
         state["lost"] = (*self.lost, *self.borrowed)
         state.pop("regressors", None)
+        state.pop("instruments", None)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
