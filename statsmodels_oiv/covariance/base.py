@@ -6,12 +6,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from statsmodels_oiv.numerics.arrays import FloatArray
+import numpy as np
+
+from statsmodels_oiv.covariance.wald_law import WaldLaw
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 
 if TYPE_CHECKING:
+    from statsmodels_oiv.covariance.working import WorkingModel
+    from statsmodels_oiv.numerics.k_class import KClass
     from statsmodels_oiv.sample.rows import Rows
 
 Keywords = Mapping[str, Any]
+
+# A row or a cluster with less leverage than this hides little.
+HEAVY = 0.5
+# A row with less than this of its leverage to spare is one that a dummy singles out.
+LEAST_SLACK = 0.01
 
 
 class Sandwich(NamedTuple):
@@ -19,6 +30,16 @@ class Sandwich(NamedTuple):
 
     matrix: FloatArray
     cautions: tuple[str, ...] = ()
+    law: WaldLaw = WaldLaw()
+
+
+class Scores(NamedTuple):
+    """Each row's products of p errors with l instruments, adjusted as a covariance wants them."""
+
+    values: FloatArray
+    """(n, p, l)."""
+    df: float | None
+    """The degrees of freedom of their covariance, under fixed smoothing."""
 
 
 class Defaults(NamedTuple):
@@ -46,6 +67,19 @@ class Covariance:
     """Whether it pairs neighbouring rows, so that they must lie in the order of time."""
     leverage_power: ClassVar[float] = 0.0
     """Each residual is divided by this power of one less its leverage."""
+    refits: ClassVar[bool] = False
+    """Whether the covariance of an estimate is `refitted`, and no sandwich."""
+    corrects_bias: ClassVar[bool] = False
+    """Whether a `working_model` does so. It is for unrestricted residuals, so tests use those."""
+    is_fixed_smoothing: ClassVar[bool] = False
+    """Whether tests allow for the noise of the estimate, by Hotelling's law."""
+    uses_t: ClassVar[bool] = False
+    """The default of ``use_t``."""
+    units: ClassVar[str] = "rows"
+    remedy: ClassVar[str] = (
+        'If the errors have one variance, cov_type="nonrobust" can judge so few rows by the others.'
+    )
+    """What to do when a variance rests on too few of the `units`."""
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Covariance:
@@ -84,6 +118,11 @@ class Covariance:
         return None
 
     @property
+    def fixed_df(self) -> int | None:
+        """Those of Hotelling's law, if it applies and they are the same for every test."""
+        return self.df_inference if self.is_fixed_smoothing else None
+
+    @property
     def cluster_counts(self) -> tuple[int, ...]:
         return ()
 
@@ -91,6 +130,10 @@ class Covariance:
     def n_clusters(self) -> int | None:
         """The number of clusters, in the dimension that has fewest."""
         return min(self.cluster_counts, default=None)
+
+    def cluster_codes(self, nobs: int) -> IntArray:
+        """Each row's cluster, in the first dimension; an independent row is its own."""
+        return np.arange(nobs)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -111,6 +154,25 @@ class Covariance:
     def allows_for_fitting(self) -> bool:
         """Whether `allowing_for` has added the parameters of an estimated instrument."""
         return False
+
+    @property
+    def for_bootstrap(self) -> Covariance:
+        """The plain covariance with which the wild bootstrap studentises."""
+        if self.allows_serial_correlation:
+            raise NotApplicableError(
+                "The wild bootstrap needs independent rows or one-way clusters. Fit with "
+                'cov_type="HC1" or "cluster"; for a time series, use "HAR" and no bootstrap.'
+            )
+        return self
+
+    @property
+    def needs_tuning(self) -> bool:
+        """Whether an option is still to be chosen from the data, by `tuned`."""
+        return False
+
+    def tuned(self, weights: FloatArray, residual: FloatArray) -> Covariance:
+        """The same, with its options chosen for the scores ``weights * residual[:, None]``."""
+        return self
 
     def allowing_for(self, n_fitted: float) -> Covariance:
         """The same, with an estimated instrument's parameters in any small-sample correction."""
@@ -135,6 +197,52 @@ class Covariance:
     def sandwich(self, influence: FloatArray) -> Sandwich:
         """The covariance of an estimate, from each row's `influence` on it."""
         return Sandwich(self.of_sum(influence, n_params=influence.shape[1]))
+
+    def refitted(
+        self,
+        instruments: FloatArray,
+        regressors: FloatArray,
+        residual: FloatArray,
+        estimator: KClass,
+    ) -> FloatArray:
+        raise NotImplementedError
+
+    def working_model(
+        self, residual: FloatArray, basis: FloatArray, weights: FloatArray
+    ) -> WorkingModel:
+        raise NotImplementedError
+
+    def scores(self, errors: FloatArray, instruments: FloatArray, basis: FloatArray) -> Scores:
+        """For `errors` that are residuals on the orthonormal `basis`."""
+        products = self.inflated(errors, basis)[:, :, None] * instruments[:, None, :]
+        return Scores(products, self.fixed_df)
+
+    def inflated(self, errors: FloatArray, basis: FloatArray) -> FloatArray:
+        """Residuals on the orthonormal `basis`, with any allowance for their leverage."""
+        if not self.leverage_power:
+            return errors
+        slack = 1 - leverages(basis)
+        # A row with a dummy of its own has next to no residual, and nothing to inflate.
+        return errors / np.where(slack > LEAST_SLACK, slack, 1.0)[:, None] ** self.leverage_power
+
+    def hidden(self, basis: FloatArray) -> FloatArray:
+        """The part of the variance of ``basis.T @ errors`` that fitting `basis` hides.
+
+        It is for white errors of unit variance, and counts only the rows that hide much.
+        """
+        leverage = leverages(basis)
+        heavy = leverage > (1 - LEAST_SLACK if self.leverage_power else HEAVY)
+        return (basis[heavy].T * leverage[heavy]) @ basis[heavy]
+
+    def effective_counts(self, weights: FloatArray) -> FloatArray:
+        """Among how many of the `units`, in effect, each column of `weights` is spread."""
+        shares = np.square(weights)
+        shares /= np.maximum(shares.sum(axis=0), np.finfo(float).tiny)
+        return 1 / np.maximum(self.of_sum(shares).diagonal(), 1 / len(shares))
+
+
+def leverages(basis: FloatArray) -> FloatArray:
+    return np.einsum("ij,ij->i", basis, basis)
 
 
 def small_sample_factor(nobs: int, n_params: int, n_clusters: int | None = None) -> float:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -12,10 +13,12 @@ from scipy.linalg import lapack
 
 from statsmodels_oiv._checks import as_flag
 from statsmodels_oiv.covariance.base import (
+    HEAVY,
     Covariance,
     Defaults,
     Keywords,
     Sandwich,
+    leverages,
     small_sample_factor,
 )
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from statsmodels_oiv.sample.rows import Rows
 
 _FEW_CLUSTERS = 10
+_BLOCK_SIZE = 2_000_000
 # Relative to the largest: an eigenvalue further below zero than this is not rounding error.
 _NEGATIVE = 1e-9
 # Relative to the largest: a smaller singular value is that of a row that a dummy fits exactly.
@@ -40,8 +44,10 @@ class Clustered(Covariance):
     """``cov_type="cluster"``. `clusters` has one or two arrays of codes 0, 1, ..."""
 
     cov_type = "cluster"
-    keywords = ("groups", "use_correction", "df_correction")
+    keywords: ClassVar[tuple[str, ...]] = ("groups", "use_correction", "df_correction")
     allows_serial_correlation = True
+    units = "clusters"
+    remedy = "It takes variation in more clusters, or finer ones if their errors are independent."
 
     clusters: tuple[IntArray, ...]
     use_correction: bool = True
@@ -49,27 +55,41 @@ class Clustered(Covariance):
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Clustered:
-        clusters = tuple(_codes(keywords, rows))
+        clusters = cls._codes(keywords, rows)
+        return cls(tuple(clusters), **cls._flags(clusters, keywords))
+
+    @classmethod
+    def _codes(cls, keywords: Keywords, rows: Rows) -> list[IntArray]:
+        """Those of the labels that the first keyword holds; -1 where one is missing."""
+        if keywords.get("groups") is None:
+            raise ValueError(
+                'A clustered covariance needs cov_kwds={"groups": labels or a column name}.'
+            )
+        return rows.label_codes(keywords["groups"], "groups")
+
+    @classmethod
+    def _flags(cls, clusters: list[IntArray], keywords: Keywords) -> dict[str, bool]:
+        """The last two keywords, if the `clusters` can be used."""
+        name = cls.keywords[0]
         if any((codes < 0).any() for codes in clusters):
             raise ValueError(
-                "groups has missing labels on rows of this fit. Leaving those rows out changes the "
-                "estimate, so pass the groups to fit(), or fill in the labels."
+                f"{name} has missing labels on rows of this fit. Leaving those rows out changes "
+                f"the estimate, so pass the {name} to fit(), or fill in the labels."
             )
-        if not all(codes.any() for codes in clusters):
-            raise ValueError("groups has only one cluster; a clustered covariance needs many.")
-        flags = {name: as_flag(name, keywords.get(name), default=True) for name in cls.keywords[1:]}
-        return cls(clusters, **flags)
+        if not all(np.ptp(codes) for codes in clusters):
+            raise ValueError(f"{name} has only one {cls.units[:-1]}; this covariance needs many.")
+        return {name: as_flag(name, keywords.get(name), default=True) for name in cls.keywords[-2:]}
 
     @classmethod
     def usable_rows(cls, keywords: Keywords, rows: Rows) -> Rows:
         blank: BoolArray = np.zeros_like(rows.kept)
-        blank[rows.kept] = np.min(_codes(keywords, rows), axis=0) < 0
-        return rows.without_blanks({"groups": blank})
+        blank[rows.kept] = np.min(cls._codes(keywords, rows), axis=0) < 0
+        return rows.without_blanks({cls.keywords[0]: blank})
 
     @classmethod
     def narrowed(cls, keywords: Keywords, rows: Rows, fewer: Rows) -> Keywords:
         keep = fewer.kept[rows.kept]
-        return {**keywords, "groups": [codes[keep] for codes in _codes(keywords, rows)]}
+        return {**keywords, cls.keywords[0]: [codes[keep] for codes in cls._codes(keywords, rows)]}
 
     @property
     def groups(self) -> IntArray:
@@ -88,39 +108,63 @@ class Clustered(Covariance):
     def cluster_counts(self) -> tuple[int, ...]:
         return tuple(int(codes.max()) + 1 for codes in self.clusters)
 
+    def cluster_codes(self, nobs: int) -> IntArray:
+        return self.clusters[0]
+
     @property
     def cautions(self) -> tuple[str, ...]:
         if min(self.cluster_counts) >= _FEW_CLUSTERS:
             return ()
         return (
-            f"There are only {self.n_clusters} clusters, so clustered standard errors and tests "
-            "are unreliable.",
+            f"There are only {self.n_clusters} {self.units}, so clustered standard errors and "
+            "tests are unreliable.",
         )
 
     @property
     def dependence(self) -> tuple[Any, ...]:
         return (True, *self.clusters)
 
+    @property
+    def for_bootstrap(self) -> Covariance:
+        is_plain = len(self.clusters) == 1 and self.cov_type == "cluster"
+        return self if is_plain else super().for_bootstrap
+
     def factor(self, nobs: int, n_params: int) -> float:
-        return small_sample_factor(nobs, n_params, self.n_clusters) if self.use_correction else 1.0
+        count = min(self.cluster_counts)
+        return self._factor(nobs, n_params, count) if self.use_correction else 1.0
+
+    def _factor(self, nobs: int, n_params: int, count: int) -> float:
+        return small_sample_factor(nobs, n_params, count)
 
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
         nobs, width = scores.shape
         total = np.zeros((width, width))
         for sign, codes in self._partitions:
-            sums = _sums(scores, codes)
+            sums = cluster_sums(scores, codes)
             factor = 1.0
             if n_params is not None and self.use_correction:
-                factor = small_sample_factor(nobs, n_params, len(sums))
+                factor = self._factor(nobs, n_params, len(sums))
             total += sign * factor * (sums.T @ sums)
         return total
 
     def weigh(self, values: FloatArray) -> FloatArray:
-        terms = [sign * _sums(values, codes)[codes] for sign, codes in self._partitions]
+        terms = [sign * cluster_sums(values, codes)[codes] for sign, codes in self._partitions]
         return np.sum(terms, axis=0)
 
     def sandwich(self, influence: FloatArray) -> Sandwich:
         return _two_way(influence, self) if len(self.clusters) > 1 else super().sandwich(influence)
+
+    def hidden(self, basis: FloatArray) -> FloatArray:
+        leverage, total = leverages(basis), np.zeros((basis.shape[1],) * 2)
+        for sign, codes in self._partitions:
+            # Leverages sum to the number of columns, so few clusters are heavy.
+            for cluster in np.flatnonzero(np.bincount(codes, leverage) > HEAVY):
+                rows = basis[codes == cluster]
+                total += sign * self._hidden_part(rows.T @ rows)
+        return total
+
+    def _hidden_part(self, gram: FloatArray) -> FloatArray:
+        return gram @ gram
 
     @cached_property
     def _partitions(self) -> list[tuple[int, IntArray]]:
@@ -132,15 +176,25 @@ class Clustered(Covariance):
         return [(1, first), (1, second), (-1, cells[1])]
 
 
-def _codes(keywords: Keywords, rows: Rows) -> list[IntArray]:
-    if keywords.get("groups") is None:
-        raise ValueError('cov_type="cluster" needs cov_kwds={"groups": labels or a column name}.')
-    return rows.label_codes(keywords["groups"], "groups")
-
-
-def _sums(values: FloatArray, codes: IntArray) -> FloatArray:
+def cluster_sums(values: FloatArray, codes: IntArray) -> FloatArray:
     nobs = len(values)
     return sparse.csc_matrix((np.ones(nobs), codes, np.arange(nobs + 1))) @ values
+
+
+def products_by_cluster(
+    left: FloatArray, right: FloatArray, codes: IntArray
+) -> Iterator[FloatArray]:
+    """Each cluster's ``left.T @ right``, in stacks that are small enough to work on."""
+    order, edges = np.argsort(codes, kind="stable"), np.r_[0, np.cumsum(np.bincount(codes))]
+    right = np.ascontiguousarray(right)
+    step = max(_BLOCK_SIZE // (1 + left.shape[1] * right.shape[1]), 1)
+    for first in range(0, len(edges) - 1, step):
+        ends = edges[first : first + step + 1]
+        rows, shape = order[ends[0] : ends[-1]], (len(ends) - 1, len(right))
+        stack = np.empty((shape[0], left.shape[1], right.shape[1]))
+        for j, column in enumerate(left.T):
+            stack[:, j] = sparse.csr_matrix((column[rows], rows, ends - ends[0]), shape) @ right
+        yield stack
 
 
 def _two_way(influence: FloatArray, scores: Clustered) -> Sandwich:

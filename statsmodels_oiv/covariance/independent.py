@@ -3,12 +3,6 @@
 from statsmodels_oiv.covariance.base import Covariance, small_sample_factor
 
 
-class Homoskedastic(Covariance):
-    cov_type = "nonrobust"
-    is_robust = False
-    description = "Standard errors assume homoskedastic, uncorrelated errors."
-
-
 class HC0(Covariance):
     cov_type = "HC0"
 
@@ -23,8 +17,18 @@ class HC1(Covariance):
 class HC2(Covariance):
     cov_type = "HC2"
     leverage_power = 0.5
+    for_bootstrap = HC1()
 
 
 class HC3(Covariance):
     cov_type = "HC3"
     leverage_power = 1.0
+    for_bootstrap = HC1()
+
+
+class Homoskedastic(Covariance):
+    cov_type = "nonrobust"
+    is_robust = False
+    uses_t = True
+    description = "Standard errors assume homoskedastic, uncorrelated errors."
+    for_bootstrap = HC1()

@@ -11,14 +11,21 @@ import numpy as np
 from statsmodels_oiv._checks import as_flag, check_choice
 from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.covariance.base import (
+    HEAVY,
     Covariance,
     Defaults,
     Keywords,
     Sandwich,
+    leverages,
     small_sample_factor,
 )
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, kernel_sums, long_run_covariance
+from statsmodels_oiv.numerics.kernel_sums import (
+    bartlett_weights,
+    long_run_covariance,
+    longest_lag,
+    neighbour_sums,
+)
 from statsmodels_oiv.numerics.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -28,6 +35,10 @@ _KERNELS = ("bartlett", "uniform", "parzen", "quadratic-spectral")
 _KERNEL_ALIASES = {"truncated": "uniform", "qs": "quadratic-spectral"}
 # Relative to the largest: an eigenvalue further below zero than this is not rounding error.
 _NEGATIVE = 1e-9
+SHOCK_REMEDY = (
+    'If the instrument is an unpredictable shock and lags are among the controls, cov_type="HC1" '
+    "is valid and sharper."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +62,8 @@ class KernelHAC(Covariance):
     keywords = ("maxlags", "kernel", "weights_func", "use_correction")
     allows_serial_correlation = True
     needs_time_order = True
+    units = "stretches of time"
+    remedy = f'cov_type="HAR" allows for few degrees of freedom. {SHOCK_REMEDY}'
 
     lag_weights: FloatArray
     timeline: Timeline
@@ -69,24 +82,31 @@ class KernelHAC(Covariance):
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> KernelHAC:
-        maxlags = keywords.get("maxlags")
+        found = cls.over(rows.timeline, keywords, defaults, "rows")
+        rows.warn_if_shuffled()
+        return found
+
+    @classmethod
+    def over(
+        cls, timeline: Timeline, keywords: Keywords, defaults: Defaults, units: str
+    ) -> KernelHAC:
+        maxlags, nobs = keywords.get("maxlags"), timeline.nobs
         if maxlags is None:
-            rule = int(4 * (rows.nobs / 100) ** (2 / 9))
-            maxlags = min(rule if defaults.maxlags is None else defaults.maxlags, rows.nobs - 1)
-        if not isinstance(maxlags, Real) or not 0 <= float(maxlags) < rows.nobs or maxlags % 1:
+            rule = int(4 * (nobs / 100) ** (2 / 9))
+            maxlags = min(rule if defaults.maxlags is None else defaults.maxlags, nobs - 1)
+        if not isinstance(maxlags, Real) or not 0 <= float(maxlags) < nobs or maxlags % 1:
             raise ValueError(
-                f"maxlags must be a whole number from 0 to {rows.nobs - 1}, one less than the "
-                f"number of rows, but it is {maxlags!r}."
+                f"maxlags must be a whole number from 0 to {nobs - 1}, one less than the number of "
+                f"{units}, but it is {maxlags!r}."
             )
         maxlags = int(float(maxlags))
         if "kernel" in keywords and "weights_func" in keywords:
             raise ValueError("kernel and weights_func are two names for one option; pass only one.")
         given = keywords.get("kernel") or keywords.get("weights_func") or "bartlett"
-        kernel, weights = _lag_weights(given, maxlags, rows.timeline)
-        rows.warn_if_shuffled()
+        kernel, weights = _lag_weights(given, maxlags, timeline)
         usual = defaults.is_filtered and given == "bartlett" and "weights_func" not in keywords
         use_correction = as_flag("use_correction", keywords.get("use_correction"), default=usual)
-        return cls(weights, rows.timeline, maxlags, kernel, use_correction)
+        return cls(weights, timeline, maxlags, kernel, use_correction)
 
     @property
     def description(self) -> str:
@@ -128,9 +148,21 @@ class KernelHAC(Covariance):
         return total if n_params is None else total * self.factor(nobs, n_params)
 
     def weigh(self, values: FloatArray) -> FloatArray:
-        reach = len(self.lag_weights)
-        smooth = kernel_sums(self.timeline.spread(values, reach), self.lag_weights)
-        return smooth[self.timeline.spread_rows(reach)] * self._fitting_factor(len(values))
+        smooth = neighbour_sums(values, self.lag_weights, self.timeline)
+        return smooth * self._fitting_factor(len(values))
+
+    def hidden(self, basis: FloatArray) -> FloatArray:
+        weights, timeline = self.lag_weights[: self.maxlags], self.timeline
+        heavy = neighbour_sums(leverages(basis)[:, None], weights, timeline)[:, 0] > HEAVY
+        if not heavy.any():
+            return np.zeros((basis.shape[1],) * 2)
+        timeline = Timeline(timeline.position[heavy], timeline.series[heavy])
+        rows = timeline.spread(basis[heavy], len(weights))
+        half = (rows.T * leverages(rows)) @ rows / 2
+        for lag, weight in enumerate(weights[: len(rows) - 1], start=1):
+            later, earlier = rows[lag:], rows[:-lag]
+            half += weight * (later.T * np.einsum("ij,ij->i", later, earlier)) @ earlier
+        return half + half.T
 
     def sandwich(self, influence: FloatArray) -> Sandwich:
         found = super().sandwich(influence)
@@ -178,7 +210,5 @@ def _lag_weights(kernel: Any, maxlags: int, timeline: Timeline) -> tuple[str, Fl
         x = np.arange(1, maxlags + 1) / (maxlags + 1)
         return name, np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3)
     # The quadratic spectral kernel never ends: it weights every lag that a series has.
-    firsts = np.flatnonzero(np.diff(timeline.series, prepend=-2))
-    longest = np.maximum.reduceat(timeline.position, firsts) - timeline.position[firsts]
-    x = 1.2 * np.pi * np.arange(1, longest.max() + 1) / (maxlags + 1)
+    x = 1.2 * np.pi * np.arange(1, longest_lag(timeline) + 1) / (maxlags + 1)
     return name, 3 * (np.sin(x) / x - np.cos(x)) / x**2

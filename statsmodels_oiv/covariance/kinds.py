@@ -9,7 +9,11 @@ from typing import TYPE_CHECKING
 from statsmodels_oiv._checks import check_choice, listed
 from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords
 from statsmodels_oiv.covariance.cluster import Clustered
+from statsmodels_oiv.covariance.cosine import EWC
+from statsmodels_oiv.covariance.driscoll_kraay import DriscollKraay
+from statsmodels_oiv.covariance.har import HAR
 from statsmodels_oiv.covariance.independent import HC0, HC1, HC2, HC3, Homoskedastic
+from statsmodels_oiv.covariance.jackknife import ClusterJackknife
 from statsmodels_oiv.covariance.kernel import KernelHAC
 
 if TYPE_CHECKING:
@@ -22,7 +26,11 @@ KINDS: dict[str, type[Covariance]] = {
     "HC2": HC2,
     "HC3": HC3,
     "HAC": KernelHAC,
+    "HAR": HAR,
+    "EWC": EWC,
+    "hac-groupsum": DriscollKraay,
     "cluster": Clustered,
+    "cluster-crv3": ClusterJackknife,
 }
 
 

@@ -42,7 +42,7 @@ def homoskedastic_ends(test: WeakIVTest, alpha: float) -> FloatArray:
 
 
 def _anderson_rubin_levels(test: WeakIVTest, alpha: float) -> list[float]:
-    critical = test.critical_value(alpha)
+    critical = test.law.critical_value(alpha)
     if test.form == "ar":
         return [critical]
     low, high = test.roots[:2]

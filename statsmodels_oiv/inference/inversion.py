@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from statsmodels_oiv.inference import boundaries
+from statsmodels_oiv.inference.bootstrap import BootstrapAR, WildBootstrap
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.profile import local_minima
 from statsmodels_oiv.inference.weak_tests import WeakIVTest
@@ -19,6 +20,7 @@ Margin = Callable[[FloatArray], FloatArray]
 _RESOLUTION = 1e-9
 _SCAN = np.linspace(-np.pi / 2, np.pi / 2, 48, endpoint=False)
 _ZOOMS = 6
+_NEAR_INFINITY = np.pi / 2 - 1e-5
 
 
 def invert(test: WeakIVTest, alpha: float, name: str) -> ConfidenceSet:
@@ -29,22 +31,45 @@ def invert(test: WeakIVTest, alpha: float, name: str) -> ConfidenceSet:
         pvalues = test.evaluate(np.column_stack([np.sin(angles), np.cos(angles)]))[1]
         return np.sqrt(-np.log(np.maximum(pvalues, 1e-300))) - np.sqrt(-np.log(alpha))
 
-    ends = _ends(test, alpha, margin)
-    ends = ends[np.abs(ends) < np.pi / 2 - _RESOLUTION]
-    edges = np.concatenate([[-np.pi / 2], ends, [np.pi / 2]])
-    accepted = margin((edges[:-1] + edges[1:]) / 2) <= 0
-    (slope, offset), (_, spread) = test.moments.transform[-2:, -2:]
-    tangents = np.concatenate([[-np.inf], np.tan(ends), [np.inf]])
-    values = (offset - spread * tangents) / slope
-    pieces = np.sort(np.column_stack([values[:-1], values[1:]])[accepted], axis=1)
     return ConfidenceSet(
-        pieces.tolist(),
+        _accepted(margin, _ends(test, alpha, margin), test.moments.transform),
         alpha=alpha,
         method=test.label,
         name=name,
         is_conservative=test.is_conservative,
         note=test.note,
     )
+
+
+def invert_bootstrap(
+    test: WildBootstrap, alpha: float, name: str, estimate: float, error: float
+) -> ConfidenceSet:
+    """The same for a bootstrap. The search is finest within a few `error` of the `estimate`."""
+
+    def margin(angles: FloatArray) -> FloatArray:
+        return np.array([test.margin(np.array([np.sin(a), np.cos(a)]), alpha) for a in angles])
+
+    plain = test.plain
+    near = plain.directions(estimate + 3 * error * np.tan(_SCAN[2::2, None]))
+    if plain.n_surplus and isinstance(test, BootstrapAR):
+        # The set can be a sliver about the statistic's least value.
+        near = np.vstack([near, local_minima(plain.moments, np.eye(2)[None])[1][0]])
+    # Wald's statistic is undefined at infinity itself.
+    far = [_NEAR_INFINITY, -_NEAR_INFINITY]
+    nodes = np.r_[np.arctan2(*near.T).round(12), _SCAN[1::2], far]
+    pieces = _accepted(margin, _crossings(margin, nodes, zooms=2), plain.moments.transform)
+    return ConfidenceSet(pieces, alpha=alpha, method=test.label, name=name, note=test.note)
+
+
+def _accepted(margin: Margin, ends: FloatArray, transform: FloatArray) -> list[tuple[float, float]]:
+    """The arcs between `ends` on which the test does not reject, as values of the coefficient."""
+    ends = ends[np.abs(ends) < np.pi / 2 - _RESOLUTION]
+    edges = np.concatenate([[-np.pi / 2], ends, [np.pi / 2]])
+    accepted = margin((edges[:-1] + edges[1:]) / 2) <= 0
+    (slope, offset), (_, spread) = transform[-2:, -2:]
+    tangents = np.concatenate([[-np.inf], np.tan(ends), [np.inf]])
+    values = (offset - spread * tangents) / slope
+    return np.sort(np.column_stack([values[:-1], values[1:]])[accepted], axis=1).tolist()
 
 
 def _ends(test: WeakIVTest, alpha: float, margin: Margin) -> FloatArray:
@@ -60,10 +85,13 @@ def _ends(test: WeakIVTest, alpha: float, margin: Margin) -> FloatArray:
     # An arc on which the covariance is not positive withholds the set, however short it is.
     margin(_subdivided(boundaries.singular_angles(moments), 2)[1::2])
     if test.form == "ar":
-        return boundaries.anderson_rubin_roots(moments, test.critical_value(alpha))
+        return boundaries.anderson_rubin_roots(moments, test.law.critical_value(alpha))
     if test.form == "lm":
-        roots = boundaries.score_roots(moments, test.critical_value(alpha))
-        return _crossings(margin, _subdivided(roots, 2), zooms=0)
+        roots = boundaries.score_roots(moments, test.law.critical_value(alpha))
+        if moments.df_variance is None:
+            return _crossings(margin, _subdivided(roots, 2), zooms=0)
+        # Net of the surplus the statistic is smaller, so its set grows out of the plain one.
+        return _crossings(margin, np.concatenate([_SCAN, _subdivided(roots, 12)]), zooms=_ZOOMS)
     # CLR is at least LM and its critical value at most AR's, so its set lies within the pieces
     # that these roots mark. Each is searched at its own scale, however narrow or distant.
     roots = boundaries.score_roots(moments, special.chdtri(moments.n_instruments, alpha))

@@ -8,15 +8,17 @@ coefficients are directions like any other.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance, small_sample_factor
+from statsmodels_oiv.covariance.wald_law import LEAST_SEEN
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.inference.partialling import Partialled
+from statsmodels_oiv.inference.partialling import Partialled, recombine
 from statsmodels_oiv.numerics.arrays import FloatArray
 
 # In the coordinates used here variances are of order one. A regressor that the instruments fit
@@ -45,6 +47,16 @@ class Moments:
     is_robust : bool
         If false, `omega` is the Kronecker product of `pooled` and the identity.
     n_clusters : int or None
+    df_variance : float or None
+        The degrees of freedom of `omega`, if tests allow for its noise.
+    seen : tuple of float
+        The shares of the moments' variance that the errors show, along its axes, in rising order.
+    n_effective : float
+        Over how many rows or clusters, in effect, the least spread of the fitted regressors is.
+    cap : float
+        What AR tends to as the instruments come to fit the error exactly, if the null is imposed.
+    remedy : str
+        The covariance's advice for when one of the last three is too small.
     """
 
     cross: FloatArray
@@ -55,6 +67,11 @@ class Moments:
     correction: float
     is_robust: bool
     n_clusters: int | None
+    df_variance: float | None = None
+    seen: tuple[float, ...] = (1.0,)
+    n_effective: float = math.inf
+    cap: float = math.inf
+    remedy: str = ""
 
     @property
     def n_instruments(self) -> int:
@@ -69,11 +86,11 @@ class Moments:
         """The covariance of the outcomes that `omega` implies, averaged over the instruments."""
         return np.einsum("jkll->jk", self.omega) / self.n_instruments
 
-    def reordered(self, order: Sequence[int]) -> Moments:
-        """The same moments, with the regressors in another order."""
-        if list(order) == list(range(self.n_endogenous)):
+    def recombined(self, combinations: FloatArray) -> Moments:
+        """The same moments, with the regressors times the square matrix `combinations`."""
+        if np.array_equal(combinations, np.eye(self.n_endogenous)):
             return self
-        rotation, transform = np.linalg.qr(self.transform[:, [*order, self.n_endogenous]])
+        rotation, transform = recombine(self.transform, combinations)
         half = np.tensordot(rotation.T, self.omega, axes=1)
         omega = np.einsum("kb,aklm->ablm", rotation, half)
         return replace(self, cross=self.cross @ rotation, omega=omega, transform=transform)
@@ -91,8 +108,11 @@ class Moments:
         require_positive(variance)
         return variance
 
-    def require_support(self) -> None:
-        """Withhold tests whose moments have a singular covariance whatever the coefficients."""
+    def require_support(self, *, on_average: bool = False) -> None:
+        """Withhold tests whose moments' covariance is singular or unseen whatever the coefficients.
+
+        A statistic that takes only its trace needs to see it `on_average`.
+        """
         size = self.n_instruments
         if self.df_resid <= self.n_endogenous:
             raise NotApplicableError(
@@ -112,6 +132,11 @@ class Moments:
             raise NotApplicableError(
                 "The covariance of the moment conditions is singular, as when an instrument "
                 "varies in a single row or cluster. Drop or merge such instruments."
+            )
+        if (np.mean(self.seen) if on_average else self.seen[0]) < LEAST_SEEN:
+            raise NotApplicableError(
+                "An instrument varies in so few places that the fit leaves no residual there to "
+                f"estimate a variance from. {self.remedy}"
             )
 
 
@@ -149,18 +174,27 @@ def reduce(data: Partialled, covariance: Covariance, *, null_imposed: bool) -> M
     instruments, errors = data.instruments, data.outcomes
     (nobs, size), width = instruments.shape, errors.shape[1]
     cross = instruments.T @ errors
-    fitted_on = [data.controls]
+    null_imposed = null_imposed and not covariance.corrects_bias
     if not null_imposed:
         errors = errors - instruments @ cross
-        fitted_on.append(instruments)
-    n_params = min(sum(basis.shape[1] for basis in fitted_on), nobs - 1)
+    n_params = min(data.controls.shape[1] + (0 if null_imposed else size), nobs - 1)
+    limits: dict[str, Any] = {}
     if covariance.is_robust:
-        if covariance.leverage_power:
-            errors = errors * _leverage_weights(fitted_on, covariance.leverage_power)[:, None]
-        scores = (errors[:, :, None] * instruments[:, None, :]).reshape(nobs, width * size)
-        total = covariance.of_sum(scores, n_params=n_params)
+        basis = data.controls if null_imposed else data.span
+        scores = covariance.scores(errors, instruments, basis)
+        total = covariance.of_sum(scores.values.reshape(nobs, width * size), n_params=n_params)
         omega = total.reshape(width, size, width, size).transpose(0, 2, 1, 3).copy()
         correction = covariance.factor(nobs, n_params)
+        limits = {"df_variance": scores.df, "remedy": covariance.remedy}
+        fitted = instruments @ (cross @ data.transform[:, :-1])
+        if null_imposed:
+            caps = (_cap(instruments, column, covariance) / correction for column in fitted.T)
+            limits["cap"] = min(caps, default=math.inf)
+        else:
+            loadings = basis.T @ instruments
+            hidden = np.linalg.eigvalsh(loadings.T @ covariance.hidden(basis) @ loadings)
+            limits["seen"] = tuple(1 - hidden[::-1])
+            limits["n_effective"] = covariance.effective_counts(fitted).min(initial=math.inf)
     else:
         # Stock and Wright's S divides by n, the classical tests by the degrees of freedom.
         correction = 1 if null_imposed else small_sample_factor(nobs, n_params)
@@ -174,11 +208,12 @@ def reduce(data: Partialled, covariance: Covariance, *, null_imposed: bool) -> M
         correction=correction,
         is_robust=covariance.is_robust,
         n_clusters=covariance.n_clusters,
+        **limits,
     )
 
 
-def _leverage_weights(bases: Sequence[FloatArray], power: float) -> FloatArray:
-    room = 1.0 - np.sum([np.einsum("ij,ij->i", basis, basis) for basis in bases], axis=0)
-    # A row with a dummy of its own has no residual, and nothing to inflate.
-    room = np.where(room > _SINGULAR, room, 1.0)
-    return room**-power
+def _cap(instruments: FloatArray, error: FloatArray, covariance: Covariance) -> float:
+    """The AR statistic of an `error` that the instruments fit exactly."""
+    sums, variance = instruments.T @ error, covariance.of_sum(instruments * error[:, None])
+    statistic = float(sums @ np.linalg.lstsq(variance, sums, rcond=None)[0])
+    return statistic if statistic > 0 else math.inf

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -30,12 +30,32 @@ class Partialled:
         An orthonormal basis of the excluded instruments net of the controls.
     controls : ndarray, (n, c)
         An orthonormal basis of the controls' instruments.
+    oblique : (ndarray, ndarray), optional
+        If the controls are not their own instruments, ``A`` and ``B`` such that ``I - A @ B.T``
+        removes them.
     """
 
     outcomes: FloatArray
     transform: FloatArray
     instruments: FloatArray
     controls: FloatArray
+    oblique: tuple[FloatArray, FloatArray] | None = None
+
+    @property
+    def span(self) -> FloatArray:
+        """An orthonormal basis of the controls' instruments and the excluded ones."""
+        columns = np.hstack([self.controls, self.instruments])
+        return columns if self.oblique is None else _qr(columns)[0]
+
+    def recombined(self, combinations: FloatArray) -> Partialled:
+        """The same data, with the regressors times the square matrix `combinations`."""
+        rotation, transform = recombine(self.transform, combinations)
+        return replace(self, outcomes=self.outcomes @ rotation, transform=transform)
+
+
+def recombine(transform: FloatArray, combinations: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The rotation of the outcomes, and their new `transform`, for combinations of regressors."""
+    return np.linalg.qr(np.column_stack([transform[:, :-1] @ combinations, transform[:, -1]]))
 
 
 def partial_out(problem: LinearProblem) -> Partialled:
@@ -62,7 +82,8 @@ def partial_out(problem: LinearProblem) -> Partialled:
             f"{len(transform) - 1} endogenous regressors. Add instruments."
         )
     root_nobs = np.sqrt(len(outcomes))
-    return Partialled(orthonormal * root_nobs, transform / root_nobs, instruments, basis)
+    oblique = None if dual is controls else (controls, dual)
+    return Partialled(orthonormal * root_nobs, transform / root_nobs, instruments, basis, oblique)
 
 
 def remaining_basis(residuals: FloatArray, originals: FloatArray) -> FloatArray:

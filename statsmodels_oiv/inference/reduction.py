@@ -7,9 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.bootstrap import BootstrapAR, BootstrapWald, Plan, WildBootstrap
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.moments import Moments, reduce
 from statsmodels_oiv.inference.partialling import Partialled, partial_out
@@ -22,6 +24,7 @@ from statsmodels_oiv.inference.specification import (
 from statsmodels_oiv.inference.strength import Strength
 from statsmodels_oiv.inference.weak_tests import WeakIVTest
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.k_class import KClass
 
 # Each exogenous coefficient takes a pass over the data of its own. Before the data are dropped,
 # these are made only if together they cost no more than a second or two.
@@ -33,12 +36,17 @@ _CLUSTERS_PER_INSTRUMENT = 3
 class Reduction:
     """The gateway from a `LinearProblem` to its tests. Coefficients are named by position."""
 
+    _can_impose_null = True
+    _suggests_bootstrap = False
+
     def __init__(self, problem: LinearProblem, covariance: Covariance) -> None:
         self.endogenous: list[int] = np.flatnonzero(problem.endogenous).tolist()
         self.n_excluded = problem.excluded.shape[1]
         self.n_clusters = covariance.n_clusters
         self._data: tuple[LinearProblem, Covariance] | None = (problem, covariance)
-        self._is_robust = covariance.is_robust
+        self._is_robust, self._can_impose_null = covariance.is_robust, not covariance.corrects_bias
+        with suppress(NotApplicableError):
+            self._suggests_bootstrap = bool(covariance.for_bootstrap)
         self._moments: dict[tuple[int, ...], dict[bool, Moments]] = {}
         self._endogeneity: dict[tuple[int, ...], HypothesisTest] = {}
 
@@ -52,6 +60,8 @@ class Reduction:
             f"{self.n_clusters} clusters are few for {self.n_excluded} excluded instrument(s): "
             "tests that impose the null lose power, unrestricted ones reject too often, and "
             "first-stage statistics are overstated."
+            + ' Pass method="ar" and bootstrap=9999.'
+            * self._suggests_bootstrap
         )
 
     def moments(self, *, null_imposed: bool, promoted: tuple[int, ...] = ()) -> Moments:
@@ -60,19 +70,56 @@ class Reduction:
             data, covariance = self._partialled(promoted)
             if not data.instruments.size:
                 raise NotApplicableError("The model has no excluded instruments to test.")
-            self._moments[promoted] = {
-                imposed: self._reduce(data, covariance, imposed) for imposed in (True, False)
-            }
+            unrestricted = imposed = self._reduce(data, covariance, False)
+            if self._can_impose_null:
+                imposed = self._reduce(data, covariance, True)
+            self._moments[promoted] = {True: imposed, False: unrestricted}
         return self._moments[promoted][null_imposed]
 
-    def test(self, tested: Sequence[int], method: str, null_imposed: bool | None) -> WeakIVTest:
-        """A test of the `tested` coefficients; robust ones impose the null by default."""
+    def test(
+        self,
+        tested: Sequence[int],
+        method: str,
+        null_imposed: bool | None,
+        matrix: FloatArray | None = None,
+    ) -> WeakIVTest:
+        """A test of the `tested` coefficients, or of `matrix` times them.
+
+        Robust tests impose the null by default.
+        """
+        if null_imposed and not self._can_impose_null:
+            raise NotApplicableError(
+                "This covariance corrects the variance of the unrestricted residuals. Leave out "
+                'variance=, or use cov_type="EWC" or "HAC".'
+            )
         imposed = self._is_robust if null_imposed is None else null_imposed
-        promoted = tuple(sorted(set(tested) - set(self.endogenous)))
-        regressors = sorted([*self.endogenous, *promoted])
+        promoted, rows = self._roles(tested, matrix)
         moments = self.moments(null_imposed=imposed, promoted=promoted)
-        positions = [regressors.index(j) for j in tested]
-        return WeakIVTest(moments, positions, method, null_imposed=imposed)
+        moments.require_support()
+        moments = moments.recombined(_tested_last(rows, moments.transform))
+        return WeakIVTest(moments, len(rows), method, null_imposed=imposed)
+
+    def bootstrap(
+        self,
+        tested: Sequence[int],
+        plan: Plan,
+        estimator: KClass | None,
+        null_imposed: bool,
+        matrix: FloatArray | None = None,
+    ) -> WildBootstrap:
+        """The bootstrap of Wald's test for an `estimator`, or without one of the AR test."""
+        covariance = self._rows()[1].for_bootstrap
+        promoted, rows = self._roles(tested, matrix)
+        data = self._partialled(promoted)[0]
+        data = data.recombined(_tested_last(rows, data.transform))
+        moments = self._reduce(data, covariance, null_imposed)
+        plain = WeakIVTest(moments, len(rows), "ar", null_imposed=null_imposed)
+        codes = covariance.cluster_codes(moments.nobs)
+        if estimator is None:
+            moments.require_support()
+            return BootstrapAR(plain, data, codes, plan)
+        factor = covariance.factor(moments.nobs, data.controls.shape[1] + moments.n_endogenous)
+        return BootstrapWald(plain, data, codes, plan, estimator, factor)
 
     def strength(self) -> Strength:
         self._require_endogenous()
@@ -110,6 +157,14 @@ class Reduction:
         """Drop the data; what has been computed stays."""
         self._data = None
 
+    def _roles(
+        self, tested: Sequence[int], matrix: FloatArray | None
+    ) -> tuple[tuple[int, ...], FloatArray]:
+        """The controls that the test instruments, and its rows over all that is instrumented."""
+        promoted = tuple(sorted(set(tested) - set(self.endogenous)))
+        rows = np.equal.outer(tested, sorted([*self.endogenous, *promoted])) * 1.0
+        return promoted, rows if matrix is None else matrix @ rows
+
     def _reduce(self, data: Partialled, covariance: Covariance, null_imposed: bool) -> Moments:
         return reduce(data, covariance, null_imposed=null_imposed)
 
@@ -145,3 +200,13 @@ def _promote(problem: LinearProblem, controls: tuple[int, ...]) -> LinearProblem
         excluded=np.column_stack([problem.excluded, added]),
         control_instruments=None if own is None else own[:, ~moved],
     )
+
+
+def _tested_last(rows: FloatArray, transform: FloatArray) -> FloatArray:
+    """Combinations of the regressors, of which the last have ``rows @ params`` as coefficients."""
+    count, width = rows.shape
+    # Each restriction is solved for the coefficient that it depends on most, whatever the units.
+    sized = rows / np.linalg.norm(transform[:, :-1], axis=0)
+    sized /= np.abs(sized).max(axis=1, keepdims=True)
+    free = np.sort(linalg.qr(sized, mode="r", pivoting=True)[1][count:])
+    return np.linalg.solve(np.vstack([np.eye(width)[free], rows]), np.eye(width))

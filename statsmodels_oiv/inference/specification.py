@@ -9,7 +9,7 @@ import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law, net_of_surplus
 from statsmodels_oiv.inference.moments import Moments, reduce
 from statsmodels_oiv.inference.partialling import Partialled, remaining_basis
 from statsmodels_oiv.numerics import least_squares as ls
@@ -22,15 +22,21 @@ def overidentification(moments: Moments, slopes: FloatArray | None = None) -> Hy
     The errors are those of the endogenous regressors' `slopes`, by default those of 2SLS.
     """
     df = require_overidentified(moments.n_instruments, moments.n_endogenous)
+    statistic = criterion(moments, slopes)
+    return overidentification_test(
+        statistic, df, is_robust=moments.is_robust, df_variance=moments.df_variance
+    )
+
+
+def criterion(moments: Moments, slopes: FloatArray | None = None) -> float:
+    """The statistic of `overidentification`, on the chi-squared scale."""
     moments.require_support()
     error = _two_stage(moments) if slopes is None else moments.transform @ np.append(-slopes, 1.0)
     error = error / np.linalg.norm(error)
     variance = moments.variance(error) / moments.correction
     if moments.is_robust:
-        statistic = _gmm_minimum(moments.cross, variance) * error[-1] ** 2
-    else:
-        statistic = np.sum((moments.cross @ error) ** 2) / variance[0, 0]
-    return overidentification_test(statistic, df, is_robust=moments.is_robust)
+        return _gmm_minimum(moments.cross, variance) * error[-1] ** 2
+    return np.sum((moments.cross @ error) ** 2) / variance[0, 0]
 
 
 def require_overidentified(n_instruments: int, n_coefficients: int) -> int:
@@ -42,10 +48,13 @@ def require_overidentified(n_instruments: int, n_coefficients: int) -> int:
     return n_instruments - n_coefficients
 
 
-def overidentification_test(statistic: float, df: int, *, is_robust: bool) -> HypothesisTest:
+def overidentification_test(
+    statistic: float, df: int, *, is_robust: bool, df_variance: float | None = None
+) -> HypothesisTest:
     """The test result for a minimised GMM criterion."""
     method = "Hansen J test" if is_robust else "Sargan test"
-    return chi2_test(statistic, df, method=method, null="all instruments are valid")
+    law = Law.hotelling(df, df_variance)
+    return law.test(statistic, method=method, null="all instruments are valid")
 
 
 def endogeneity(data: Partialled, covariance: Covariance, tested: Sequence[int]) -> HypothesisTest:
@@ -65,11 +74,11 @@ def endogeneity(data: Partialled, covariance: Covariance, tested: Sequence[int])
     moments.require_support()
     error = _two_stage(moments)
     variance = moments.variance(error) / moments.correction
-    rise = _gmm_minimum(moments.cross, variance)
-    rise -= _gmm_minimum(moments.cross[:size], variance[:size, :size])
-    return chi2_test(
-        rise * error[-1] ** 2,
-        added.shape[1],
+    larger = _gmm_minimum(moments.cross, variance) * error[-1] ** 2
+    smaller = _gmm_minimum(moments.cross[:size], variance[:size, :size]) * error[-1] ** 2
+    law = Law.hotelling(added.shape[1], moments.df_variance, size - moments.n_endogenous)
+    return law.test(
+        net_of_surplus(larger - smaller, smaller, moments.df_variance),
         method=("Robust " if moments.is_robust else "") + "Durbin-Wu-Hausman test",
         null="the regressors tested are exogenous",
     )

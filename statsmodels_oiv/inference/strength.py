@@ -6,7 +6,8 @@ import numpy as np
 from scipy import optimize, special
 
 from statsmodels_oiv.covariance.base import small_sample_factor
-from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
+from statsmodels_oiv.inference.critical_values import lewis_mertens
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.inference.moments import RIDGE, Moments, require_positive
 from statsmodels_oiv.inference.statistics import anderson_rubin, weakest_combination
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -25,11 +26,13 @@ class Strength:
         self._first_stage = unrestricted.cross[:, :-1]
         self._left, self._singular_values, self._right = np.linalg.svd(self._first_stage)
 
-    @property
-    def df_denom(self) -> int:
-        """The denominator degrees of freedom of the F statistics."""
-        clusters = self.moments.n_clusters
-        return self.moments.df_resid if clusters is None else clusters - 1
+    def pvalues(self, statistics: FloatArray, df: int) -> FloatArray:
+        """Those of robust F `statistics`."""
+        moments = self.moments
+        if moments.df_variance is not None:
+            return Law.hotelling(df, moments.df_variance).pvalue(df * statistics)
+        df_denom = moments.df_resid if moments.n_clusters is None else moments.n_clusters - 1
+        return special.fdtrc(df, df_denom, statistics)
 
     def partial_r2(self) -> FloatArray:
         explained = np.sum((self._regressors @ self.moments.cross.T) ** 2, axis=1)
@@ -66,9 +69,8 @@ class Strength:
     def rank_test(self) -> HypothesisTest:
         """Kleibergen and Paap's LM test, which is Anderson's under homoskedasticity."""
         moments = self._null_imposed
-        return chi2_test(
+        return Law.hotelling(self.rank_df, moments.df_variance).test(
             self._rank_statistic(moments) * moments.correction,
-            self.rank_df,
             method=f"{'Kleibergen-Paap' if moments.is_robust else 'Anderson'} LM test",
             null="the coefficients are not identified",
         )
@@ -82,10 +84,18 @@ class Strength:
     def critical_value(self, tau: float, alpha: float, *, simplified: bool) -> float:
         """The effective F above which a 2SLS bias of `tau` times the worst case is rejected."""
         spectrum = np.linalg.eigvalsh(self.moments.variance(self._weakest()))
+        if self.n_endogenous > 1:
+            return lewis_mertens(self.moments.omega, tau, alpha, simplified=simplified)
         spectrum /= spectrum.sum()
         threshold = (1.0 if simplified else self._worst_bias()) / tau
         df = (1 + 2 * threshold) / (spectrum @ spectrum + 2 * threshold * spectrum[-1])
         return float(special.chndtrix(1 - alpha, df, threshold * df) / df)
+
+    def least_significant(self, alpha: float) -> float:
+        """The F that is significant at `alpha`, if it rests on few rows, clusters or stretches."""
+        moments = self.moments
+        df = moments.n_effective - 1 if moments.df_variance is None else moments.df_variance
+        return float(special.fdtri(1, np.clip(df, 1, moments.nobs), 1 - alpha))
 
     def _worst_bias(self) -> float:
         """The largest Nagar bias relative to its benchmark, over the coefficient's values."""
@@ -108,7 +118,7 @@ class Strength:
         return float(max(-peak.fun, values.max()) / benchmark)
 
     def _weakest(self) -> FloatArray:
-        self.moments.require_support()
+        self.moments.require_support(on_average=True)
         signal = self._first_stage.T @ self._first_stage
         return np.append(weakest_combination(signal, self.moments.pooled[:-1, :-1]), 0.0)
 
@@ -118,6 +128,8 @@ class Strength:
     def _to_f_scale(self) -> float:
         """F statistics carry the degrees-of-freedom factor, whether or not the covariance does."""
         moments = self.moments
+        if moments.df_variance is not None:
+            return 1.0  # Hotelling's law takes its place.
         n_params = moments.nobs - moments.df_resid
         return moments.correction / small_sample_factor(moments.nobs, n_params, moments.n_clusters)
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law, net_of_surplus
 from statsmodels_oiv.inference.moments import Moments
 from statsmodels_oiv.inference.profile import smallest_anderson_rubin
 from statsmodels_oiv.inference.statistics import (
@@ -23,30 +23,26 @@ METHODS = ("ar", "lm", "clr")
 
 # Null values are evaluated in blocks whose work arrays hold about this many numbers.
 _BLOCK_SIZE = 2_000_000
+_FEW_DF = 4
 
 
 class WeakIVTest:
-    """One test of the coefficients of the `tested` regressors, ready for any null values.
+    """One test of the coefficients of the last `n_tested` regressors, ready for any null values.
 
     Attributes
     ----------
     moments : Moments
-        With the free regressors first and the tested ones after them.
     form : str
         The statistic in use, one of `METHODS`. It is ``"ar"`` where the one asked for equals it,
         or has no valid version with free endogenous coefficients.
-    df, df_denom : int
-        `df_denom` is None unless the p-value comes from the F law.
+    law : Law
+        That of the statistic, unless the form is ``"clr"``.
     """
 
-    def __init__(
-        self, moments: Moments, tested: Sequence[int], method: str, *, null_imposed: bool
-    ) -> None:
-        moments.require_support()
-        free = [j for j in range(moments.n_endogenous) if j not in tested]
-        self.moments = moments.reordered([*free, *tested])
-        self.method = method
-        self.n_free, self.n_tested = len(free), len(tested)
+    def __init__(self, moments: Moments, n_tested: int, method: str, *, null_imposed: bool) -> None:
+        self.moments, self.method, self.null_imposed = moments, method, null_imposed
+        self.n_tested = n_tested
+        self.n_free = free = moments.n_endogenous - n_tested
         self.n_surplus = moments.n_instruments - moments.n_endogenous
         self.is_projection = bool(free) and moments.is_robust
         subvector_clr = method == "clr" and not moments.is_robust and self.n_tested == 1
@@ -58,7 +54,14 @@ class WeakIVTest:
         # The classical score test is asymptotic by convention, even where it equals AR.
         is_score = method == "lm" and not self.n_surplus
         is_exact = not (moments.is_robust or null_imposed or is_score) and self.form == "ar"
-        self.df_denom = moments.df_resid if is_exact else None
+        self.law = Law(self.df, moments.df_resid if is_exact else None)
+        if moments.df_variance is not None:
+            if self.form == "clr":
+                raise NotApplicableError(
+                    "The law of the CLR test is not known for a covariance with few degrees of "
+                    'freedom. Use method="ar" or "lm".'
+                )
+            self.law = Law.hotelling(self.df, moments.df_variance, moments.n_instruments - self.df)
 
     @property
     def label(self) -> str:
@@ -100,25 +103,35 @@ class WeakIVTest:
         cross = self.moments.cross
         return anderson_rubin(self.moments, np.linalg.eigh(cross.T @ cross)[1].T)
 
-    def critical_value(self, alpha: float) -> float:
-        """The critical value on the chi-squared scale, unless the form is ``"clr"``."""
-        if self.df_denom is None:
-            return float(special.chdtri(self.df, alpha))
-        return float(self.df * special.fdtri(self.df, self.df_denom, 1 - alpha))
+    def caution(self, alpha: float) -> str:
+        """Why the test has next to no power at the level `alpha`, if that is so."""
+        cap, df = self.moments.cap, self.moments.df_variance
+        if cap < (critical := self.law.critical_value(alpha)):
+            return (
+                f"The {self.label} test can hardly reject anything here. With its variance "
+                f"estimated under the null, the statistic would be {cap:.3g} if the instruments "
+                f"fitted the error exactly, and the {100 * alpha:g}% critical value is "
+                f"{critical:.3g}. {self.moments.remedy}"
+            )
+        if df is not None and self.law.df_denom is not None and self.law.df_denom < _FEW_DF:
+            return (
+                f"The {self.label} test has little power: its variance has {df:.1f} effective "
+                f"degrees of freedom for {self.moments.n_instruments} instrument(s). "
+                f"{self.moments.remedy}"
+            )
+        return ""
 
     def test(self, values: FloatArray, null: str) -> HypothesisTest:
         """The test of one vector of null values."""
-        statistic, pvalue = self.evaluate(self.directions(values[None]))
-        on_f_scale = self.df_denom is not None and self.label.endswith("AR")
-        law = "conditional" if self.form == "clr" else "chi2" if self.df_denom is None else "F"
-        return HypothesisTest(
-            float(statistic[0] / (self.df if on_f_scale else 1)),
-            float(pvalue[0]),
-            self.df,
-            df_denom=self.df_denom,
-            distribution=law,
-            method=f"{self.label} test",
-            null=null,
+        (statistic,), (pvalue,) = self.evaluate(self.directions(values[None]))
+        test = self.law.test(statistic, method=f"{self.label} test", null=null)
+        # The classical CLR statistic keeps its scale, even where it takes AR's F law.
+        if self.label.endswith("CLR") and self.moments.df_variance is None:
+            test = replace(test, statistic=float(statistic))
+        return replace(
+            test,
+            pvalue=float(pvalue),
+            distribution="conditional" if self.form == "clr" else test.distribution,
             is_conservative=self.is_conservative,
             note=self.note,
         )
@@ -148,12 +161,11 @@ class WeakIVTest:
             statistic, strength = self._likelihood_ratio(directions)
             return statistic, conditional_pvalue(statistic, strength, self.df, self.n_surplus)
         if self.form == "lm":
-            statistic = Decomposition(self.moments, directions).lm
+            parts = Decomposition(self.moments, directions)
+            statistic = net_of_surplus(parts.lm, parts.ar - parts.lm, self.moments.df_variance)
         else:
             statistic = self._anderson_rubin(directions)
-        if self.df_denom is None:
-            return statistic, special.chdtrc(self.df, statistic)
-        return statistic, special.fdtrc(self.df, self.df_denom, statistic / self.df)
+        return statistic, self.law.pvalue(statistic)
 
     def _anderson_rubin(self, directions: FloatArray) -> FloatArray:
         if not self.n_free:

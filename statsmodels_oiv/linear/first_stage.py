@@ -8,14 +8,16 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from statsmodels_oiv._checks import check_alpha, check_choice
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.critical_values import stock_yogo
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.strength import Strength
 from statsmodels_oiv.results.summary import IVSummary, Table, pairs_table
 
 _TAUS = (0.05, 0.10, 0.20, 0.30)
+_SIZES = (0.10, 0.15, 0.20, 0.25)
 # Calling a model identified when it is not is the costly mistake, so the level is strict.
 _RANK_LEVEL = 0.01
 # A first-stage F this large is a regressor that the instruments fit exactly.
@@ -60,10 +62,10 @@ class FirstStage:
                 strength.rank_df,
             ),
         ):
-            values = np.full(len(table), np.nan)
+            values = pvalues = np.full(len(table), np.nan)
             with suppress(NotApplicableError):
-                values = statistic()
-            table[column], table[pvalue] = values, special.fdtrc(df, strength.df_denom, values)
+                values, pvalues = statistic(), strength.pvalues(statistic(), df)
+            table[column], table[pvalue] = values, pvalues
         return table
 
     @property
@@ -94,34 +96,63 @@ class FirstStage:
     ) -> float:
         """The value that `effective_f` must exceed to reject weak instruments for 2SLS.
 
+        It is Montiel Olea and Pflueger's, or for several regressors Lewis and Mertens's.
+
         Parameters
         ----------
         tau : float
             Instruments are weak if the bias of 2SLS can exceed this share of a worst-case bias.
         simplified : bool
-            Whether to bound the bias without the covariance of the two stages' errors. That gives
-            a larger value, which also holds for LIML.
+            Whether to take a cruder bound on the bias, which gives a larger value. For one
+            regressor that also holds for LIML; for several it is the "conservative" bound.
         alpha : float
             The level of the test.
         """
         if not (0 < tau < 1 and 0 < alpha < 1):
             raise ValueError(f"tau and alpha must be between 0 and 1, not {tau!r} and {alpha!r}.")
+        return self._strength.critical_value(tau, alpha, simplified=simplified)
+
+    def stock_yogo(
+        self, kind: str = "size", tolerance: float = 0.10, *, alpha: float = 0.05
+    ) -> float:
+        """Stock and Yogo's value, which `cragg_donald` must exceed if the errors are homoskedastic.
+
+        Parameters
+        ----------
+        kind : {"size", "bias"}
+            Instruments are weak if a 5% Wald test of 2SLS can reject a share `tolerance` of true
+            nulls, or if the bias of 2SLS can be that share of the bias of least squares.
+        tolerance : float
+        alpha : float
+            The level of the test.
+        """
+        check_choice("kind", kind, ("size", "bias"))
+        check_alpha(alpha)
+        count, least = self._strength.n_instruments, 0.06 if kind == "size" else 0.001
+        if not least <= tolerance <= 0.9:
+            raise ValueError(f"tolerance must be from {least} to 0.9, not {tolerance!r}.")
         if len(self._names) > 1:
             raise NotApplicableError(
-                "Montiel Olea and Pflueger's critical values are for one endogenous regressor. "
-                "Read the verdict and the Sanderson-Windmeijer statistics."
+                "Stock and Yogo's values are computed for one endogenous regressor. For several, "
+                "critical_value() gives Lewis and Mertens's."
             )
-        return self._strength.critical_value(tau, alpha, simplified=simplified)
+        if kind == "bias" and count == 1:
+            raise NotApplicableError('With one instrument 2SLS has no mean. Use kind="size".')
+        return stock_yogo(kind, count, float(tolerance), float(alpha))
 
     @cached_property
     def _threshold(self) -> float:
         # The full critical value is about bias alone. With two instruments it can be as low as 3,
         # where Wald intervals are far off, so the verdict uses the simplified one.
-        return self._strength.critical_value(0.10, 0.05, simplified=True)
+        bias = self._strength.critical_value(0.10, 0.05, simplified=True)
+        return max(bias, self._strength.least_significant(_RANK_LEVEL))
 
     @property
     def is_weak(self) -> bool:
-        """Whether `effective_f` falls short of the simplified critical value at ``tau=0.10``."""
+        """Whether `effective_f` falls short of the simplified critical value at ``tau=0.10``.
+
+        If it rests on very few rows or clusters, it must also be significant at 1% on so few.
+        """
         return self.effective_f <= self._threshold
 
     @property
@@ -173,12 +204,14 @@ class FirstStage:
             self._strength.effective_f()
         except NotApplicableError as reason:
             return IVSummary(tables, [str(reason)])
-        if len(self._names) == 1:
-            rows = [
-                [label, *(_attempt(self.critical_value, ".2f", tau, simple) for tau in _TAUS)]
-                for label, simple in (("Full", False), ("Simplified", True))
-            ]
-            tables.append(Table(rows, ["5% critical values", *(f"tau = {t:.0%}" for t in _TAUS)]))
+        rows = [
+            [label, *(_attempt(self.critical_value, ".2f", tau, simple) for tau in _TAUS)]
+            for label, simple in (("Full", False), ("Simplified", True))
+        ]
+        tables.append(Table(rows, ["5% critical values", *(f"tau = {t:.0%}" for t in _TAUS)]))
+        if len(self._names) == 1 and not self._strength.moments.is_robust:
+            row = ["Wald's size", *(f"{self.stock_yogo('size', size):.2f}" for size in _SIZES)]
+            tables.append(Table([row], ["Stock-Yogo", *(f"{size:.0%}" for size in _SIZES)]))
         return IVSummary(tables, [])
 
     def __repr__(self) -> str:

@@ -15,9 +15,10 @@ from statsmodels_oiv.covariance.base import Covariance, Sandwich
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.gmm_criterion import LinearCriterion, WeightingError
-from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.inference.profile import local_minima
 from statsmodels_oiv.inference.reduction import Reduction
+from statsmodels_oiv.inference.specification import criterion as hansen_criterion
 from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.model import LinearIVModel
@@ -34,11 +35,14 @@ class GMMEstimate(Estimate):
 
     def __init__(self, sample: Sample, method: str, weighting: Covariance) -> None:
         first = TwoStageEstimate(sample)
-        self.weighting, self.criterion = weighting, 0.0
+        self.weighting = weighting = first.tuned(weighting, sample.endogenous)
+        self.criterion = 0.0
         note = f"{METHODS[method]} GMM, with a {weighting.cov_type} weighting matrix."
         params, instrument, residual = first.params, first.instrument, first.residual
         self._weight_errors = residual
-        if sample.instrument.shape[1] > len(params):
+        if sample.instrument.shape[1] == len(params):
+            self.estimator = first.estimator
+        else:
             _require_clusters(weighting, first.problem.excluded.shape[1])
             # Coefficients are shifts from 2SLS in uncorrelated units of one standard error.
             factor = ls.triangular_factor(ls.coordinates(instrument))
@@ -68,7 +72,25 @@ class GMMEstimate(Estimate):
         # whenever the weighting and the covariance are of one kind.
         errors = self._weight_errors if covariance.is_robust else self.residual
         parts = self.params, self.instrument, self.regressors, errors, self.problem
-        return Estimate(*parts).sandwich(covariance)
+        found = Estimate(*parts).sandwich(covariance)
+        if self.estimator or not (
+            covariance.is_fixed_smoothing and self.is_weighted_by(covariance)
+        ):
+            return found
+        # Hwang and Sun (2017): the weight's noise costs degrees of freedom and adds variance.
+        moments = Reduction(self.problem, covariance).moments(null_imposed=True)
+        surplus, df = moments.n_instruments - moments.n_endogenous, moments.df_variance
+        law = Law.hotelling(1, df, surplus)
+        assert df is not None
+        found.law.retained = law.scale
+        return found._replace(
+            matrix=found.matrix * (1 + hansen_criterion(moments) / df) / law.scale
+        )
+
+    def is_weighted_by(self, covariance: Covariance) -> bool:
+        """Whether the weight is the efficient one under the `covariance`."""
+        ours, theirs = self.weighting.dependence, covariance.dependence
+        return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
 
 
 def _require_clusters(weighting: Covariance, n_excluded: int) -> None:
@@ -108,9 +130,9 @@ class LinearGMMResults(LinearIVResults):
         """The minimised criterion, if its weight is efficient under this covariance."""
         estimate = self._estimate
         assert isinstance(estimate, GMMEstimate)
-        ours, theirs = estimate.weighting.dependence, self._covariance.dependence
-        is_alike = len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
-        return estimate.criterion if is_alike else None
+        covariance = self._covariance
+        is_efficient = estimate.is_weighted_by(covariance) and not covariance.corrects_bias
+        return estimate.criterion if is_efficient else None
 
     def _overid_test(self) -> HypothesisTest:
         if self._criterion is None:
@@ -119,7 +141,9 @@ class LinearGMMResults(LinearIVResults):
         df = require_overidentified(reduction.n_excluded, len(reduction.endogenous))
         moments = reduction.moments(null_imposed=True)
         moments.require_support()
-        return overidentification_test(self._criterion, df, is_robust=moments.is_robust)
+        return overidentification_test(
+            self._criterion, df, is_robust=moments.is_robust, df_variance=moments.df_variance
+        )
 
     def _freeze(self) -> None:
         _ = self._criterion
@@ -189,4 +213,7 @@ class LinearGMM(LinearIVModel[LinearGMMResults]):
                 weighting = Request.of(kind, weight_kwds).on(model._sample.rows)
             except ValueError as error:
                 raise ValueError(f"In weight_type and weight_kwds: {error}") from None
-        return model._wrap(GMMEstimate(model._sample, method, weighting), covariance, use_t)
+        estimate = GMMEstimate(model._sample, method, weighting)
+        return model._wrap(
+            estimate, estimate.weighting if weighting is covariance else covariance, use_t
+        )

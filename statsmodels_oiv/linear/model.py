@@ -181,16 +181,21 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
 
         Parameters
         ----------
-        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster"}, optional
+        cov_type : str, optional
             The covariance of the coefficients, and of every test and confidence set of the
-            results. The default depends on the model.
+            results. For independent rows: ``"nonrobust"``, or ``"HC0"`` to ``"HC3"``. For time
+            series: ``"HAR"`` (recommended), ``"HAC"`` or ``"EWC"``. For clusters and panels:
+            ``"cluster"``, ``"cluster-crv3"`` or ``"hac-groupsum"``. The default is the model's.
         cov_kwds : dict, optional
             For ``"HAC"``: ``maxlags``; ``kernel``, which is ``"bartlett"`` (the default),
             ``"uniform"``, ``"parzen"``, ``"quadratic-spectral"`` or a statsmodels weights
-            function; and ``use_correction`` (False). For ``"cluster"``: ``groups``, one or two
-            columns of labels or their names; ``use_correction`` and ``df_correction`` (both True).
+            function; and ``use_correction`` (False). For ``"HAR"``: ``maxlags``. For ``"EWC"``:
+            ``df`` and ``use_correction`` (False). For clusters: ``groups``, one or two columns of
+            labels or their names; ``use_correction`` and ``df_correction`` (both True).
+            ``"hac-groupsum"`` takes those of both, with ``time`` in place of ``groups``.
         use_t : bool, optional
-            Whether Wald tests use the t and F distributions. By default only ``"nonrobust"`` does.
+            Whether Wald tests use the t and F distributions. By default they do under
+            ``"nonrobust"``, ``"HAR"``, ``"EWC"`` and ``"cluster-crv3"``.
 
         Returns
         -------

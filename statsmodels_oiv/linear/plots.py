@@ -11,6 +11,8 @@ from scipy import special
 from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.inference.hypothesis import Law
+from statsmodels_oiv.linear.weak_tests import checked_method, warn_of_few_clusters
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.hypotheses import position_of, positions_of
 
@@ -87,7 +89,7 @@ def plot_joint_region(
     check_alpha(alpha)
     positions, method = (
         positions_of([first, second], results._names),
-        results._checked_method(method, None),
+        _checked(results, method),
     )
     pvalues = _pvalue_function(results, positions, method)
     centre, covariance = (
@@ -123,6 +125,13 @@ def plot_joint_region(
     return ax.figure
 
 
+def _checked(results: LinearIVResults, method: str) -> str:
+    method = checked_method(method)
+    if method != "wald":
+        warn_of_few_clusters(results._test_reduction)
+    return method
+
+
 def _distinct_tests(
     results: LinearIVResults, position: int, methods: Sequence[str]
 ) -> dict[str, str]:
@@ -130,12 +139,14 @@ def _distinct_tests(
     if not len(methods):
         raise ValueError('Give at least one method, such as "lm".')
     alike: dict[Any, list[tuple[str, str]]] = {}
-    for method in (results._checked_method(method, None) for method in methods):
+    for method in (_checked(results, method) for method in methods):
         if method == "wald":
             alike[method] = [(method, "Wald")]
         else:
+            if method == "clr" and len(methods) > 1 and results._law.is_fixed_smoothing:
+                continue  # It has no known law there, unless it equals the others.
             test = results._weak_test([position], method, None)
-            alike.setdefault((test.form, test.df_denom), []).append((method, test.label))
+            alike.setdefault((test.form, test.law), []).append((method, test.label))
     return {
         group[0][0]: " = ".join(dict.fromkeys(label for _, label in group))
         for group in alike.values()
@@ -146,29 +157,29 @@ def _pvalue_function(results: LinearIVResults, positions: list[int], method: str
     """What takes null values, shaped ``(..., len(positions))``, to their p-values."""
     if method != "wald":
         return lambda values: results._weak_iv_pvalues(positions, values, method)
-    count, root, df_denom = len(positions), *_wald_law(results, positions)
+    count, root, law = len(positions), *_wald_law(results, positions)
 
     def pvalues(values: FloatArray) -> FloatArray:
         errors = (values - results.params[positions]).reshape(-1, count)
         wald = np.sum(np.linalg.solve(root, errors.T) ** 2, axis=0).reshape(values.shape[:-1])
-        if df_denom is None:
-            return special.chdtrc(count, wald)
-        return special.fdtrc(count, df_denom, wald / count)
+        return law.pvalue(wald)
 
     return pvalues
 
 
-def _wald_law(results: LinearIVResults, positions: list[int]) -> tuple[FloatArray, int | None]:
-    """The Cholesky factor of the covariance, and the F law's denominator if that is in use."""
-    df_denom = results._wald(positions, results.params[positions], "").df_denom
-    return np.linalg.cholesky(results.cov_params()[np.ix_(positions, positions)]), df_denom
+def _wald_law(results: LinearIVResults, positions: list[int]) -> tuple[FloatArray, Law]:
+    """The Cholesky factor of the covariance, and the law of the statistic."""
+    test = results._wald(positions, results.params[positions], "")
+    law = Law(test.df, test.df_denom)
+    if results.use_t and results._law.is_fixed_smoothing:
+        law = Law.hotelling(test.df, results._law.df(results._restrictions(positions)))
+    return np.linalg.cholesky(results.cov_params()[np.ix_(positions, positions)]), law
 
 
 def _wald_ellipse(results: LinearIVResults, positions: list[int], alpha: float) -> FloatArray:
-    root, df = _wald_law(results, positions)
-    critical = special.chdtri(2, alpha) if df is None else 2 * special.fdtri(2, df, 1 - alpha)
+    root, law = _wald_law(results, positions)
     angles = np.linspace(0, 2 * np.pi, 200)
-    circle = np.sqrt(critical) * np.column_stack([np.cos(angles), np.sin(angles)])
+    circle = np.sqrt(law.critical_value(alpha)) * np.column_stack([np.cos(angles), np.sin(angles)])
     return results.params[positions] + circle @ root.T
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,12 @@ from statsmodels.iolib import summary2
 from statsmodels.regression.linear_model import PredictionResults, RegressionResultsWrapper
 from statsmodels.sandbox.regression.gmm import IVRegressionResults
 
-from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal, warn
+from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.independent import HC0, HC1, HC2, HC3
 from statsmodels_oiv.covariance.kinds import KINDS, Request
-from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.bootstrap import Plan, Seed
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.inversion import invert
@@ -31,9 +32,11 @@ from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.first_stage import FirstStage
 from statsmodels_oiv.linear.plots import Limits, plot_joint_region, plot_pvalues
 from statsmodels_oiv.linear.summary import residual_diagnostics, summarise
+from statsmodels_oiv.linear.weak_tests import confidence_set, hypothesis_test, warn_of_few_clusters
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.k_class import KClass
 from statsmodels_oiv.results.base import IVResults, combination_variances
-from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of, positions_of
+from statsmodels_oiv.results.hypotheses import parse_restrictions, position_of, positions_of
 from statsmodels_oiv.results.report import (
     tidy_frame,
 )
@@ -44,7 +47,6 @@ from statsmodels_oiv.sample.sample import Sample
 if TYPE_CHECKING:
     from statsmodels_oiv.linear.model import LinearIVModel
 
-_VARIANCES = ("null", "unrestricted")
 NO_LIKELIHOOD = (
     "{} does not apply: IV estimators solve moment conditions and have no likelihood. Compare "
     "specifications with wald_test or overid_test."
@@ -55,6 +57,8 @@ _NOT_NESTED = (
 )
 # Residuals this small, relative to the dependent variable, are rounding error.
 _EXACT_FIT = 1e-14
+# An estimate is in doubt if it rests on fewer rows, clusters or stretches of time than this.
+_FEW_EFFECTIVE = 3
 
 
 def _robust_covariance(kind: type[Covariance]) -> Any:
@@ -82,8 +86,6 @@ class LinearIVResults(IVResults, IVRegressionResults):
         The covariance's options, with their defaults filled in.
     resid, fittedvalues : ndarray or Series
         Those of the structural equation, for the rows in use.
-    notes : tuple of str
-        What happened to the data and the estimator: dropped rows and instruments, fallbacks.
     """
 
     model: LinearIVModel
@@ -98,13 +100,23 @@ class LinearIVResults(IVResults, IVRegressionResults):
         use_t: bool | None = None,
     ) -> None:
         sample, effective = model._sample, estimate.under(covariance)
+        covariance = effective.tuned(covariance, sample.endogenous)
         super().__init__(model, estimate.params.copy(), effective.normalized_cov)
         self._held = estimate, effective, covariance
         self._names, self._endogenous = sample.exog_names, sample.endogenous
         cautions: tuple[str, ...] = ()
         # As in the sandbox, plain 2SLS leaves its covariance to `scale`, which users may replace.
         if covariance.is_robust or type(effective) is not TwoStageEstimate:
-            self.cov_params_default, cautions = effective.sandwich(covariance)
+            self.cov_params_default, cautions, self._law = effective.sandwich(covariance)
+        if covariance.is_robust and sample.endogenous.any() and not covariance.cautions:
+            counts = covariance.effective_counts(effective.weights(sample.endogenous))
+            self._thin = np.flatnonzero(sample.endogenous)[counts < _FEW_EFFECTIVE].tolist()
+            if self._thin:
+                cautions += (
+                    f"What identifies {listed(self._names[j] for j in self._thin)} lies in very "
+                    f"few {covariance.units}, in effect {counts.min():.1f}. Robust tests may be "
+                    f"withheld, powerless or wrong. {covariance.remedy}",
+                )
         _, exog, endog = sample.blocks
         if np.linalg.norm(endog - exog @ self.params) <= _EXACT_FIT * np.linalg.norm(endog):
             cautions += (
@@ -120,6 +132,10 @@ class LinearIVResults(IVResults, IVRegressionResults):
         alpha: float = 0.05,
         *,
         variance: str | None = None,
+        bootstrap: int | None = None,
+        seed: Seed = 0,
+        bootstrap_weights: str | None = None,
+        tails: str = "equal",
     ) -> ConfidenceSet:
         """The values of one coefficient that `weak_iv_test` does not reject.
 
@@ -130,12 +146,14 @@ class LinearIVResults(IVResults, IVRegressionResults):
         ----------
         name : str or int
             Any coefficient, endogenous or not, by name or position.
-        method : {"lm", "ar", "clr", "wald"}
-            The test to invert. Only ``"wald"`` needs strong instruments.
+        method : {"lm", "ar", "clr", "wald", "tf"}
+            The test to invert. Only ``"wald"`` needs strong instruments. ``"tf"`` is Lee, McCrary,
+            Moreira and Porter's interval for 2SLS with one instrument, at 95% or 99%.
         alpha : float
             One minus the confidence level.
-        variance : {"null", "unrestricted"}, optional
-            As in `weak_iv_test`.
+        variance, bootstrap, seed, bootstrap_weights, tails
+            As in `weak_iv_test`. A bootstrap keeps its weights at all values, and its set is found
+            by a search of the whole line.
 
         Returns
         -------
@@ -147,22 +165,27 @@ class LinearIVResults(IVResults, IVRegressionResults):
             If the covariance cannot support the test: too few clusters, or not positive.
         """
         check_alpha(alpha)
-        method = self._checked_method(method, variance)
-        return self._confidence_set(position_of(name, self._names), method, alpha, variance)
+        plan = Plan.of(bootstrap, seed, bootstrap_weights, tails)
+        return confidence_set(self, position_of(name, self._names), method, alpha, variance, plan)
 
     def weak_iv_test(
         self,
-        hypothesis: Mapping[str | int, float],
+        hypothesis: Mapping[str | int, float] | str,
         method: str = "lm",
         *,
         variance: str | None = None,
+        bootstrap: int | None = None,
+        seed: Seed = 0,
+        bootstrap_weights: str | None = None,
+        tails: str = "equal",
     ) -> HypothesisTest:
         """Test values of coefficients, at the right level however weak the instruments are.
 
         Parameters
         ----------
-        hypothesis : dict
+        hypothesis : dict or str
             ``{name: value}``, with several entries for a joint test. A name may be a position.
+            Or linear restrictions as `f_test` takes them, such as ``"a = b, c = 1"``.
         method : {"lm", "ar", "clr", "wald"}
             Kleibergen's score test (Perron's, if just identified), the Anderson-Rubin test, or the
             conditional likelihood-ratio test. ``"wald"`` is the usual test, for comparison.
@@ -171,11 +194,23 @@ class LinearIVResults(IVResults, IVRegressionResults):
             instruments leave of them. By default robust covariances use ``"null"``, and
             ``"nonrobust"`` uses ``"unrestricted"``, which gives the classical tests. Robust
             unrestricted tests reject too often unless the rows, or the clusters, are many.
+            ``"HAR"`` corrects them, and has no other form.
+        bootstrap : int, optional
+            The number of wild bootstrap draws, such as 9999, for independent rows or one-way
+            clusters. ``"ar"`` resamples the errors under the null, and its variance is by default
+            unrestricted. ``"wald"`` gets the restricted efficient bootstrap, for 2SLS and LIML.
+        seed : int, Generator or None
+            For the draws. If there are no more distinct draws than `bootstrap`, each is made once.
+        bootstrap_weights : {"rademacher", "webb"}, optional
+            Signs, or Webb's six values, which are the default with fewer than 10 clusters.
+        tails : {"equal", "symmetric"}
+            For the bootstrap of one t ratio: twice the smaller tail, or the tail of its size.
 
         Returns
         -------
         HypothesisTest
-            The classical AR statistic is on the F scale, all others on the chi-squared scale.
+            The statistic is on the F scale if its ``distribution`` is F, except the classical CLR,
+            and otherwise on the chi-squared scale.
 
         Raises
         ------
@@ -189,11 +224,9 @@ class LinearIVResults(IVResults, IVRegressionResults):
         coefficient; otherwise the projection of the joint AR test, which is conservative. The
         result's ``method`` and ``note`` say which.
         """
-        positions, values, null = parse_hypothesis(hypothesis, self._names)
-        method = self._checked_method(method, variance)
-        if method == "wald":
-            return self._wald(positions, values, null)
-        return self._weak_test(positions, method, variance).test(values, null)
+        plan = Plan.of(bootstrap, seed, bootstrap_weights, tails)
+        restrictions = parse_restrictions(hypothesis, self._names)
+        return hypothesis_test(self, restrictions, method, variance, plan)
 
     def first_stage(self) -> FirstStage:
         """The strength of the instruments, with a verdict in words.
@@ -207,7 +240,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
         NotApplicableError
             If no regressor is endogenous.
         """
-        _warn_of_few_clusters(self._diagnostic_reduction)
+        warn_of_few_clusters(self._diagnostic_reduction)
         return self._first_stage()
 
     def overid_test(self) -> HypothesisTest:
@@ -224,7 +257,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
         NotApplicableError
             If the model is just identified, or the covariance cannot support the test.
         """
-        _warn_of_few_clusters(self._diagnostic_reduction)
+        warn_of_few_clusters(self._diagnostic_reduction)
         return self._overid_test()
 
     def endogeneity_test(
@@ -253,7 +286,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
             if not positions or not set(positions) <= set(reduction.endogenous):
                 endogenous = listed(self._names[j] for j in reduction.endogenous) or "none"
                 raise ValueError(f"Only endogenous regressors can be tested: {endogenous}.")
-        _warn_of_few_clusters(reduction)
+        warn_of_few_clusters(reduction)
         return reduction.endogeneity(positions)
 
     def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance] | None:
@@ -285,30 +318,28 @@ class LinearIVResults(IVResults, IVRegressionResults):
     def _overid_test(self) -> HypothesisTest:
         return self._diagnostic_reduction.overidentification()
 
-    def _weak_test(self, positions: list[int], method: str, variance: str | None) -> WeakIVTest:
+    def _weak_test(
+        self,
+        positions: list[int],
+        method: str,
+        variance: str | None,
+        matrix: FloatArray | None = None,
+    ) -> WeakIVTest:
         null_imposed = None if variance is None else variance == "null"
-        return self._test_reduction.test(positions, method, null_imposed)
+        return self._test_reduction.test(positions, method, null_imposed, matrix)
 
-    def _checked_method(self, method: str, variance: str | None) -> str:
-        """The checked name of a test that is about to be made."""
-        method = method.lower() if isinstance(method, str) else method
-        check_choice("method", method, (*METHODS, "wald"))
-        if variance is not None:
-            check_choice("variance", variance, _VARIANCES)
-            if method == "wald":
-                raise ValueError('variance= is for the methods "ar", "lm" and "clr".')
-        if method != "wald":
-            _warn_of_few_clusters(self._test_reduction)
-        return method
+    @cached_property
+    def _estimator(self) -> KClass | None:
+        return self._estimate.estimator
 
     def _confidence_set(
         self, position: int, method: str, alpha: float, variance: str | None
     ) -> ConfidenceSet:
+        """`conf_set` without its warnings."""
         if method == "wald":
             return self._wald_set(position, alpha)
-        return invert(
-            self._weak_test([position], method, variance), alpha, str(self._names[position])
-        )
+        test = self._weak_test([position], method, variance)
+        return invert(test, alpha, str(self._names[position]))
 
     def plot_pvalues(
         self,
@@ -507,7 +538,11 @@ class LinearIVResults(IVResults, IVRegressionResults):
         constant = self.model.data.const_idx
         if constant is None or len(self.params) == 1:
             return np.nan, np.nan
-        test = self.f_test(np.delete(np.eye(len(self.params)), constant, axis=0))
+        slopes = np.delete(np.eye(len(self.params)), constant, axis=0)
+        self._check_clusters(slopes)
+        if self._law.is_blind(slopes):
+            return np.nan, np.nan
+        test = self.f_test(slopes)
         return float(test.fvalue), float(test.pvalue)
 
     @property
@@ -585,7 +620,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
             matrix @ self.params,
             combination_variances(matrix, self.cov_params()),
             self.scale if weights is None else self.scale / np.asarray(weights, dtype=float),
-            df=getattr(self, "df_resid_inference", self.df_resid),
+            df=np.nanmin(self.effective_df) if self._law.varies else self._common_df,
             dist="t" if self.use_t else "norm",
             row_labels=index if row_labels is None else row_labels,
         )
@@ -627,7 +662,14 @@ class LinearIVResults(IVResults, IVRegressionResults):
         """Compute all that must outlive the rows."""
         for name in (
             *("scale", "ssr", "centered_tss", "uncentered_tss", "eigenvals"),
-            *("diagn", "exog_hat_params", "_excluded_names", "_hausman"),
+            *(
+                "diagn",
+                "exog_hat_params",
+                "_excluded_names",
+                "_hausman",
+                "_estimator",
+                "_slopes_test",
+            ),
         ):
             with suppress(NotApplicableError):
                 getattr(self, name)
@@ -640,10 +682,10 @@ class LinearIVResults(IVResults, IVRegressionResults):
 class LinearIVResultsWrapper(RegressionResultsWrapper):
     """Labels the output of any linear model whose input was labelled."""
 
+    _wrap_attrs: ClassVar[dict[str, Any]] = {
+        **RegressionResultsWrapper._wrap_attrs,
+        "effective_df": "columns",
+    }
+
 
 populate_wrapper(LinearIVResultsWrapper, LinearIVResults)
-
-
-def _warn_of_few_clusters(reduction: Reduction) -> None:
-    if reduction.caution:
-        warn(reduction.caution, InferenceWarning)

@@ -123,7 +123,12 @@ class IdentificationSummary:
         if results._endogenous.any():
             self._add_sets(results, alpha, names)
             self._add_diagnostics(results, names)
-            self.notes = list(dict.fromkeys(filter(None, self.notes)))
+            # Notes that end in the same remedy have one cause, which is told once.
+            told, remedy = [*results.notes], results._law.remedy
+            for note in filter(None, self.notes):
+                ending = remedy if remedy and note.endswith(remedy) else note
+                told += [] if any(other.endswith(ending) for other in told) else [note]
+            self.notes = told[len(results.notes) :]
 
     def _attempt(self, compute: Callable[..., T], *args: Any) -> T | None:
         try:
@@ -135,13 +140,14 @@ class IdentificationSummary:
     def _add_sets(self, results: LinearIVResults, alpha: float, names: Sequence[str]) -> None:
         rows, label = [], "LM"
         for position in results._endogenous.nonzero()[0].tolist():
-            wald = results._wald_set(position, alpha)
+            wald = self._attempt(results._wald_set, position, alpha)
             robust = self._attempt(results._confidence_set, position, "lm", alpha, None)
-            shown = "withheld" if robust is None else f"{robust:.4g}"
-            rows.append([names[position], f"{wald:.4g}", shown])
+            shown = ("withheld" if found is None else f"{found:.4g}" for found in (wald, robust))
+            rows.append([names[position], *shown])
             if robust is not None:
                 label = robust.method
-                self.notes += [robust.note, _shape_note(robust)]
+                test = results._weak_test([position], "lm", None)
+                self.notes += [test.note, test.caution(alpha) or _shape_note(robust)]
                 self.notes.append(_clr_note(results, position, names[position], robust))
         self._label = label
         self.tables.append(Table(rows, [f"{100 * (1 - alpha):g}% confidence sets", "Wald", label]))
@@ -181,10 +187,12 @@ def _clr_note(results: LinearIVResults, position: int, name: str, found: Confide
     is_interval = found.is_bounded and len(found.intervals) <= 1
     if found.method != "LM" or is_interval or not has_spare:
         return ""
-    with suppress(NotApplicableError):
-        clr = results._confidence_set(position, "clr", found.alpha, None)
-        return (
-            "When overidentified, LM also accepts values at which the model fits worst. The "
-            f"CLR test does not, and is as robust. Its set for {name} is {clr:.4g}."
-        )
+    for method in ("clr", "ar"):
+        with suppress(NotApplicableError):
+            other = results._confidence_set(position, method, found.alpha, None)
+            return (
+                "When overidentified, LM also accepts values at which the model fits worst. The "
+                f"{other.method} test does not, and is as robust. Its set for {name} is "
+                f"{other:.4g}."
+            )
     return ""

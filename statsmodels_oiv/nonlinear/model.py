@@ -398,6 +398,11 @@ class ConditionalGMM(gmm.GMM):
         return model, start, request
 
     def _covariance(self, method: str, request: Request) -> Covariance:
+        if request.kind.is_fixed_smoothing or request.kind.refits:
+            raise ValueError(
+                f"cov_type={request.kind.cov_type!r} is for the linear models: the laws of the "
+                'nonlinear tests are not known under it. Use "HAC" or "cluster".'
+            )
         rule = unfiltered_maxlags if method in ("gmm", "chamberlain") else filtered_maxlags
         defaults = Defaults(rule(self.ma_order, self.nobs), method != "gmm" and self.ma_order > 0)
         return request.on(self._sample.rows, defaults)

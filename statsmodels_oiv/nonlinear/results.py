@@ -104,7 +104,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
         self.at_bound = tuple(self._names[i] for i in np.flatnonzero(minimum.solution.at_bound))
         self.nobs, self.n_equations = estimate.conditions.instrument.shape[:2]
         self.df_model, self.df_resid = len(self.params), self.nobs - len(self.params)
-        self.cov_params_default, cautions = covariance_of(estimate, covariance)
+        self.cov_params_default, cautions, self._law = covariance_of(estimate, covariance)
         self.normalized_cov_params = self.cov_params_default
         self.scale = 1.0
         self._report = None if estimate.fitted is None else estimate.fitted.report

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-import patsy
+from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.stats.contrast import ContrastResults
 
 from statsmodels_oiv._checks import as_flag, check_alpha, listed, warn
 from statsmodels_oiv._compat import patsy_engine
 from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.wald_law import WaldLaw
 from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
-from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.results.hypotheses import linear_constraints
 from statsmodels_oiv.results.storage import versioned
 
 # A sum that cancels to this share of its terms has about four correct digits.
@@ -67,6 +71,9 @@ class IVResults(LikelihoodModelResults):
     _held: tuple[Any, ...] | None
     # Cached properties with a value for each row, which `remove_data` frees.
     _row_attributes: tuple[str, ...] = ()
+    _law = WaldLaw()
+    # The coefficients of which a caution has said that they rest on few rows or clusters.
+    _thin: Sequence[int] = ()
 
     def _adopt(
         self,
@@ -80,15 +87,23 @@ class IVResults(LikelihoodModelResults):
         for name in _BY_ROW:
             if isinstance(values := self.cov_kwds.get(name), np.ndarray):
                 self.cov_kwds[name] = self.model._sample.rows.as_given(values)
-        self.use_t = as_flag("use_t", use_t, default=not covariance.is_robust)
+        self.use_t = as_flag("use_t", use_t, default=covariance.uses_t)
         if covariance.df_inference is not None:
-            self.df_resid_inference = covariance.df_inference
+            self.df_resid_inference = round(covariance.df_inference * self._law.retained)
         if counts := covariance.cluster_counts:
             self.n_groups = counts if len(counts) > 1 else counts[0]
         cautions = [*cautions, *covariance.cautions]
         for caution in cautions:
             warn(caution, InferenceWarning)
-        self.notes = tuple(dict.fromkeys((*notes, *cautions)))
+        self._notes = tuple(dict.fromkeys((*notes, *cautions)))
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What happened to the data and the estimator: dropped rows, fallbacks, withheld tests."""
+        blind = np.flatnonzero(np.isnan(self.effective_df))
+        names = listed(self._names[j] for j in blind if j not in self._thin)
+        withheld = self._law.unseen(f"P-values and intervals of {names} are")
+        return (*self._notes, withheld) if names else self._notes
 
     def _rows(self) -> tuple[Any, ...]:
         if self._held is None:
@@ -127,40 +142,70 @@ class IVResults(LikelihoodModelResults):
         if self._held is None:
             return
         self._freeze()
+        self._law.release()
         self.model, self._held = self.model._without_rows(), None
         for name in _BY_ROW:
             self.cov_kwds.pop(name, None)
         self.__dict__.update(dict.fromkeys(self._row_attributes))
 
-    def _wald(self, positions: list[int], values: FloatArray, null: str) -> HypothesisTest:
-        test = self.wald_test((np.eye(len(self._names))[positions], values), scalar=True)
+    @property
+    def _common_df(self) -> float:
+        return getattr(self, "df_resid_inference", getattr(self, "df_resid", np.inf))
+
+    def _row_dfs(self, rows: FloatArray) -> FloatArray:
+        """The degrees of freedom of each combination's t ratio; NaN if its test is withheld."""
+        dfs = np.where(self._law.blind_rows(rows), np.nan, self._common_df)
+        if self._law.varies:
+            dfs[dfs > 0] = [self._law.df(row[None]) for row in rows[dfs > 0]]
+        return dfs
+
+    @property
+    def effective_df(self) -> FloatArray:
+        """The degrees of freedom of each t ratio, if `use_t`. Under ``"HAR"`` they differ."""
+        return self._row_dfs(np.eye(len(self.params)))
+
+    @cached_property
+    def pvalues(self) -> FloatArray:
+        """Two-sided p-values of `tvalues`; NaN where the residuals cannot show the variance."""
+        lower, dfs = -np.abs(self.tvalues), self.effective_df
+        return 2 * (special.stdtr(dfs, lower) if self.use_t else special.ndtr(lower) + 0 * dfs)
+
+    def _intervals(self, positions: list[int], alpha: float) -> FloatArray:
+        dfs, level = self._row_dfs(self._restrictions(positions)), 1 - alpha / 2
+        critical = special.stdtrit(dfs, level) if self.use_t else special.ndtri(level) + 0 * dfs
+        return self.params[positions, None] + np.outer(critical * self.bse[positions], [-1, 1])
+
+    def _restrictions(self, positions: list[int], matrix: FloatArray | None = None) -> FloatArray:
+        chosen = np.eye(len(self.params))[positions]
+        return chosen if matrix is None else matrix @ chosen
+
+    def _wald(
+        self, positions: list[int], values: FloatArray, null: str, matrix: FloatArray | None = None
+    ) -> HypothesisTest:
+        rows = self._restrictions(positions, matrix)
+        self._check_clusters(rows)
+        self._law.require_seen(rows)
+        test = self.wald_test((rows, values), scalar=True)
         return HypothesisTest(
             float(test.statistic),
             float(test.pvalue),
-            len(positions),
-            df_denom=int(test.df_denom) if test.distribution == "F" else None,
+            len(rows),
+            df_denom=test.df_denom if test.distribution == "F" else None,
             distribution=test.distribution,
             method="Wald test",
             null=null,
         )
 
     def _wald_set(self, position: int, alpha: float) -> ConfidenceSet:
-        ends = np.asarray(self.conf_int(alpha))[position]
-        name = str(self._names[position])
+        self._law.require_seen(self._restrictions([position]))
+        ends, name = self._intervals([position], alpha)[0], str(self._names[position])
         return ConfidenceSet([tuple(ends)], alpha=alpha, method="Wald", name=name)
 
     def _constraints(self, r_matrix: Any) -> tuple[FloatArray, FloatArray]:
         names = [str(name) for name in self.model.data.cov_names]
         if isinstance(r_matrix, pd.DataFrame) and sorted(map(str, r_matrix)) == sorted(names):
             r_matrix = r_matrix.rename(columns=str)[names]
-        try:
-            parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
-        except (patsy.PatsyError, ValueError) as error:
-            raise ValueError(
-                f"Cannot read the restrictions: {getattr(error, 'message', error)}. Give text such "
-                f"as '{names[-1]} = 0', or a matrix with a column for each of {listed(names)}."
-            ) from None
-        return parsed.coefs, parsed.constants
+        return linear_constraints(r_matrix, names)
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None) -> FloatArray:
         """Wald intervals with coverage ``1 - alpha``, k x 2. Weak instruments invalidate them.
@@ -168,7 +213,7 @@ class IVResults(LikelihoodModelResults):
         `cols` picks rows by position, as in statsmodels 0.14, if the results are not labelled.
         """
         check_alpha(alpha)
-        intervals = super().conf_int(alpha=alpha)
+        intervals = self._intervals(list(range(len(self.params))), alpha)
         if cols is not None and self.model.data.row_labels is not None:
             raise ValueError("cols is for unlabelled results. Use conf_int().loc[names].")
         return intervals if cols is None else intervals[np.asarray(cols)]
@@ -178,7 +223,19 @@ class IVResults(LikelihoodModelResults):
         matrix, values = self._constraints(r_matrix)
         combination_variances(matrix, np.asarray(self.cov_params(cov_p=cov_p)))
         with patsy_engine():
-            return super().t_test((matrix, values), cov_p=cov_p, use_t=use_t)
+            test = super().t_test((matrix, values), cov_p=cov_p, use_t=use_t)
+        blind = self._law.blind_rows(matrix).reshape(np.shape(test.sd))
+        if cov_p is not None or not (blind.any() or self._law.varies):
+            return test
+        if blind.any():
+            warn(self._law.unseen("A test is"), InferenceWarning)
+        ratios, errors = (np.where(blind, np.nan, part) for part in (test.statistic, test.sd))
+        if test.distribution != "t":
+            return ContrastResults(
+                effect=test.effect, statistic=ratios, sd=errors, distribution="norm"
+            )
+        dfs = self._row_dfs(matrix).squeeze()[()] if self._law.varies else test.df_denom
+        return ContrastResults(effect=test.effect, t=ratios, sd=errors, df_denom=dfs)
 
     def wald_test(
         self,
@@ -191,16 +248,24 @@ class IVResults(LikelihoodModelResults):
     ) -> Any:
         """Test linear restrictions jointly; the arguments are statsmodels'."""
         matrix, values = self._constraints(r_matrix)
+        is_own = cov_p is None and invcov is None
         if invcov is None:
             # statsmodels' pseudo-inverse would drop the restrictions that have small units.
             covariance = np.asarray(self.cov_params(cov_p=cov_p))
             errors = np.sqrt(np.abs(combination_variances(matrix, covariance)))
             errors[errors == 0] = 1.0
             matrix, values = matrix / errors[:, None], values / errors[:, None]
-            if cov_p is None:
-                self._check_clusters(matrix)
+        if is_own:
+            self._check_clusters(matrix)
+            if self._law.is_blind(matrix):
+                warn(self._law.unseen("Wald's test is"), InferenceWarning)
+                invcov, is_own = np.full((len(matrix),) * 2, np.nan), False
         with patsy_engine():
-            return super().wald_test((matrix, values), cov_p, invcov, use_f, df_constraints, scalar)
+            test = super().wald_test((matrix, values), cov_p, invcov, use_f, df_constraints, scalar)
+        if not (is_own and test.distribution == "F" and self._law.is_fixed_smoothing):
+            return test
+        _, df_denom, scale = Law.hotelling(int(test.df_num), self._law.df(matrix))
+        return ContrastResults(F=test.fvalue * scale, df_num=test.df_num, df_denom=df_denom)
 
     def _check_clusters(self, restrictions: FloatArray) -> None:
         if hasattr(self, "n_groups"):

@@ -54,9 +54,16 @@ def coefficient_table(results: IVResults, names: Sequence[str], alpha: float) ->
     columns = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
     rows = [
         [name, forg(coef, prec=4), _number(se), forg(t), f"{p:.3f}", _number(low), _number(high)]
+        if p == p or se != se
+        else [name, forg(coef, prec=4), *["n/a"] * 5]
         for name, (coef, se, t, p, low, high) in zip(names, np.column_stack(columns), strict=True)
     ]
-    return Table(rows, ["", "coef", "std err", letter, f"P>|{letter}|", *ends])
+    headers = ["", "coef", "std err", letter, f"P>|{letter}|", *ends]
+    if results._law.varies and results.use_t:
+        headers.insert(4, "df")
+        for row, df in zip(rows, results.effective_df, strict=True):
+            row.insert(4, f"{df:.1f}" if df == df else "n/a")
+    return Table(rows, headers)
 
 
 def _number(value: float) -> str:

@@ -35,7 +35,7 @@ def test_regressors_with_one_first_stage_are_unidentified(cov_type):
         fits[unidentified[0]]
     )
     with pytest.raises(NotApplicableError, match="one endogenous regressor"):
-        first.critical_value()
+        first.stock_yogo()
 
 
 def test_only_a_weak_first_stage_gets_the_note():

@@ -176,7 +176,7 @@ def test_two_way_clusters_with_dummies_for_one_way():
         results, moved = (
             fit(f"y ~ C(year) + [{term} ~ z]", ["firm", "year"]) for term in ("x", "I(9 * x + 50)")
         )
-    assert "negative eigenvalues" in results.notes[-1] and (results.bse > 0).all()
+    assert "negative eigenvalues" in results.notes[0] and (results.bse > 0).all()
     assert moved.bse.iloc[-1] == pytest.approx(results.bse["x"] / 9)
     assert results.conf_set("x").is_bounded and results.summary()
 

@@ -1,0 +1,156 @@
+"""Newey-West with a bias correction and effective degrees of freedom: ``cov_type="HAR"``."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from statsmodels_oiv._checks import check_count
+from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords, Scores
+from statsmodels_oiv.covariance.kernel import SHOCK_REMEDY, KernelHAC
+from statsmodels_oiv.covariance.working import WorkingModel, autocorrelations
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, long_run_covariance, longest_lag
+from statsmodels_oiv.numerics.timeline import Timeline
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.sample.rows import Rows
+
+# Lazarus, Lewis, Stock and Watson's (2018) bandwidth is this multiple of the root of the number of
+# rows. It balances size and power for scores that are AR(1) with the coefficient below.
+_MULTIPLE, _AT_CORRELATION = 1.3, 0.7
+# The scores' own persistence moves it by a factor within these limits.
+_LIMITS = (0.5, 1.5)
+# In a panel, a bandwidth of this many times the length of a series is as good as clustering.
+_MOST_LENGTHS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class HAR(Covariance):
+    """Bartlett's kernel, with the bias and the degrees of freedom of a `WorkingModel`.
+
+    Attributes
+    ----------
+    timeline : Timeline
+    maxlags : int
+    is_tuned : bool
+        Whether `maxlags` is final: the user's, or the one that `tuned` chose.
+    n_fitted : float
+        The number of parameters in an estimated instrument.
+    """
+
+    cov_type = "HAR"
+    keywords = ("maxlags",)
+    allows_serial_correlation = needs_time_order = is_fixed_smoothing = uses_t = True
+    corrects_bias = True
+    units = KernelHAC.units
+    remedy = SHOCK_REMEDY
+
+    timeline: Timeline
+    maxlags: int
+    is_tuned: bool = True
+    n_fitted: float = 0.0
+
+    @classmethod
+    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> HAR:
+        rows.warn_if_shuffled()
+        maxlags = keywords.get("maxlags")
+        if maxlags is None:
+            return cls(rows.timeline, _usual_lags(rows.timeline), is_tuned=False)
+        check_count("maxlags", maxlags, least=0, most=rows.nobs - 1)
+        return cls(rows.timeline, int(maxlags))
+
+    @property
+    def description(self) -> str:
+        return (
+            "Standard errors are robust to heteroskedasticity and autocorrelation (HAR): bartlett "
+            f"kernel, maxlags={self.maxlags}, bias-corrected, with effective degrees of freedom."
+        )
+
+    @property
+    def label(self) -> str:
+        return f"HAR({self.maxlags})"
+
+    @property
+    def dependence(self) -> tuple[Any, ...]:
+        return self._window.dependence
+
+    @property
+    def needs_tuning(self) -> bool:
+        return not self.is_tuned
+
+    def tuned(self, weights: FloatArray, residual: FloatArray) -> HAR:
+        def persistence(column: FloatArray) -> float:
+            scores = autocorrelations(column * residual, self.timeline, len(lags))
+            implied = autocorrelations(column, self.timeline, len(lags)) * errors
+            # A slow component that the first lag hardly shows needs a long window too.
+            tails = [2 * (lags * taper) @ r / (1 + 2 * taper @ r) for r in (scores, implied)]
+            return np.max([_of_autoregression(scores[0]), _of_autoregression(implied[0]), *tails])
+
+        taper = bartlett_weights(max(self.maxlags, 1))
+        lags = np.arange(1, len(taper) + 1)
+        errors = autocorrelations(residual, self.timeline, len(lags))
+        ratio = max(map(persistence, weights.T)) / _of_autoregression(_AT_CORRELATION)
+        maxlags = _usual_lags(self.timeline, np.clip(math.sqrt(ratio), *_LIMITS))
+        return replace(self, maxlags=maxlags, is_tuned=True)
+
+    def allowing_for(self, n_fitted: float) -> HAR:
+        return replace(self, n_fitted=n_fitted)
+
+    def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
+        return self._window.of_sum(scores)
+
+    def weigh(self, values: FloatArray) -> FloatArray:
+        return self._window.weigh(values)
+
+    def hidden(self, basis: FloatArray) -> FloatArray:
+        return self._window.hidden(basis)
+
+    def working_model(
+        self, residual: FloatArray, basis: FloatArray, weights: FloatArray
+    ) -> WorkingModel:
+        taper = self._tapered(2 * max(self.maxlags, _usual_lags(self.timeline)) + 1)
+        return WorkingModel(
+            residual, basis, weights, self.timeline, self._window.lag_weights, taper
+        )
+
+    def scores(self, errors: FloatArray, instruments: FloatArray, basis: FloatArray) -> Scores:
+        # The combinations of the errors that differ most in persistence get a correction each. So
+        # the covariance stays quadratic in the null value, and is about unbiased at all of them.
+        variance = errors.T @ errors
+        root = np.linalg.cholesky(variance + 1e-12 * len(errors) * np.eye(len(variance)))
+        standard = np.linalg.solve(root, errors.T).T
+        long_run = long_run_covariance(standard, self._window.lag_weights, self.timeline)
+        axes = np.linalg.eigh(long_run)[1]
+        products = []
+        for residual in (standard @ axes).T:
+            model = self.working_model(residual, basis, instruments)
+            products.append(instruments @ model.correction * residual[:, None])
+        # The last is the most persistent, which leaves the fewest degrees of freedom.
+        df = model.df(np.eye(instruments.shape[1]))
+        return Scores(root @ axes @ np.stack(products, axis=1), df)
+
+    @cached_property
+    def _window(self) -> KernelHAC:
+        weights = self._tapered(self.maxlags)
+        return KernelHAC(weights, self.timeline, self.maxlags, "bartlett", n_fitted=self.n_fitted)
+
+    def _tapered(self, maxlags: int) -> FloatArray:
+        """Bartlett's weights, as far as two rows of one series can lie apart."""
+        return bartlett_weights(maxlags)[: longest_lag(self.timeline)]
+
+
+def _usual_lags(timeline: Timeline, factor: float = 1.0) -> int:
+    length = timeline.nobs / (1 + np.count_nonzero(np.diff(timeline.series)))
+    bandwidth = min(factor * _MULTIPLE * math.sqrt(timeline.nobs), _MOST_LENGTHS * length)
+    return min(math.ceil(bandwidth), timeline.nobs) - 1
+
+
+def _of_autoregression(correlation: float) -> float:
+    """Of AR(1) scores, the share of the variance that Bartlett's kernel misses, times its width."""
+    correlation = min(abs(correlation), 0.99)
+    return 2 * correlation / (1 - correlation**2)
