@@ -7,12 +7,15 @@ from functools import partial
 
 import numpy as np
 
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.covariance.independent import HC0
 from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.nonlinear.moments import MomentConditions, Residual, unidentified
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.solver import Solution, minimise_squares
+from statsmodels_oiv.numerics.solver import Linearisation, Solution, minimise_squares
 
+# The methods that use the basic instruments as they are, and fit none.
+BASIC_METHODS = ("gmm", "cue")
 # In standard errors.
 _SETTLED = 1e-6
 _MOST_STEPS = 300
@@ -23,6 +26,18 @@ _EXACT_FIT = 1e-13
 _MOST_BEND = 0.5
 # The squared residuals of some rows, relative to the average, below which they are fitted exactly.
 _SEPARATED = 1e-6
+# Where the best fit lies on a fold, as that of b**2 to a negative slope, the solver stalls close to
+# a singular Jacobian: within this singular value, and for parameters with this part in it.
+_FOLD = 1e-4, 0.2
+_EVERYWHERE = (
+    "If that is so everywhere, the residual is not a smooth function of each parameter "
+    "separately, and the model must be rewritten. "
+)
+_AT_THE_EDGE = (
+    "The data ask for more than the model can give, such as a slope of the other sign, and the "
+    "best fit has no standard errors. Fix one of these parameters, or estimate the slopes instead. "
+)
+_TWO_STEPS = "Pass maxiter=2 for the two-step estimate."
 _REMEDY = (
     "Try other starting values, bounds, or stronger instruments. The model's own weak_iv_test and "
     "conf_set need no estimate."
@@ -31,6 +46,10 @@ _REMEDY = (
 
 class SeparationError(ConvergenceError):
     """Some rows are fitted exactly in the limit, which no other instrument can mend."""
+
+
+class IterationError(ConvergenceError):
+    """There is a two-step estimate, but further steps lead to none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,29 +84,34 @@ class Minimum:
 
 def minimise(conditions: MomentConditions, start: FloatArray, whitener: FloatArray) -> Minimum:
     """GMM with a fixed weight. It raises unless it ends at a locally unique minimum."""
-    residual = conditions.residual
     linearise = partial(conditions.weighted, whitener=whitener)
-    solution = minimise_squares(linearise, start, residual.bounds)
-    moments, differentiate = linearise(solution.params)
-    jacobian = differentiate()
+    solution = minimise_squares(linearise, start, conditions.residual.bounds)
+    return Minimum(solution, whitener, *checked(conditions, solution, linearise(solution.params)))
+
+
+def checked(
+    conditions: MomentConditions, solution: Solution, there: Linearisation
+) -> tuple[FloatArray, FloatArray]:
+    """The moments and Jacobian where the solver stopped, or the reason why that is no estimate."""
+    residual, moments, jacobian = conditions.residual, there[0], there[1]()
     place = ", ".join(f"{n}={v:.6g}" for n, v in zip(residual.names, solution.params, strict=True))
     if not np.isfinite(np.sum(jacobian**2)):
         raise ConvergenceError(f"The derivatives of the residual overflow at {place}. {_REMEDY}")
-    flat = unidentified(jacobian)
+    flat = unidentified(jacobian) if solution.converged else unidentified(jacobian, *_FOLD)
     if flat.any():
-        names = ", ".join(repr(residual.names[i]) for i in np.flatnonzero(flat))
+        names = listed(residual.names[i] for i in np.flatnonzero(flat))
         raise ConvergenceError(
             f"The moments do not identify {names} at {place}: their Jacobian is singular there. "
-            "If that is so everywhere, the residual is not a smooth function of each parameter "
-            f"separately, and the model must be rewritten. {_REMEDY}"
+            + (_EVERYWHERE if solution.converged else _AT_THE_EDGE)
+            + _REMEDY
         )
     if not solution.converged:
-        goal = "root" if conditions.count == len(start) else "minimum"
+        goal = "root" if conditions.count == len(solution.params) else "minimum"
         raise ConvergenceError(
             f"The solver did not converge: it found no {goal} of the moment conditions, and "
             f"stopped at {place}. {_REMEDY}"
         )
-    return Minimum(solution, whitener, moments, jacobian)
+    return moments, jacobian
 
 
 def one_step(residual: Residual, instrument: FloatArray, start: FloatArray) -> FloatArray:
@@ -156,13 +180,18 @@ def iterated(conditions: MomentConditions, start: FloatArray, maxiter: int | Non
     """Efficient GMM from a one-step estimate, for `maxiter` steps in all or until it settles."""
     params = start
     for step in range(2, (maxiter or _MOST_STEPS) + 1):
-        minimum = minimise(conditions, params, conditions.whitener(params))
+        try:
+            minimum = minimise(conditions, params, conditions.whitener(params))
+        except ConvergenceError as reason:
+            if step == 2:
+                raise
+            raise IterationError(f"{reason} That was step {step}. {_TWO_STEPS}") from None
         move = np.linalg.norm(minimum.jacobian @ (minimum.params - params))
         if move < _SETTLED or step == maxiter:
             return replace(minimum, steps=step)
         params = minimum.params
-    raise ConvergenceError(
+    raise IterationError(
         f"Iterated GMM did not converge in {_MOST_STEPS} steps: the estimate still moves by "
-        f"{move:.2g} standard errors a step. That points to weak or invalid instruments. Pass "
-        "maxiter=2 for the two-step estimate."
+        f"{move:.2g} standard errors a step. That points to weak or invalid instruments. "
+        + _TWO_STEPS
     )

@@ -26,8 +26,9 @@ from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import TITLES, build_instrument
+from statsmodels_oiv.nonlinear import cue
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit, with_fitted_instrument
-from statsmodels_oiv.nonlinear.gmm import iterated, one_step
+from statsmodels_oiv.nonlinear.gmm import BASIC_METHODS, IterationError, iterated, one_step
 from statsmodels_oiv.nonlinear.inputs import (
     NonlinearSample,
     sample_from_expressions,
@@ -255,13 +256,14 @@ class ConditionalGMM(gmm.GMM):
         ----------
         start_params : dict or array_like, optional
             By default those given to `from_formula`.
-        method : {"optimal", "approx", "homosked", "chamberlain", "combined", "gmm"}
+        method : {"optimal", "approx", "homosked", "chamberlain", "combined", "gmm", "cue"}
             The solved optimal instrument, Anatolyev's, Hansen's, Chamberlain's, a combination of
-            them, or iterated GMM on the basic instruments. If the conditions of a fitted
-            instrument have no root, iterated GMM stands in, with a `FallbackWarning`.
+            them, or GMM on the basic instruments: iterated, or continuously updated, which does
+            not depend on how an equation is normalised. If the conditions of a fitted instrument
+            have no root, iterated or else two-step GMM stands in, with a `FallbackWarning`.
         cov_type, cov_kwds, use_t
             As in `IV2SLS.fit`. The default is ``"HAC"``; if ``ma_order=0`` it is ``"HC1"``, or
-            ``"HC0"`` for ``"gmm"``. For ``"gmm"`` it sets the weight matrix too.
+            ``"HC0"`` for ``"gmm"`` and ``"cue"``. For those two it sets the weight matrix too.
         bounds : dict or sequence, optional
             In place of the model's.
         maxiter : int, optional
@@ -277,11 +279,11 @@ class ConditionalGMM(gmm.GMM):
         ConvergenceError
             If the solver fails, or stops where the parameters are not identified.
         """
-        check_choice("method", method, (*TITLES, "gmm"))
+        check_choice("method", method, (*TITLES, *BASIC_METHODS))
         if maxiter is not None:
             check_count("maxiter", maxiter, least=2)
         if cov_type is None:
-            is_plain = method == "gmm" and not self.ma_order
+            is_plain = method in BASIC_METHODS and not self.ma_order
             cov_type = "HC0" if is_plain else default_cov_type(self.ma_order)
         model, start, request = self._prepared(start_params, bounds, Request.of(cov_type, cov_kwds))
         fit, method, choice = model._estimate(start, method, request, maxiter)
@@ -403,8 +405,9 @@ class ConditionalGMM(gmm.GMM):
                 f"cov_type={request.kind.cov_type!r} is for the linear models: the laws of the "
                 'nonlinear tests are not known under it. Use "HAC" or "cluster".'
             )
-        rule = unfiltered_maxlags if method in ("gmm", "chamberlain") else filtered_maxlags
-        defaults = Defaults(rule(self.ma_order, self.nobs), method != "gmm" and self.ma_order > 0)
+        rule = unfiltered_maxlags if method in (*BASIC_METHODS, "chamberlain") else filtered_maxlags
+        is_filtered = method not in BASIC_METHODS and self.ma_order > 0
+        defaults = Defaults(rule(self.ma_order, self.nobs), is_filtered)
         return request.on(self._sample.rows, defaults)
 
     def _count_moments(self, start: FloatArray) -> int:
@@ -432,16 +435,18 @@ class ConditionalGMM(gmm.GMM):
         self, method: str, covariance: Covariance, params: FloatArray, cov: FloatArray | None
     ) -> RobustTests:
         # Hansen and Hodrick's sum is exact without a filter, and GMM gets the textbook statistics.
-        is_plain = method == "gmm" or covariance.is_for_unfiltered_scores
+        is_plain = method in BASIC_METHODS or covariance.is_for_unfiltered_scores
         basic = self._basic(covariance.allowing_for(0.0))
         timeline = self._sample.rows.timeline
         return RobustTests(basic, params, cov, timeline, 0 if is_plain else self.ma_order)
 
-    def _iterated(
-        self, start: FloatArray, covariance: Covariance, maxiter: int | None
+    def _by_gmm(
+        self, start: FloatArray, method: str, covariance: Covariance, maxiter: int | None
     ) -> NonlinearFit:
         residual, basic = self._sample.residual, self._basic(covariance)
         first = one_step(residual, self._sample.instrument, start)
+        if method == "cue":
+            return NonlinearFit(first, basic, cue.estimate(basic, first, start))
         return NonlinearFit(first, basic, iterated(basic, first, maxiter))
 
     def _fitted(self, start: FloatArray, method: str) -> NonlinearFit | None:
@@ -462,8 +467,8 @@ class ConditionalGMM(gmm.GMM):
     ) -> tuple[NonlinearFit, str, Covariance]:
         """The estimate, and the method and covariance that were used after any fallback."""
         covariance = self._covariance(method, request)
-        if method == "gmm":
-            return self._iterated(start, covariance, maxiter), method, covariance
+        if method in BASIC_METHODS:
+            return self._by_gmm(start, method, covariance, maxiter), method, covariance
         fit = self._fitted(start, method)
         if fit is None or fit.fitted is None:
             fallback: str | None = _NO_ROOT.format(method)
@@ -471,7 +476,12 @@ class ConditionalGMM(gmm.GMM):
             if self.ma_order and not covariance.allows_serial_correlation:
                 request = Request(KernelHAC, {})
             method, covariance = "gmm", self._covariance("gmm", request)
-            fit = self._iterated(start, covariance, maxiter)
+            try:
+                fit = self._by_gmm(start, method, covariance, maxiter)
+            except IterationError as reason:
+                fit = self._by_gmm(start, method, covariance, 2)
+                cause = str(reason).partition(". ")[0]
+                fallback = f"{fallback} It stops at two steps, as further ones fail. {cause}."
         else:
             fallback = fit.fitted.report.fallback
         if fallback is not None:

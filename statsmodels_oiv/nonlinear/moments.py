@@ -129,8 +129,8 @@ def inverse_root(variance: FloatArray) -> FloatArray | None:
     return linalg.lapack.dtrtri(root, lower=True)[0]
 
 
-def unidentified(jacobian: FloatArray) -> BoolArray:
+def unidentified(jacobian: FloatArray, size: float = 1e-8, part: float = 1e-3) -> BoolArray:
     """The parameters that take part in a direction along which the moments do not change."""
     lengths = np.linalg.norm(jacobian, axis=0)
     _, sizes, directions = np.linalg.svd(jacobian / np.where(lengths > 0, lengths, 1.0))
-    return (np.abs(directions[sizes < 1e-8]) > 1e-3).any(axis=0)
+    return (np.abs(directions[sizes < size]) > part).any(axis=0)

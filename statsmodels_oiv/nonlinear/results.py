@@ -220,8 +220,8 @@ class ConditionalGMMResults(IVResults, GMMResults):
     def overid_test(self) -> HypothesisTest:
         """Hansen's J test of the basic instruments, which presumes good identification.
 
-        For ``"gmm"`` it is the minimised criterion, and for a fitted instrument that of two-step
-        GMM. For ``"combined"`` it tests the agreement of the instruments that were combined.
+        For ``"gmm"`` and ``"cue"`` it is the minimised criterion, and for a fitted instrument that
+        of two-step GMM. For ``"combined"`` it tests the agreement of the instruments combined.
 
         Raises
         ------
@@ -303,10 +303,10 @@ class ConditionalGMMResults(IVResults, GMMResults):
 
     @cached_property
     def weights(self) -> Any:
-        """For ``"gmm"``, the weight matrix of the moments in ``model.momcond``."""
+        """For ``"gmm"`` and ``"cue"``, the weight matrix of the moments in ``model.momcond``."""
         estimate = self._estimate
         if estimate.fitted is not None:
-            raise NotApplicableError('Only method="gmm" has a weight matrix.')
+            raise NotApplicableError('Only the methods "gmm" and "cue" have a weight matrix.')
         # The estimator works on an orthonormal basis, which the first equation's block holds.
         instrument = self.model._sample.instrument
         basis = estimate.conditions.instrument[:, 0, : instrument.shape[1]]

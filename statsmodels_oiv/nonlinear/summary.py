@@ -37,7 +37,7 @@ def summarise(
         coefficient_table(results, names, alpha),
         _sets(results, names, alpha, notes),
     ]
-    if results.method != "gmm":
+    if results._report is not None:
         header, *rows = report_rows(results.instrument_report)
         if results.n_equations > 1:
             # A row of text is no place for matrices.

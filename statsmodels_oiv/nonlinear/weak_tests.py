@@ -11,6 +11,7 @@ import numpy as np
 from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
+from statsmodels_oiv.nonlinear.cue import continuously_updated, kurtosis_limit
 from statsmodels_oiv.nonlinear.moments import MomentConditions, inverse_root
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
@@ -24,8 +25,6 @@ _TOLERANCE = 5e-3
 _ROUGH_TOLERANCE = 0.1
 _MOST_EVALUATIONS = 40
 _REWEIGHTINGS = 3
-# The factor by which the search over other parameters may raise the residuals' kurtosis.
-_MOST_CONCENTRATION = 3.0
 
 
 def checked_method(method: str, *, is_fitted: bool = True) -> str:
@@ -37,47 +36,6 @@ def checked_method(method: str, *, is_fitted: bool = True) -> str:
         raise NotApplicableError('A Wald test needs an estimate. Use "lm" or "s", or fit().')
     check_choice("method", method, ("lm", "s", "ar", "wald"))
     return "s" if method == "ar" else method
-
-
-def continuously_updated(
-    conditions: MomentConditions,
-    params: FloatArray,
-    positions: list[int],
-    most_kurtosis: FloatArray | None = None,
-) -> Linearisation:
-    """The moments standardised by their covariance at `params`, with Kleibergen's Jacobian.
-
-    That is the Jacobian less its regression on the moments. It is independent of them in large
-    samples, and its product with them is the exact gradient of half the S statistic.
-
-    S is small wherever a few huge residuals dominate, however badly the model fits. So there is
-    no Jacobian beyond `most_kurtosis`, which ends a search at its last point short of there.
-    """
-    values = conditions.residual.values(params)
-    errors = conditions.filtered(values)
-    root = inverse_root(conditions.variance(errors))
-    whitener = np.full((conditions.count,) * 2, np.nan) if root is None else root
-    moments = whitener @ conditions.total(errors)
-
-    def jacobian() -> FloatArray:
-        if most_kurtosis is not None and (_kurtosis(values) > most_kurtosis).any():
-            return np.full((conditions.count, len(positions)), np.nan)
-        score = conditions.filtered(conditions.residual.score(params, values, positions))
-        multipliers = whitener.T @ moments
-        if conditions.covariance.is_robust:
-            implied = conditions.products(errors) @ multipliers
-            explained = score * conditions.covariance.weigh(implied[:, None])[:, :, None]
-        else:
-            covariance = np.einsum("tak,tb->abk", score, errors) / len(errors)
-            explained = np.einsum("abk,tb->tak", covariance, conditions.instrument @ multipliers)
-        return whitener @ conditions.total(explained - score)
-
-    return moments, jacobian
-
-
-def _kurtosis(errors: FloatArray) -> FloatArray:
-    squares = errors**2
-    return np.mean((squares / squares.mean(axis=0)) ** 2, axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +133,7 @@ class RobustTests:
             if conditions is None:
                 return None
             if free:
-                limit = _MOST_CONCENTRATION * _kurtosis(conditions.residual.values(params))
+                limit = kurtosis_limit(conditions, params)
                 updated = partial(
                     continuously_updated, conditions, positions=free, most_kurtosis=limit
                 )
