@@ -11,7 +11,7 @@ from scipy import optimize, special
 from statsmodels_oiv.inference.moments import RIDGE
 from statsmodels_oiv.numerics.arrays import FloatArray
 
-_STARTS = 8
+_STARTS, _MOST_STEPS = 24, 500
 
 
 def lewis_mertens(omega: FloatArray, tau: float, alpha: float, *, simplified: bool) -> float:
@@ -52,17 +52,27 @@ def _stacked_norm(blocks: FloatArray) -> float:
 
 
 def _sharp_bound(blocks: FloatArray) -> float:
-    """The largest Nagar bias over all first stages, which enter as orthonormal columns."""
+    """The largest Nagar bias over all first stages, which enter as orthonormal columns.
+
+    Each entry of the bias is a quadratic form in them. From many starts, shifted power steps climb
+    its norm, which has many local maxima.
+    """
     count, _, size, _ = blocks.shape
-
-    def negative_bias(free: FloatArray) -> float:
-        basis = np.linalg.qr(free.reshape(size, count))[0]
-        inner = basis.T @ blocks @ basis
-        bias = np.einsum("acii->ac", inner) + np.einsum("icai->ac", inner)
-        return -float(np.linalg.norm(bias, 2))
-
-    starts = np.random.default_rng(0).standard_normal((_STARTS, size * count))
-    return -min(optimize.minimize(negative_bias, s).fun for s in starts) / math.sqrt(size)
+    forms = np.einsum("ji,aclm->acjlim", np.eye(count), blocks)
+    forms += np.einsum("ja,iclm->acjlim", np.eye(count), blocks)
+    forms = (forms + forms.transpose(0, 1, 4, 5, 2, 3)).reshape(-1, count * size) / 2
+    points = np.random.default_rng(0).standard_normal((_STARTS, count * size))
+    shift, found = np.linalg.norm(forms, 2) / 2, np.zeros(_STARTS)
+    for _ in range(_MOST_STEPS):
+        left, _, right = np.linalg.svd(points.reshape(-1, count, size), full_matrices=False)
+        points = (left @ right).reshape(points.shape)
+        slopes = (points @ forms.T).reshape(_STARTS, count, count + 1, -1)
+        left, norms, right = np.linalg.svd(np.einsum("sacp,sp->sac", slopes, points))
+        if np.allclose(norms[:, 0], found, rtol=1e-7):
+            break
+        found = norms[:, 0]
+        points = shift * points + np.einsum("sa,sc,sacp->sp", left[:, :, 0], right[:, 0], slopes)
+    return float(found.max() / math.sqrt(size))
 
 
 @cache
@@ -96,14 +106,14 @@ def _worst_size(root: float, n_instruments: int) -> float:
 
 def tf_critical_value(first_stage_f: float, alpha: float) -> float:
     """Lee, McCrary, Moreira and Porter's (2022) critical value for the t ratio, at 5% or 1%."""
-    roots, inverses = _tf_curve(alpha)
+    roots, inverses, floor = _tf_curve(alpha)
     root = math.sqrt(first_stage_f)
-    return math.inf if root <= roots[0] else 1 / float(np.interp(root, roots, inverses))
+    return math.inf if root <= roots[0] else max(1 / np.interp(root, roots, inverses), floor)
 
 
 @cache
-def _tf_curve(alpha: float) -> tuple[FloatArray, FloatArray]:
-    """Roots of F, and the inverse of the critical value at each.
+def _tf_curve(alpha: float) -> tuple[FloatArray, FloatArray, float]:
+    """Roots of F, the inverse of the critical value at each, and the least critical value.
 
     With perfectly correlated errors, exact size at each strength maps a point of the curve to one
     further right. An expansion gives the first points.
@@ -132,4 +142,4 @@ def _tf_curve(alpha: float) -> tuple[FloatArray, FloatArray]:
     passing = roots > critical
     first = np.min(roots[passing] ** 2 / (roots - critical)[passing])
     floor = max(normal, np.interp(first, roots**2 / (critical + roots), critical))
-    return np.r_[normal, roots], np.r_[0.0, 1 / np.maximum(critical, floor)]
+    return np.r_[normal, roots], np.r_[0.0, 1 / critical], floor

@@ -20,7 +20,7 @@ Margin = Callable[[FloatArray], FloatArray]
 _RESOLUTION = 1e-9
 _SCAN = np.linspace(-np.pi / 2, np.pi / 2, 48, endpoint=False)
 _ZOOMS = 6
-_NEAR_INFINITY = np.pi / 2 - 1e-5
+_NEAR_INFINITY = np.pi / 2 - 1e-4
 
 
 def invert(test: WeakIVTest, alpha: float, name: str) -> ConfidenceSet:
@@ -47,6 +47,8 @@ def invert_bootstrap(
     """The same for a bootstrap. The search is finest within a few `error` of the `estimate`."""
 
     def margin(angles: FloatArray) -> FloatArray:
+        # Wald's statistic is undefined at infinity itself.
+        angles = np.clip(np.arctan(np.tan(angles)), -_NEAR_INFINITY, _NEAR_INFINITY)
         return np.array([test.margin(np.array([np.sin(a), np.cos(a)]), alpha) for a in angles])
 
     plain = test.plain
@@ -54,9 +56,7 @@ def invert_bootstrap(
     if plain.n_surplus and isinstance(test, BootstrapAR):
         # The set can be a sliver about the statistic's least value.
         near = np.vstack([near, local_minima(plain.moments, np.eye(2)[None])[1][0]])
-    # Wald's statistic is undefined at infinity itself.
-    far = [_NEAR_INFINITY, -_NEAR_INFINITY]
-    nodes = np.r_[np.arctan2(*near.T).round(12), _SCAN[1::2], far]
+    nodes = np.r_[np.arctan2(*near.T).round(12), _SCAN[1::2], _NEAR_INFINITY, -_NEAR_INFINITY]
     pieces = _accepted(margin, _crossings(margin, nodes, zooms=2), plain.moments.transform)
     return ConfidenceSet(pieces, alpha=alpha, method=test.label, name=name, note=test.note)
 

@@ -110,11 +110,11 @@ class LinearIVResults(IVResults, IVRegressionResults):
             self.cov_params_default, cautions, self._law = effective.sandwich(covariance)
         if covariance.is_robust and sample.endogenous.any() and not covariance.cautions:
             counts = covariance.effective_counts(effective.weights(sample.endogenous))
-            self._thin = np.flatnonzero(sample.endogenous)[counts < _FEW_EFFECTIVE].tolist()
-            if self._thin:
+            if thin := np.flatnonzero(sample.endogenous)[counts < _FEW_EFFECTIVE].tolist():
+                self._is_thin = True
                 cautions += (
-                    f"What identifies {listed(self._names[j] for j in self._thin)} lies in very "
-                    f"few {covariance.units}, in effect {counts.min():.1f}. Robust tests may be "
+                    f"What identifies {listed(self._names[j] for j in thin)} lies in very few "
+                    f"{covariance.units}, in effect {counts.min():.1f}. Robust tests may be "
                     f"withheld, powerless or wrong. {covariance.remedy}",
                 )
         _, exog, endog = sample.blocks

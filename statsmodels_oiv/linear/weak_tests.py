@@ -83,7 +83,7 @@ def warn_of_few_clusters(reduction: Reduction) -> None:
 
 def _cautioned(results: LinearIVResults, outcome: Outcome, caution: str) -> Outcome:
     """The `outcome` with any `caution` in its note, and a warning unless the cause has had one."""
-    if caution and not (results._thin or results._test_reduction.caution):
+    if caution and not (results._is_thin or results._test_reduction.caution):
         warn(caution, InferenceWarning)
     return replace(outcome, note=f"{outcome.note} {caution}".strip())
 

@@ -72,8 +72,8 @@ class IVResults(LikelihoodModelResults):
     # Cached properties with a value for each row, which `remove_data` frees.
     _row_attributes: tuple[str, ...] = ()
     _law = WaldLaw()
-    # The coefficients of which a caution has said that they rest on few rows or clusters.
-    _thin: Sequence[int] = ()
+    # Whether a caution has said that the estimate rests on few rows or clusters.
+    _is_thin = False
 
     def _adopt(
         self,
@@ -100,10 +100,11 @@ class IVResults(LikelihoodModelResults):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What happened to the data and the estimator: dropped rows, fallbacks, withheld tests."""
-        blind = np.flatnonzero(np.isnan(self.effective_df))
-        names = listed(self._names[j] for j in blind if j not in self._thin)
-        withheld = self._law.unseen(f"P-values and intervals of {names} are")
-        return (*self._notes, withheld) if names else self._notes
+        blind = np.flatnonzero(self._law.blind_rows(np.eye(len(self.params))))
+        if not blind.size or self._is_thin:
+            return self._notes
+        names = listed(self._names[j] for j in blind)
+        return (*self._notes, self._law.unseen(f"P-values and intervals of {names} are"))
 
     def _rows(self) -> tuple[Any, ...]:
         if self._held is None:

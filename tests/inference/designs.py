@@ -26,7 +26,9 @@ class Data:
         return cls(self.y, np.c_[self.x, self.w], np.c_[self.z, self.w], **options)
 
     def keywords(self, cov_type):
-        return {"HAC": {"maxlags": LAGS}, "cluster": {"groups": self.groups}}.get(cov_type)
+        if cov_type.startswith("cluster"):
+            return {"groups": self.groups}
+        return {"maxlags": LAGS} if cov_type == "HAC" else None
 
     def fit(self, cov_type="nonrobust", **changes):
         return replace(self, **changes).model().fit(cov_type, self.keywords(cov_type))

@@ -212,6 +212,50 @@ def test_mroz_effective_f(mroz):
     assert first.is_weak
 
 
+@pytest.mark.parametrize(
+    ("variance", "alpha", "printed"),
+    [
+        ("null", 0.05, [-0.008238, 0.125776]),
+        ("null", 0.10, [0.002957, 0.115426]),
+        ("unrestricted", 0.05, [-0.008238, 0.123148]),
+        ("unrestricted", 0.10, [0.002957, 0.113220]),
+    ],
+)
+def test_robust_clr_sets_match_weakivs_certification(mroz, variance, alpha, printed):
+    """Stata prints the outermost accepted points of a grid over twice the Wald interval."""
+    formula = "lwage ~ exper + expersq + [educ ~ fatheduc + motheduc]"
+    results = oiv.IV2SLS.from_formula(formula, mroz).fit("HC0")
+    grid = np.linspace(*2 * results.conf_int(alpha).loc["educ"] - results.params["educ"], 100)
+    found = results.conf_set("educ", "clr", alpha, variance=variance)
+    assert_allclose(grid[[value in found for value in grid]][[0, -1]], printed, atol=1e-6)
+
+
+def test_robust_tests_match_finlay_and_magnusson(mroz):
+    """Their figures (Stata Journal, 2009) are quoted from memory."""
+    controls = "nwifeinc + educ + age + kidslt6 + kidsge6"
+    formula = f"hours ~ {controls} + [lwage ~ exper + expersq + fatheduc + motheduc]"
+    results = oiv.IV2SLS.from_formula(formula, mroz).fit("HC0")
+    for method, printed in (("ar", 32.61), ("lm", 21.22), ("clr", 27.27)):
+        test = results.weak_iv_test("lwage = 0", method, variance="unrestricted")
+        assert_allclose(test.statistic, printed, atol=0.0051)
+
+
+@pytest.mark.parametrize(
+    ("formula", "null", "printed"),
+    [
+        ("collgrad + smsa + race + age + [tenure ~ union + married]", "tenure", 18.4337),
+        ("[collgrad + tenure ~ ttl_exp + union]", "collgrad, tenure", 477.2687),
+    ],
+)
+def test_clustered_ar_matches_boottest(reference, formula, null, printed):
+    model = oiv.IV2SLS.from_formula(
+        f"wage ~ {formula}", pd.read_csv(reference / "micro" / "nlsw88.csv")
+    )
+    results = model.fit("cluster", {"groups": "industry", "use_correction": False})
+    test = results.weak_iv_test(null, "ar", variance="unrestricted")
+    assert_allclose(test.statistic, printed, atol=5e-5)
+
+
 def test_mroz_with_two_regressors(mroz):
     results = oiv.IV2SLS.from_formula("lwage ~ [educ + exper ~ age+kidslt6+kidsge6]", mroz).fit()
     first = results.first_stage()
