@@ -8,13 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from statsmodels_oiv.covariance.wald_law import WaldLaw
-from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
+from statsmodels_oiv.covariance.wald_law import RobustLaw, WaldLaw
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 
 if TYPE_CHECKING:
-    from statsmodels_oiv.covariance.working import WorkingModel
-    from statsmodels_oiv.numerics.k_class import KClass
+    from statsmodels_oiv.linear.estimate import Estimate
     from statsmodels_oiv.sample.rows import Rows
 
 Keywords = Mapping[str, Any]
@@ -31,15 +29,6 @@ class Sandwich(NamedTuple):
     matrix: FloatArray
     cautions: tuple[str, ...] = ()
     law: WaldLaw = WaldLaw()
-
-
-class Scores(NamedTuple):
-    """Each row's products of p errors with l instruments, adjusted as a covariance wants them."""
-
-    values: FloatArray
-    """(n, p, l)."""
-    df: float | None
-    """The degrees of freedom of their covariance, under fixed smoothing."""
 
 
 class Defaults(NamedTuple):
@@ -67,18 +56,14 @@ class Covariance:
     """Whether it pairs neighbouring rows, so that they must lie in the order of time."""
     leverage_power: ClassVar[float] = 0.0
     """Each residual is divided by this power of one less its leverage."""
-    refits: ClassVar[bool] = False
-    """Whether the covariance of an estimate is `refitted`, and no sandwich."""
     corrects_bias: ClassVar[bool] = False
-    """Whether a `working_model` does so. It is for unrestricted residuals, so tests use those."""
+    """If so it is for unrestricted residuals, and tests use those."""
     is_fixed_smoothing: ClassVar[bool] = False
     """Whether tests allow for the noise of the estimate, by Hotelling's law."""
     uses_t: ClassVar[bool] = False
     """The default of ``use_t``."""
     units: ClassVar[str] = "rows"
-    remedy: ClassVar[str] = (
-        'If the errors have one variance, cov_type="nonrobust" can judge so few rows by the others.'
-    )
+    remedy: ClassVar[str] = 'If the errors have one variance, use cov_type="nonrobust".'
     """What to do when a variance rests on too few of the `units`."""
 
     @classmethod
@@ -118,11 +103,6 @@ class Covariance:
         return None
 
     @property
-    def fixed_df(self) -> int | None:
-        """Those of Hotelling's law, if it applies and they are the same for every test."""
-        return self.df_inference if self.is_fixed_smoothing else None
-
-    @property
     def cluster_counts(self) -> tuple[int, ...]:
         return ()
 
@@ -130,10 +110,6 @@ class Covariance:
     def n_clusters(self) -> int | None:
         """The number of clusters, in the dimension that has fewest."""
         return min(self.cluster_counts, default=None)
-
-    def cluster_codes(self, nobs: int) -> IntArray:
-        """Each row's cluster, in the first dimension; an independent row is its own."""
-        return np.arange(nobs)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -156,22 +132,12 @@ class Covariance:
         return False
 
     @property
-    def for_bootstrap(self) -> Covariance:
-        """The plain covariance with which the wild bootstrap studentises."""
-        if self.allows_serial_correlation:
-            raise NotApplicableError(
-                "The wild bootstrap needs independent rows or one-way clusters. Fit with "
-                'cov_type="HC1" or "cluster"; for a time series, use "HAR" and no bootstrap.'
-            )
-        return self
+    def for_bootstrap(self) -> Covariance | None:
+        """The plain covariance with which the wild bootstrap studentises, if it applies."""
+        return None if self.allows_serial_correlation else self
 
-    @property
-    def needs_tuning(self) -> bool:
-        """Whether an option is still to be chosen from the data, by `tuned`."""
-        return False
-
-    def tuned(self, weights: FloatArray, residual: FloatArray) -> Covariance:
-        """The same, with its options chosen for the scores ``weights * residual[:, None]``."""
+    def tuned(self, estimate: Estimate, endogenous: BoolArray) -> Covariance:
+        """The same, with any bandwidth that is still open chosen for the `estimate`."""
         return self
 
     def allowing_for(self, n_fitted: float) -> Covariance:
@@ -198,24 +164,18 @@ class Covariance:
         """The covariance of an estimate, from each row's `influence` on it."""
         return Sandwich(self.of_sum(influence, n_params=influence.shape[1]))
 
-    def refitted(
-        self,
-        instruments: FloatArray,
-        regressors: FloatArray,
-        residual: FloatArray,
-        estimator: KClass,
-    ) -> FloatArray:
-        raise NotImplementedError
+    def of_estimate(self, estimate: Estimate) -> Sandwich:
+        """The robust covariance of a linear `estimate`."""
+        influence = estimate.influence()
+        influence *= estimate.adjusted_residual(self)[:, None]
+        return self.sandwich(influence)._replace(law=RobustLaw(self, estimate.coordinates))
 
-    def working_model(
-        self, residual: FloatArray, basis: FloatArray, weights: FloatArray
-    ) -> WorkingModel:
-        raise NotImplementedError
-
-    def scores(self, errors: FloatArray, instruments: FloatArray, basis: FloatArray) -> Scores:
-        """For `errors` that are residuals on the orthonormal `basis`."""
+    def scores(
+        self, errors: FloatArray, instruments: FloatArray, basis: FloatArray
+    ) -> tuple[FloatArray, float | None]:
+        """The `inflated` errors times the instruments, (n, p, l), and any fixed-smoothing df."""
         products = self.inflated(errors, basis)[:, :, None] * instruments[:, None, :]
-        return Scores(products, self.fixed_df)
+        return products, self.df_inference if self.is_fixed_smoothing else None
 
     def inflated(self, errors: FloatArray, basis: FloatArray) -> FloatArray:
         """Residuals on the orthonormal `basis`, with any allowance for their leverage."""

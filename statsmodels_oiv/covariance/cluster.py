@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 from statsmodels_oiv._checks import as_flag
 from statsmodels_oiv.covariance.base import (
     HEAVY,
+    LEAST_SLACK,
     Covariance,
     Defaults,
     Keywords,
@@ -108,9 +109,6 @@ class Clustered(Covariance):
     def cluster_counts(self) -> tuple[int, ...]:
         return tuple(int(codes.max()) + 1 for codes in self.clusters)
 
-    def cluster_codes(self, nobs: int) -> IntArray:
-        return self.clusters[0]
-
     @property
     def cautions(self) -> tuple[str, ...]:
         if min(self.cluster_counts) >= _FEW_CLUSTERS:
@@ -125,9 +123,8 @@ class Clustered(Covariance):
         return (True, *self.clusters)
 
     @property
-    def for_bootstrap(self) -> Covariance:
-        is_plain = len(self.clusters) == 1 and self.cov_type == "cluster"
-        return self if is_plain else super().for_bootstrap
+    def for_bootstrap(self) -> Covariance | None:
+        return self if len(self.clusters) == 1 and self.cov_type == "cluster" else None
 
     def factor(self, nobs: int, n_params: int) -> float:
         count = min(self.cluster_counts)
@@ -160,11 +157,11 @@ class Clustered(Covariance):
             # Leverages sum to the number of columns, so few clusters are heavy.
             for cluster in np.flatnonzero(np.bincount(codes, leverage) > HEAVY):
                 rows = basis[codes == cluster]
-                total += sign * self._hidden_part(rows.T @ rows)
+                shares, axes = np.linalg.eigh(rows.T @ rows)
+                # Leaving a cluster out shows all that the other clusters can estimate.
+                lost = shares > 1 - LEAST_SLACK if self.leverage_power else shares**2
+                total += sign * (axes * lost) @ axes.T
         return total
-
-    def _hidden_part(self, gram: FloatArray) -> FloatArray:
-        return gram @ gram
 
     @cached_property
     def _partitions(self) -> list[tuple[int, IntArray]]:

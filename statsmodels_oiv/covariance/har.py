@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from statsmodels_oiv._checks import check_count
-from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords, Scores
+from statsmodels_oiv.covariance.base import Defaults, Keywords, Sandwich
 from statsmodels_oiv.covariance.kernel import SHOCK_REMEDY, KernelHAC
+from statsmodels_oiv.covariance.wald_law import RobustLaw
 from statsmodels_oiv.covariance.working import WorkingModel, autocorrelations
-from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, long_run_covariance, longest_lag
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, longest_lag
 from statsmodels_oiv.numerics.timeline import Timeline
 
 if TYPE_CHECKING:
+    from statsmodels_oiv.linear.estimate import Estimate
     from statsmodels_oiv.sample.rows import Rows
 
 # Lazarus, Lewis, Stock and Watson's (2018) bandwidth is this multiple of the root of the number of
@@ -30,39 +32,26 @@ _MOST_LENGTHS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class HAR(Covariance):
-    """Bartlett's kernel, with the bias and the degrees of freedom of a `WorkingModel`.
-
-    Attributes
-    ----------
-    timeline : Timeline
-    maxlags : int
-    is_tuned : bool
-        Whether `maxlags` is final: the user's, or the one that `tuned` chose.
-    n_fitted : float
-        The number of parameters in an estimated instrument.
-    """
+class HAR(KernelHAC):
+    """Bartlett's kernel, with the bias and the degrees of freedom of a `WorkingModel`."""
 
     cov_type = "HAR"
     keywords = ("maxlags",)
-    allows_serial_correlation = needs_time_order = is_fixed_smoothing = uses_t = True
-    corrects_bias = True
-    units = KernelHAC.units
+    is_fixed_smoothing = uses_t = corrects_bias = True
+    allows_for_fitting = False
     remedy = SHOCK_REMEDY
 
-    timeline: Timeline
-    maxlags: int
+    # Whether `maxlags` is final: the user's, or the one that `tuned` chose.
     is_tuned: bool = True
-    n_fitted: float = 0.0
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> HAR:
         rows.warn_if_shuffled()
-        maxlags = keywords.get("maxlags")
-        if maxlags is None:
-            return cls(rows.timeline, _usual_lags(rows.timeline), is_tuned=False)
+        timeline, given = rows.timeline, keywords.get("maxlags")
+        maxlags = _usual_lags(timeline) if given is None else given
         check_count("maxlags", maxlags, least=0, most=rows.nobs - 1)
-        return cls(rows.timeline, int(maxlags))
+        weights = _tapered(maxlags, timeline)
+        return cls(weights, timeline, int(maxlags), "bartlett", is_tuned=given is not None)
 
     @property
     def description(self) -> str:
@@ -75,15 +64,10 @@ class HAR(Covariance):
     def label(self) -> str:
         return f"HAR({self.maxlags})"
 
-    @property
-    def dependence(self) -> tuple[Any, ...]:
-        return self._window.dependence
+    def tuned(self, estimate: Estimate, endogenous: BoolArray) -> HAR:
+        if self.is_tuned:
+            return self
 
-    @property
-    def needs_tuning(self) -> bool:
-        return not self.is_tuned
-
-    def tuned(self, weights: FloatArray, residual: FloatArray) -> HAR:
         def persistence(column: FloatArray) -> float:
             scores = autocorrelations(column * residual, self.timeline, len(lags))
             implied = autocorrelations(column, self.timeline, len(lags)) * errors
@@ -91,57 +75,54 @@ class HAR(Covariance):
             tails = [2 * (lags * taper) @ r / (1 + 2 * taper @ r) for r in (scores, implied)]
             return np.max([_of_autoregression(scores[0]), _of_autoregression(implied[0]), *tails])
 
-        taper = bartlett_weights(max(self.maxlags, 1))
+        residual, taper = estimate.residual, bartlett_weights(max(self.maxlags, 1))
         lags = np.arange(1, len(taper) + 1)
         errors = autocorrelations(residual, self.timeline, len(lags))
+        # It serves the endogenous coefficients, or else the slopes.
+        choices = endogenous, np.ptp(estimate.regressors, axis=0) > 0, ~endogenous
+        weights = estimate.weights(next(filter(np.any, choices)))
         ratio = max(map(persistence, weights.T)) / _of_autoregression(_AT_CORRELATION)
         maxlags = _usual_lags(self.timeline, np.clip(math.sqrt(ratio), *_LIMITS))
-        return replace(self, maxlags=maxlags, is_tuned=True)
+        return replace(
+            self, lag_weights=_tapered(maxlags, self.timeline), maxlags=maxlags, is_tuned=True
+        )
 
     def allowing_for(self, n_fitted: float) -> HAR:
         return replace(self, n_fitted=n_fitted)
 
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
-        return self._window.of_sum(scores)
+        return super().of_sum(scores)
 
-    def weigh(self, values: FloatArray) -> FloatArray:
-        return self._window.weigh(values)
+    def of_estimate(self, estimate: Estimate) -> Sandwich:
+        basis, loadings = estimate.coordinates()
+        model = self._model(estimate.residual, basis, basis)
+        influence = basis @ (model.correction @ loadings) * estimate.residual[:, None]
+        law = RobustLaw(self, partial(tuple, (basis, loadings)), model)  # type: ignore[arg-type]
+        return Sandwich(self.of_sum(influence), law=law)
 
-    def hidden(self, basis: FloatArray) -> FloatArray:
-        return self._window.hidden(basis)
-
-    def working_model(
-        self, residual: FloatArray, basis: FloatArray, weights: FloatArray
-    ) -> WorkingModel:
-        taper = self._tapered(2 * max(self.maxlags, _usual_lags(self.timeline)) + 1)
-        return WorkingModel(
-            residual, basis, weights, self.timeline, self._window.lag_weights, taper
-        )
-
-    def scores(self, errors: FloatArray, instruments: FloatArray, basis: FloatArray) -> Scores:
+    def scores(
+        self, errors: FloatArray, instruments: FloatArray, basis: FloatArray
+    ) -> tuple[FloatArray, float]:
         # The combinations of the errors that differ most in persistence get a correction each. So
         # the covariance stays quadratic in the null value, and is about unbiased at all of them.
         variance = errors.T @ errors
         root = np.linalg.cholesky(variance + 1e-12 * len(errors) * np.eye(len(variance)))
         standard = np.linalg.solve(root, errors.T).T
-        long_run = long_run_covariance(standard, self._window.lag_weights, self.timeline)
-        axes = np.linalg.eigh(long_run)[1]
-        products = []
+        axes, products = np.linalg.eigh(self.of_sum(standard))[1], []
         for residual in (standard @ axes).T:
-            model = self.working_model(residual, basis, instruments)
+            model = self._model(residual, basis, instruments)
             products.append(instruments @ model.correction * residual[:, None])
         # The last is the most persistent, which leaves the fewest degrees of freedom.
-        df = model.df(np.eye(instruments.shape[1]))
-        return Scores(root @ axes @ np.stack(products, axis=1), df)
+        return root @ axes @ np.stack(products, axis=1), model.df(np.eye(instruments.shape[1]))
 
-    @cached_property
-    def _window(self) -> KernelHAC:
-        weights = self._tapered(self.maxlags)
-        return KernelHAC(weights, self.timeline, self.maxlags, "bartlett", n_fitted=self.n_fitted)
+    def _model(self, residual: FloatArray, basis: FloatArray, weights: FloatArray) -> WorkingModel:
+        taper = _tapered(2 * max(self.maxlags, _usual_lags(self.timeline)) + 1, self.timeline)
+        return WorkingModel(residual, basis, weights, self.timeline, self.lag_weights, taper)
 
-    def _tapered(self, maxlags: int) -> FloatArray:
-        """Bartlett's weights, as far as two rows of one series can lie apart."""
-        return bartlett_weights(maxlags)[: longest_lag(self.timeline)]
+
+def _tapered(maxlags: int, timeline: Timeline) -> FloatArray:
+    """Bartlett's weights, as far as two rows of one series can lie apart."""
+    return bartlett_weights(maxlags)[: longest_lag(timeline)]
 
 
 def _usual_lags(timeline: Timeline, factor: float = 1.0) -> int:

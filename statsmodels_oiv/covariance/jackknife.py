@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords
+from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords, Sandwich
 from statsmodels_oiv.covariance.cluster import Clustered, products_by_cluster
+from statsmodels_oiv.covariance.wald_law import RobustLaw
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.k_class import KClass
 
 if TYPE_CHECKING:
+    from statsmodels_oiv.linear.estimate import Estimate
     from statsmodels_oiv.sample.rows import Rows
 
 # The matrices here are near the identity. Less than this is left of a dummy without its cluster.
@@ -25,7 +27,7 @@ class ClusterJackknife(Clustered):
     """The spread of the estimates that leave out one cluster each, about the full estimate."""
 
     cov_type = "cluster-crv3"
-    refits = uses_t = True
+    uses_t, leverage_power = True, 1.0
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Clustered:
@@ -56,21 +58,10 @@ class ClusterJackknife(Clustered):
         )
         return errors + sum(basis[:, [j]] * slopes[codes, j] for j in range(size))
 
-    def _hidden_part(self, gram: FloatArray) -> FloatArray:
-        # Leaving a cluster out shows all that the other clusters can estimate.
-        shares, axes = np.linalg.eigh(gram)
-        own = axes[:, shares > 1 - _SINGULAR]
-        return own @ own.T
-
-    def refitted(
-        self,
-        instruments: FloatArray,
-        regressors: FloatArray,
-        residual: FloatArray,
-        estimator: KClass,
-    ) -> FloatArray:
-        """The covariance of a k-class estimate. Sums over the other clusters give each refit."""
-        basis = ls.orthonormal_basis(instruments)
+    def of_estimate(self, estimate: Estimate) -> Sandwich:
+        """Sums over the other clusters give each refit. A fitted instrument is held fixed."""
+        regressors, residual, estimator = estimate.regressors, estimate.residual, estimate.estimator
+        basis = ls.orthonormal_basis(estimate._instruments)
         size, count = basis.shape[1], regressors.shape[1]
         # In these units the fitted regressors are orthonormal, whatever their origins.
         units = ls.solve_triangular(ls.triangular_factor(basis.T @ regressors), np.eye(count))
@@ -81,10 +72,11 @@ class ClusterJackknife(Clustered):
             rest = whole - block
             cross = rest[:, :size, size:]
             explained = cross.swapaxes(1, 2) @ _solve(rest[:, :size, :size], cross)
-            moments = estimator.moments(explained, rest[:, size:, size:] - explained)
+            moments = (estimator or KClass()).moments(explained, rest[:, size:, size:] - explained)
             shifts = _solve(moments[:, :-1, :-1], moments[:, :-1, -1:])[:, :, 0] @ units.T
             total += shifts.T @ shifts
-        return total * spread**2 * self.factor(len(residual), count)
+        total *= spread**2 * self.factor(len(residual), count)
+        return Sandwich(total, law=RobustLaw(self, estimate.coordinates))
 
 
 def _solve(matrices: FloatArray, targets: FloatArray) -> FloatArray:

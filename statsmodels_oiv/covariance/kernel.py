@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class KernelHAC(Covariance):
     """
 
     cov_type = "HAC"
-    keywords = ("maxlags", "kernel", "weights_func", "use_correction")
+    keywords: ClassVar[tuple[str, ...]] = ("maxlags", "kernel", "weights_func", "use_correction")
     allows_serial_correlation = True
     needs_time_order = True
     units = "stretches of time"
@@ -185,7 +185,7 @@ class KernelHAC(Covariance):
 
 def for_unfiltered_scores(chosen: Covariance, ma_order: int, timeline: Timeline) -> Covariance:
     """The counterpart of `chosen` for scores that no filter has whitened: a longer window."""
-    is_short = isinstance(chosen, KernelHAC) and not chosen.is_for_unfiltered_scores
+    is_short = chosen.cov_type == "HAC" and not chosen.is_for_unfiltered_scores
     if not ma_order or (chosen.allows_serial_correlation and not is_short):
         return chosen
     lags = max(getattr(chosen, "maxlags", 0), unfiltered_maxlags(ma_order, timeline.nobs))

@@ -59,29 +59,23 @@ class WaldLaw:
 class RobustLaw(WaldLaw):
     """That of a robust covariance. Nothing is computed until it is asked for.
 
-    Parameters
-    ----------
-    covariance : Covariance
-    coordinates : callable
-        It returns an orthonormal basis, and the matrix that takes it to the estimate's influence.
-    model : WorkingModel, optional
-        For that basis, if the degrees of freedom depend on what is tested.
+    `coordinates` returns an orthonormal basis, and the matrix that takes it to the estimate's
+    influence. With a `model` for that basis, the degrees of freedom depend on what is tested.
     """
 
     def __init__(
         self, covariance: Covariance, coordinates: Coordinates, model: WorkingModel | None = None
     ) -> None:
-        self.remedy, self.units, self._df = covariance.remedy, covariance.units, covariance.fixed_df
+        self.remedy, self.units = covariance.remedy, covariance.units
         self.is_fixed_smoothing, self.varies = covariance.is_fixed_smoothing, model is not None
-        self._rows: tuple[Covariance, Coordinates, WorkingModel | None] | None
-        self._rows = covariance, coordinates, model
+        self._df = covariance.df_inference or 0
+        self._rows = [(covariance, coordinates, model)]
         self._found: dict[bytes, float] = {}
 
     @cached_property
     def _shares(self) -> tuple[FloatArray, FloatArray]:
         """The influence in the basis, and the share of the basis's variance that residuals show."""
-        assert self._rows is not None
-        covariance, coordinates, _ = self._rows
+        covariance, coordinates, _ = self._rows[0]
         basis, loadings = coordinates()
         return loadings, np.eye(len(loadings)) - covariance.hidden(basis)
 
@@ -92,32 +86,29 @@ class RobustLaw(WaldLaw):
 
     def is_blind(self, restrictions: FloatArray) -> bool:
         directions = self._directions(restrictions)
-        return bool(
-            (np.linalg.eigvalsh(directions.T @ self._shares[1] @ directions) < LEAST_SEEN).any()
-        )
+        shares = np.linalg.eigvalsh(directions.T @ self._shares[1] @ directions)
+        return bool((shares < LEAST_SEEN).any())
 
     def df(self, restrictions: FloatArray) -> float:
         if not self.varies:
-            assert self._df is not None
             return round(self._df * self.retained)
         largest = np.abs(restrictions).max(axis=1, keepdims=True)
         key = ((restrictions / np.where(largest, largest, 1)).astype(np.float32) + 0).tobytes()
         if key not in self._found:
-            if self._rows is None or (model := self._rows[2]) is None:
+            if not self._rows or (model := self._rows[0][2]) is None:
                 raise NotApplicableError(
                     "The degrees of freedom of this test need the rows of the data, which "
                     "remove_data() has freed. Make the test once before removing them."
                 )
-            self._found[key] = (
-                model.df(self._directions(restrictions)) if largest.any() else math.inf
-            )
+            directions = self._directions(restrictions)
+            self._found[key] = model.df(directions) if directions.size else math.inf
         return max(self._found[key] * self.retained, 1.0)
 
     def release(self) -> None:
         count = self._shares[0].shape[1]
         for row in np.eye(count) if self.varies else ():
             self.df(row[None])
-        self._rows = None
+        self._rows = []
 
     def _directions(self, restrictions: FloatArray) -> FloatArray:
         directions = self._shares[0] @ restrictions.T

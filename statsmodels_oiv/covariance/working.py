@@ -33,21 +33,9 @@ _BLOCK_SIZE = 15_000
 class WorkingModel:
     """Stationary errors with the tapered autocorrelations of `residual`.
 
-    Parameters
-    ----------
-    residual : ndarray, (n,)
-    basis : ndarray, (n, k)
-        An orthonormal basis of what was fitted to get the residuals.
-    weights : ndarray, (n, q)
-        Orthonormal columns in its span. The estimate is of the covariance of ``weights.T @ e``.
-    timeline : Timeline
-    lag_weights, taper : ndarray
-        The kernel's weights at lags 1, 2, ..., and those of the autocorrelations, which go further.
-
-    Attributes
-    ----------
-    correction : ndarray, (q, q)
-        With ``weights @ correction`` in place of the weights, the estimate is unbiased.
+    The residuals are from a fit to the orthonormal `basis`. The estimate is of the covariance of
+    ``weights.T @ e``, for orthonormal `weights` in its span, and is unbiased with ``weights @
+    correction`` in their place. `lag_weights` are the kernel's, and `taper` goes further.
     """
 
     def __init__(

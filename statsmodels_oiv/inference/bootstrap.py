@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,8 +37,7 @@ _BLOCK_SIZE = 100_000
 _TIE = 1e-9
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     """The user's options for a bootstrap."""
 
     draws: int
@@ -80,18 +79,12 @@ class Plan:
 class WildBootstrap:
     """The draws of one test, ready for any null value. A subclass supplies the statistic.
 
-    Parameters
-    ----------
-    plain : WeakIVTest
-        The AR test of the same coefficients, for its coordinates.
-    data : Partialled
-        In those coordinates.
-    codes : ndarray of int, (n,)
-        Each row's cluster.
-    plan : Plan
+    `plain` is the AR test of the same coefficients, and `data` are in its coordinates. `codes`
+    gives each row's cluster.
     """
 
     label: str
+    df: int
     sides = 1
 
     def __init__(self, plain: WeakIVTest, data: Partialled, codes: IntArray, plan: Plan) -> None:
@@ -100,10 +93,8 @@ class WildBootstrap:
         self.note = f"Wild bootstrap with {words}."
         # Each error that is resampled is a combination of these columns.
         columns = np.hstack([data.outcomes / math.sqrt(len(codes)), data.instruments])
-        others = data.oblique or (data.controls,)
-        sums = np.concatenate(
-            list(products_by_cluster(columns, np.hstack([columns, *others]), codes))
-        )
+        everything = np.hstack([columns, *(data.oblique or (data.controls,))])
+        sums = np.concatenate(list(products_by_cluster(columns, everything, codes)))
         first, width = data.outcomes.shape[1], columns.shape[1]
         count = data.controls.shape[1]
         self._own = sums[:, :, :width]
@@ -115,11 +106,12 @@ class WildBootstrap:
     def test(self, values: FloatArray, null: str) -> HypothesisTest:
         """The test of one vector of null values."""
         observed, draws = self._statistics(self.plain.directions(values[None])[0])
-        beyond = min(np.sum(sign * draws >= _less_ties(sign * observed)) for sign in self._signs)
+        signs = (1, -1)[: self.sides]
+        beyond = min(np.sum(sign * draws >= _less_ties(sign * observed)) for sign in signs)
         return HypothesisTest(
-            self._shown(observed),
+            observed**self.sides,
             min(self.sides * float(beyond) / len(self._picks), 1.0),
-            self._df,
+            self.df,
             distribution="bootstrap",
             method=f"{self.label} test",
             null=null,
@@ -133,23 +125,12 @@ class WildBootstrap:
         return max(
             math.asinh(_less_ties(sign * observed))
             - math.asinh(np.partition(sign * draws, -rank)[-rank])
-            for sign in self._signs
+            for sign in (1, -1)[: self.sides]
         )
-
-    @property
-    def _signs(self) -> tuple[int, ...]:
-        return (1, -1)[: self.sides]
-
-    @property
-    def _df(self) -> int:
-        raise NotImplementedError
 
     def _statistics(self, direction: FloatArray) -> tuple[float, FloatArray]:
         """That of the sample, and those of the draws that do not merely repeat the sample."""
         raise NotImplementedError
-
-    def _shown(self, observed: float) -> float:
-        return observed
 
     def _blocks(self, picks: IntArray) -> Iterator[FloatArray]:
         step = max(_BLOCK_SIZE // self._with_instruments[:, :, 0].size, 1)
@@ -168,14 +149,11 @@ class BootstrapAR(WildBootstrap):
                 'them jointly, use method="wald", or leave out bootstrap= for the projected test.'
             )
         super().__init__(plain, data, codes, plan)
+        self.df = plain.moments.n_instruments
         self._live = self._picks[(self._picks != self._picks[:, :1]).any(axis=1)]
 
-    @property
-    def _df(self) -> int:
-        return self.plain.moments.n_instruments
-
     def _statistics(self, direction: FloatArray) -> tuple[float, FloatArray]:
-        moments, size = self.plain.moments, self._df
+        moments, size = self.plain.moments, self.df
         own = self._with_instruments[:, :, : len(direction)] @ direction
         loadings = np.hstack([own, self._with_duals[:, :, : len(direction)] @ direction])
         skipped = size if self.plain.null_imposed else 0
@@ -205,7 +183,7 @@ class BootstrapWald(WildBootstrap):
         factor: float,
     ) -> None:
         super().__init__(plain, data, codes, plan)
-        self._estimator, self._factor = estimator, factor
+        self._estimator, self._factor, self.df = estimator, factor, plain.n_tested
         self._cross = plain.moments.cross / math.sqrt(len(codes))
         # The first weight is one. The sample itself goes first.
         live = self._picks[self._picks.any(axis=1)]
@@ -213,13 +191,6 @@ class BootstrapWald(WildBootstrap):
         self.sides = 2 if plain.n_tested == 1 and plan.tails == "equal" else 1
         if plain.n_tested == 1:
             self.note += f" It is {'equal-tailed' if self.sides == 2 else 'symmetric'}."
-
-    @property
-    def _df(self) -> int:
-        return self.plain.n_tested
-
-    def _shown(self, observed: float) -> float:
-        return observed**self.sides / self._factor
 
     def _statistics(self, direction: FloatArray) -> tuple[float, FloatArray]:
         cross, free = self._cross, self.plain.n_free
@@ -235,27 +206,17 @@ class BootstrapWald(WildBootstrap):
         resampled = np.vstack([np.column_stack([regressors, error]), -fixed])
         own, duals = self._with_instruments @ resampled, self._with_duals @ resampled
         squares = resampled.T @ self._own @ resampled
-        values = np.concatenate(
-            [
-                self._wald(weights, fixed, own, duals, squares)
-                for weights in self._blocks(self._live)
-            ]
-        )
+        parts = fixed, own, duals, squares
+        values = np.concatenate([self._wald(block, *parts) for block in self._blocks(self._live)])
         return float(values[0]), values[1:]
 
-    def _wald(
-        self,
-        weights: FloatArray,
-        fixed: FloatArray,
-        own: FloatArray,
-        duals: FloatArray,
-        squares: FloatArray,
-    ) -> FloatArray:
+    def _wald(self, weights: FloatArray, fixed: FloatArray, *sums: FloatArray) -> FloatArray:
         """The statistics of draws whose regressors and error are ``Z @ fixed`` plus weighted noise.
 
-        The last three arguments are that noise's products in each cluster with the instruments,
+        The `sums` are that noise's products in each cluster with the instruments,
         the controls and itself.
         """
+        own, duals, squares = sums
         noise, controls = np.tensordot(weights, own, 1), np.tensordot(weights, duals, 1)
         cross = fixed + noise
         moments = _gram(cross)
@@ -271,11 +232,11 @@ class BootstrapWald(WildBootstrap):
 
         def by_cluster(vectors: FloatArray, sums: FloatArray) -> FloatArray:
             pairs = combination[:, :, :, None] * vectors[:, None, None, :]
-            flat = pairs.reshape(count * self._df, -1) @ sums.reshape(len(sums), -1).T
-            return flat.reshape(count, self._df, -1)
+            flat = pairs.reshape(count * self.df, -1) @ sums.reshape(len(sums), -1).T
+            return flat.reshape(count, self.df, -1)
 
         scores = by_cluster(residual, own) * weights[:, None, :] + by_cluster(fit, self._fitted)
-        wald = _quadratic_form(shifts[:, tested], scores)
+        wald = _quadratic_form(shifts[:, tested], scores) / self._factor
         return np.copysign(np.sqrt(wald), shifts[:, -1]) if self.sides == 2 else wald
 
 

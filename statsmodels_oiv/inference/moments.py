@@ -181,11 +181,11 @@ def reduce(data: Partialled, covariance: Covariance, *, null_imposed: bool) -> M
     limits: dict[str, Any] = {}
     if covariance.is_robust:
         basis = data.controls if null_imposed else data.span
-        scores = covariance.scores(errors, instruments, basis)
-        total = covariance.of_sum(scores.values.reshape(nobs, width * size), n_params=n_params)
+        scores, df = covariance.scores(errors, instruments, basis)
+        total = covariance.of_sum(scores.reshape(nobs, width * size), n_params=n_params)
         omega = total.reshape(width, size, width, size).transpose(0, 2, 1, 3).copy()
         correction = covariance.factor(nobs, n_params)
-        limits = {"df_variance": scores.df, "remedy": covariance.remedy}
+        limits = {"df_variance": df, "remedy": covariance.remedy}
         fitted = instruments @ (cross @ data.transform[:, :-1])
         if null_imposed:
             caps = (_cap(instruments, column, covariance) / correction for column in fitted.T)

@@ -45,8 +45,7 @@ class Reduction:
         self.n_clusters = covariance.n_clusters
         self._data: tuple[LinearProblem, Covariance] | None = (problem, covariance)
         self._is_robust, self._can_impose_null = covariance.is_robust, not covariance.corrects_bias
-        with suppress(NotApplicableError):
-            self._suggests_bootstrap = bool(covariance.for_bootstrap)
+        self._suggests_bootstrap = covariance.for_bootstrap is not None
         self._moments: dict[tuple[int, ...], dict[bool, Moments]] = {}
         self._endogeneity: dict[tuple[int, ...], HypothesisTest] = {}
 
@@ -108,13 +107,17 @@ class Reduction:
         matrix: FloatArray | None = None,
     ) -> WildBootstrap:
         """The bootstrap of Wald's test for an `estimator`, or without one of the AR test."""
-        covariance = self._rows()[1].for_bootstrap
+        if (covariance := self._rows()[1].for_bootstrap) is None:
+            raise NotApplicableError(
+                "The wild bootstrap needs independent rows or one-way clusters. Fit with "
+                'cov_type="HC1" or "cluster"; for a time series, use "HAR" and no bootstrap.'
+            )
         promoted, rows = self._roles(tested, matrix)
         data = self._partialled(promoted)[0]
         data = data.recombined(_tested_last(rows, data.transform))
         moments = self._reduce(data, covariance, null_imposed)
         plain = WeakIVTest(moments, len(rows), "ar", null_imposed=null_imposed)
-        codes = covariance.cluster_codes(moments.nobs)
+        codes = getattr(covariance, "groups", np.arange(moments.nobs))
         if estimator is None:
             moments.require_support()
             return BootstrapAR(plain, data, codes, plan)

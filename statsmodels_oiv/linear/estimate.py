@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from statsmodels_oiv.covariance.base import LEAST_SLACK, Covariance, Sandwich, leverages
-from statsmodels_oiv.covariance.wald_law import RobustLaw
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.numerics.k_class import KClass, liml_root
+from statsmodels_oiv.numerics.k_class import KClass
 from statsmodels_oiv.sample.sample import Sample
 
 
@@ -89,13 +88,6 @@ class Estimate:
         basis = ls.orthonormal_basis(self.instrument)
         return basis, basis.T @ self.influence()
 
-    def tuned(self, covariance: Covariance, endogenous: BoolArray) -> Covariance:
-        """The `covariance`, with any bandwidth chosen for the coefficients that matter most."""
-        if not covariance.needs_tuning:
-            return covariance
-        choices = endogenous, np.ptp(self.regressors, axis=0) > 0, ~endogenous
-        return covariance.tuned(self.weights(next(filter(np.any, choices))), self.residual)
-
     @cached_property
     def normalized_cov(self) -> FloatArray:
         root = self._reduced[0] @ self._reduced[1]
@@ -128,46 +120,18 @@ class Estimate:
         if not covariance.is_robust:
             variance = self.residual @ self.residual / (len(self.residual) - len(self.params))
             return Sandwich(variance * self.normalized_cov)
-        if covariance.refits:
-            parts = self._instruments, self.regressors, self.residual, self.estimator or KClass()
-            return Sandwich(
-                covariance.refitted(*parts), law=RobustLaw(covariance, self.coordinates)
-            )
-        model = None
-        if covariance.corrects_bias:
-            basis, loadings = self.coordinates()
-            model = covariance.working_model(self.residual, basis, basis)
-            influence = basis @ (model.correction @ loadings)
-        else:
-            influence = self.influence()
-        influence *= self.adjusted_residual(covariance)[:, None]
-        law = RobustLaw(covariance, self.coordinates, model)
-        return covariance.sandwich(influence)._replace(law=law)
+        return covariance.of_estimate(self)
 
 
 class TwoStageEstimate(Estimate):
     """Two-stage least squares. What has a value for each row is computed when first needed."""
 
-    # A k-class estimate has its own.
-    kappa, is_fixed = 1.0, True
+    estimator: KClass | None = KClass()
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
         self.params, to_influence = ls.two_stage(*sample.blocks)
         self._reduced = sample.blocks[0], to_influence
-
-    @cached_property
-    def estimator(self) -> KClass:  # type: ignore[override]
-        if self.is_fixed:
-            return KClass(self.kappa)
-        instrument, exog, endog = self.sample.blocks
-        endogenous = self.sample.endogenous
-        outcomes = np.column_stack([exog[:, endogenous], endog])
-        outcomes = np.linalg.qr(ls.project(exog[:, ~endogenous], outcomes)[2])[0]
-        excluded = ls.project(exog[:, ~endogenous], instrument[:, self.sample.is_excluded])[2]
-        parts = ls.project(excluded, outcomes)[1:]
-        root = liml_root(*((part.T @ part)[None] for part in parts))[0]
-        return KClass(self.kappa - root, is_liml=True)
 
     @cached_property
     def first_stage(self) -> FloatArray:

@@ -35,7 +35,7 @@ class GMMEstimate(Estimate):
 
     def __init__(self, sample: Sample, method: str, weighting: Covariance) -> None:
         first = TwoStageEstimate(sample)
-        self.weighting = weighting = first.tuned(weighting, sample.endogenous)
+        self.weighting = weighting = weighting.tuned(first, sample.endogenous)
         self.criterion = 0.0
         note = f"{METHODS[method]} GMM, with a {weighting.cov_type} weighting matrix."
         params, instrument, residual = first.params, first.instrument, first.residual

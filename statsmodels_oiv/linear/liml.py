@@ -18,6 +18,7 @@ from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.k_class import KClass
 from statsmodels_oiv.sample.sample import Sample
 
 _ROUNDING = 1e-12
@@ -59,6 +60,11 @@ class KClassEstimate(TwoStageEstimate):
         self.params = self.params - self._inflation @ loadings @ excess[:, -1]
         bread = self._inflation @ two_stage
         self.normalized_cov = (bread + bread.T) / 2
+
+    @cached_property
+    def estimator(self) -> KClass:  # type: ignore[override]
+        root = 0.0 if self.is_fixed else KClassEstimate(self.sample, None, 0.0).kappa
+        return KClass(self.kappa - root, is_liml=not self.is_fixed)
 
     @cached_property
     def _retained(self) -> FloatArray:

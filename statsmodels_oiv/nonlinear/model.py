@@ -400,7 +400,7 @@ class ConditionalGMM(gmm.GMM):
         return model, start, request
 
     def _covariance(self, method: str, request: Request) -> Covariance:
-        if request.kind.is_fixed_smoothing or request.kind.refits:
+        if request.kind.is_fixed_smoothing or request.kind.cov_type == "cluster-crv3":
             raise ValueError(
                 f"cov_type={request.kind.cov_type!r} is for the linear models: the laws of the "
                 'nonlinear tests are not known under it. Use "HAC" or "cluster".'

@@ -20,13 +20,10 @@ class KClass(NamedTuple):
 
         ``Y`` holds the regressors and, last, the dependent variable, in units of order one.
         """
-        kappa = self.kappa + (liml_root(explained, unexplained) if self.is_liml else np.zeros(1))
+        kappa = np.full(len(explained), self.kappa)
+        if self.is_liml:
+            sizes, axes = np.linalg.eigh(explained + unexplained)
+            # A regressor can vanish from a version of the sample.
+            whitener = axes / np.sqrt(np.where(sizes > 1e-10, sizes, np.inf))[:, None, :]
+            kappa += 1 / np.linalg.eigvalsh(whitener.swapaxes(1, 2) @ unexplained @ whitener)[:, -1]
         return explained - (kappa - 1)[:, None, None] * unexplained
-
-
-def liml_root(explained: FloatArray, unexplained: FloatArray) -> FloatArray:
-    """The least ratio of the whole sum of squares to the unexplained one, for each of a stack."""
-    sizes, axes = np.linalg.eigh(explained + unexplained)
-    # A regressor can vanish from a version of the sample.
-    whitener = axes / np.sqrt(np.where(sizes > 1e-10, sizes, np.inf))[:, None, :]
-    return 1 / np.linalg.eigvalsh(whitener.swapaxes(1, 2) @ unexplained @ whitener)[:, -1]

@@ -85,21 +85,9 @@ def _linear(given: Any, names: list[str]) -> Hypothesis:
     positions, values = np.flatnonzero(matrix.any(axis=0)).tolist(), values[:, 0]
     if not (np.isfinite(matrix).all() and np.isfinite(values).all()):
         raise ValueError("The numbers in a restriction must be finite.")
-    null = ", ".join(
-        f"{_in_words(row, names)} = {v:g}" for row, v in zip(matrix, values, strict=True)
-    )
-    matrix = matrix[:, positions]
+    null, matrix = given if isinstance(given, str) else "R params = q", matrix[:, positions]
     if not positions or np.linalg.matrix_rank(matrix / np.abs(matrix).max(axis=0)) < len(matrix):
-        raise ValueError(f"The restrictions {null} repeat or contradict one another. Drop one.")
+        raise ValueError(f"The restrictions {null!r} repeat or contradict one another. Drop one.")
     if len(matrix) == len(positions):
         return Hypothesis(positions, np.linalg.solve(matrix, values), null)
     return Hypothesis(positions, values, null, matrix)
-
-
-def _in_words(row: FloatArray, names: list[str]) -> str:
-    terms = (
-        ("- " if weight < 0 else "+ ") + f"{abs(weight):g} * " * bool(abs(weight) != 1) + name
-        for weight, name in zip(row, names, strict=True)
-        if weight
-    )
-    return " ".join(terms).removeprefix("+ ") or "0"

@@ -37,7 +37,7 @@ def test_a_restriction_is_a_value_of_the_model_written_in_it(data, cov_type, opt
     rewritten = fit("y ~ w + [a + I(b + 2 * a) ~ z1 + z2 + z3]", data, cov_type)
     expected = rewritten.weak_iv_test({"a": -0.8}, **options)
     assert_allclose([got.statistic, got.pvalue], [expected.statistic, expected.pvalue], rtol=1e-6)
-    assert got.null == "a - 2 * b = -0.8"
+    assert got.null == "a = 2 * b - 0.8"
 
 
 def test_restrictions_may_join_controls_or_fix_every_coefficient(data):
