@@ -40,6 +40,8 @@ if typing.TYPE_CHECKING:
         LinearOptimalIVResults,
         OptimalIVResults,
     )
+    from statsmodels_oiv.results.paper_table import SummaryTable
+    from statsmodels_oiv.results.side_by_side import summary_table
     from statsmodels_oiv.risk.engle_ng import EngleNgVariance
     from statsmodels_oiv.risk.kernel_variance import KernelVariance
     from statsmodels_oiv.risk.model import RiskIV
@@ -88,10 +90,12 @@ __all__ = [
     "RiskIV",
     "RiskIVResults",
     "SeriesSmoother",
+    "SummaryTable",
     "WeakIVRobust",
     "WeakIVRobustResults",
     "compare_instruments",
     "plot_comparison",
+    "summary_table",
 ]
 
 # A module is imported when one of its names is first used, so a script loads its own models only.
@@ -121,6 +125,8 @@ _HOMES = {
         "LinearOptimalIVResults",
         "OptimalIVResults",
     ],
+    "results.paper_table": ["SummaryTable"],
+    "results.side_by_side": ["summary_table"],
     "risk.results": ["RiskIVResults"],
     "smoothers": ["KernelSmoother", "NeighbourSmoother", "RegressorSmoother", "SeriesSmoother"],
     "risk.engle_ng": ["EngleNgVariance"],

@@ -48,7 +48,7 @@ class _Described:
         """The rows in use of a formula's data."""
         if self.rows is None or self.rows.source is None:
             raise AttributeError("Only a model made by from_formula keeps its data frame.")
-        return self.rows.source[self.rows.kept]
+        return self.design.plain(self.rows).frame()
 
     @property
     def missing_row_idx(self) -> list[int] | None:

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 
+from statsmodels_oiv._markup import html_paragraph
+
 
 @dataclass(frozen=True, repr=False)
 class ConfidenceSet:
@@ -89,6 +91,9 @@ class ConfidenceSet:
         title = f"{100 * (1 - self.alpha):g}% {self.method}".strip()
         subject = f" for {self.name}" if self.name else ""
         return f"<{title} confidence set{subject}: {self}>"
+
+    def _repr_html_(self) -> str:
+        return html_paragraph(filter(None, [repr(self)[1:-1], self.note]))
 
 
 def _merged(intervals: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from scipy import special
 
+from statsmodels_oiv._markup import html_paragraph
 from statsmodels_oiv.exceptions import NotApplicableError
 
 
@@ -55,6 +56,9 @@ class HypothesisTest:
             self.note,
         ]
         return "\n".join(filter(None, lines))
+
+    def _repr_html_(self) -> str:
+        return html_paragraph(repr(self).splitlines())
 
 
 class Law(NamedTuple):

@@ -103,6 +103,10 @@ class LIMLResults(LinearIVResults):
     Its `overid_test` takes the errors of this estimate, not those of 2SLS.
     """
 
+    @property
+    def _title(self) -> str:
+        return self.model._method
+
     @cached_property
     def kappa(self) -> float:
         """The k of the k-class estimator, after Fuller's modification."""

@@ -125,7 +125,7 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
         self.data.rows, self.data.design = sample.rows, sample.design
         if sample.design is not None:
             # Other packages parse `formula`, so it is the plain regression.
-            self.formula = self.data.formula = sample.design.formula.structural
+            self.formula = self.data.formula = sample.design.plain(sample.rows).formula
             self.iv_formula = sample.design.formula.text
         self.k_constant = self.data.k_constant
         self.nobs = float(sample.nobs)

@@ -72,7 +72,8 @@ def plot_pvalues(
     ax.axhline(alpha, color="0.6", linewidth=0.8)
     ax.axhline(0, color="black", linewidth=0.8)
     ax.set(xlim=(low, high), ylim=(-_BAR_SPACING * (len(groups) + 1), 1.03))
-    ax.set(xlabel=str(results._names[position]), ylabel="p-value", yticks=np.linspace(0, 1, 6))
+    ax.set(ylabel="p-value", yticks=np.linspace(0, 1, 6))
+    ax.set_xlabel(str(results._names[position]), parse_math=False)
     _legend(ax, f"{100 * (1 - alpha):g}% confidence sets")
     return ax.figure
 
@@ -120,7 +121,8 @@ def plot_joint_region(
         ax.plot(*_wald_ellipse(results, positions, alpha).T, label="Wald", **_STYLES["wald"])
     ax.plot(*centre, "k+", label="Estimate")
     ax.set(xlim=frame[0], ylim=frame[1])
-    ax.set(xlabel=str(results._names[positions[0]]), ylabel=str(results._names[positions[1]]))
+    ax.set_xlabel(str(results._names[positions[0]]), parse_math=False)
+    ax.set_ylabel(str(results._names[positions[1]]), parse_math=False)
     _legend(ax, f"{100 * (1 - alpha):g}% confidence regions")
     return ax.figure
 

@@ -33,8 +33,9 @@ from statsmodels_oiv.linear.first_stage import FirstStage
 from statsmodels_oiv.linear.plots import Limits, plot_joint_region, plot_pvalues
 from statsmodels_oiv.linear.summary import residual_diagnostics, summarise
 from statsmodels_oiv.linear.weak_tests import confidence_set, hypothesis_test, warn_of_few_clusters
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.k_class import KClass
+from statsmodels_oiv.numerics.least_squares import least_squares
 from statsmodels_oiv.results.base import IVResults, combination_variances
 from statsmodels_oiv.results.hypotheses import parse_restrictions, position_of, positions_of
 from statsmodels_oiv.results.report import (
@@ -446,7 +447,9 @@ class LinearIVResults(IVResults, IVRegressionResults):
             report.add_text(note)
         return report
 
-    def summary_frame(self, alpha: float = 0.05, method: str = "lm") -> pd.DataFrame:
+    def summary_frame(
+        self, alpha: float = 0.05, method: str = "lm", *, plain: bool = False
+    ) -> pd.DataFrame:
         """A tidy table with a row for each coefficient.
 
         Parameters
@@ -455,6 +458,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
             One minus the coverage of the intervals.
         method : {"lm", "ar", "clr"}
             The test that is inverted for the robust sets of the endogenous regressors.
+        plain : bool
+            Give the sets as text, so that the table goes to parquet, polars and Excel.
 
         Returns
         -------
@@ -465,7 +470,11 @@ class LinearIVResults(IVResults, IVRegressionResults):
             extremes, infinite if it is unbounded and NaN if it is empty or absent.
         """
         check_choice("method", method, ("lm", "ar", "clr"))
-        return tidy_frame(self, alpha, method, self._endogenous)
+        return tidy_frame(self, alpha, method, self._endogenous, plain=plain)
+
+    @property
+    def _instrumented(self) -> BoolArray:
+        return self._endogenous
 
     def _summary_tables(self, alpha: float, names: list[str]) -> list[Table]:
         """Further tables, which follow those on identification."""
@@ -535,19 +544,25 @@ class LinearIVResults(IVResults, IVRegressionResults):
 
     @cached_property
     def _slopes_test(self) -> tuple[float, float]:
-        constant = self.model.data.const_idx
-        if constant is None or len(self.params) == 1:
-            return np.nan, np.nan
-        slopes = np.delete(np.eye(len(self.params)), constant, axis=0)
+        slopes, constant = np.eye(len(self.params)), self.model.data.const_idx
+        if constant is None and self.df_model < len(slopes):
+            if self._held is None:  # Stored without its rows by release 0.1.0.
+                return np.nan, np.nan
+            # Dummies add up to a constant. The null is that nothing but their sum matters.
+            exog = self._sample.blocks[1]
+            mix = least_squares(exog, np.eye(len(exog))[0])
+            constant = np.argmax(np.abs(mix) * np.linalg.norm(exog, axis=0))
+            slopes[:, constant] -= mix / mix[constant]
+        slopes = slopes if constant is None else np.delete(slopes, constant, axis=0)
         self._check_clusters(slopes)
-        if self._law.is_blind(slopes):
+        if not len(slopes) or self._law.is_blind(slopes):
             return np.nan, np.nan
         test = self.f_test(slopes)
         return float(test.fvalue), float(test.pvalue)
 
     @property
     def fvalue(self) -> float:
-        """The Wald F statistic of all slopes; as in the sandbox, NaN without a constant column."""
+        """The Wald F statistic of all slopes: of all coefficients, if they span no constant."""
         return self._slopes_test[0]
 
     @property
@@ -662,14 +677,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
         """Compute all that must outlive the rows."""
         for name in (
             *("scale", "ssr", "centered_tss", "uncentered_tss", "eigenvals"),
-            *(
-                "diagn",
-                "exog_hat_params",
-                "_excluded_names",
-                "_hausman",
-                "_estimator",
-                "_slopes_test",
-            ),
+            *("diagn", "exog_hat_params", "_excluded_names", "_hausman"),
+            *("_estimator", "_slopes_test"),
         ):
             with suppress(NotApplicableError):
                 getattr(self, name)
@@ -681,6 +690,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
 
 class LinearIVResultsWrapper(RegressionResultsWrapper):
     """Labels the output of any linear model whose input was labelled."""
+
+    __repr__ = IVResults.__repr__
 
     _wrap_attrs: ClassVar[dict[str, Any]] = {
         **RegressionResultsWrapper._wrap_attrs,

@@ -31,7 +31,7 @@ from statsmodels_oiv.nonlinear.parameters import parse_range
 from statsmodels_oiv.nonlinear.sets import ParameterSearch
 from statsmodels_oiv.nonlinear.summary import summarise
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.optimal.summary import component_columns
 from statsmodels_oiv.results.base import IVResults
 from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
@@ -353,14 +353,24 @@ class ConditionalGMMResults(IVResults, GMMResults):
         """
         return summarise(self, yname, xname, title, alpha)
 
-    def summary_frame(self, alpha: float = 0.05, method: str = "lm") -> pd.DataFrame:
+    def summary_frame(
+        self, alpha: float = 0.05, method: str = "lm", *, plain: bool = False
+    ) -> pd.DataFrame:
         """A tidy table with a row for each parameter, and its ``"lm"`` or ``"s"`` set.
 
         The columns are those of the linear models' ``summary_frame``, less ``endogenous``.
         """
         check_choice("method", method, ("lm", "s", "ar"))
-        everything = np.ones(len(self.params), dtype=bool)
-        return tidy_frame(self, alpha, method, everything).drop(columns="endogenous")
+        frame = tidy_frame(self, alpha, method, self._instrumented, plain=plain)
+        return frame.drop(columns="endogenous")
+
+    @property
+    def _title(self) -> str:
+        return f"ConditionalGMM ({self.method})"
+
+    @property
+    def _instrumented(self) -> BoolArray:
+        return np.ones(len(self.params), dtype=bool)
 
     def _by_equation(self, values: FloatArray, columns: Sequence[str] | None = None) -> Any:
         """Values by row and equation; the equations' axis goes if there is only one."""
@@ -377,6 +387,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
 class ConditionalGMMResultsWrapper(LikelihoodResultsWrapper):
     """Labels the output of a model whose input was labelled."""
 
+    __repr__ = IVResults.__repr__
     _wrap_attrs: ClassVar[dict[str, str]] = {
         **dict.fromkeys(
             ("params", "first_step_params", "bse", "bse_", "tvalues", "pvalues"), "columns"

@@ -19,7 +19,7 @@ from statsmodels_oiv.covariance.wald_law import WaldLaw
 from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.results.hypotheses import linear_constraints
 from statsmodels_oiv.results.storage import versioned
 
@@ -27,6 +27,7 @@ from statsmodels_oiv.results.storage import versioned
 _LEAST_REMAINDER = 1e-11
 # The entries of `cov_kwds` that have a value for each row.
 _BY_ROW = ("groups", "time")
+_MOST_SHOWN = 4
 ROWS_REMOVED = (
     "This needs the rows of the data, which remove_data() has freed. Ask for it before removing "
     "them, or fit the model again."
@@ -105,6 +106,27 @@ class IVResults(LikelihoodModelResults):
             return self._notes
         names = listed(self._names[j] for j in blind)
         return (*self._notes, self._law.unseen(f"P-values and intervals of {names} are"))
+
+    @property
+    def _title(self) -> str:
+        """The estimator, in a word or two."""
+        return type(self.model).__name__
+
+    @property
+    def _instrumented(self) -> BoolArray:
+        """The coefficients that have a robust set, and are shown first."""
+        return np.zeros(len(self.params), dtype=bool)
+
+    def __repr__(self) -> str:
+        order = np.argsort(~self._instrumented, kind="stable")
+        params, errors = np.asarray(self.params), np.asarray(self.bse)
+        shown = [f"{self._names[j]} {params[j]:.4g} ({errors[j]:.2g})" for j in order[:_MOST_SHOWN]]
+        shown += [f"and {len(order) - _MOST_SHOWN} more"] * (len(order) > _MOST_SHOWN)
+        facts = f"{self.nobs:,.0f} rows, {self.cov_type} errors"
+        return f"<{self._title} results, {facts}: {', '.join(shown)}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
     def _rows(self) -> tuple[Any, ...]:
         if self._held is None:

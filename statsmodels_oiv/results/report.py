@@ -72,15 +72,16 @@ def _number(value: float) -> str:
 
 
 def tidy_frame(
-    results: IVResults, alpha: float, method: str, endogenous: BoolArray
+    results: IVResults, alpha: float, method: str, endogenous: BoolArray, *, plain: bool = False
 ) -> pd.DataFrame:
     """The table of ``summary_frame``, with sets for the `endogenous` rows."""
     check_alpha(alpha)
+    names = shown_names(results, None) if plain else results.model.data.param_names
     frame = pd.DataFrame(
         np.column_stack(
             [results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)]
         ),
-        index=pd.Index(results.model.data.param_names, name="term"),
+        index=pd.Index(names, name="term"),
         columns=["coef", "std_err", "statistic", "pvalue", "ci_lower", "ci_upper"],
     )
     sets, ends = np.full(len(frame), None), np.full((len(frame), 2), np.nan)
@@ -93,7 +94,7 @@ def tidy_frame(
             ends[position] = found.intervals[0][0], found.intervals[-1][1]
     return frame.assign(
         endogenous=endogenous,
-        robust_set=sets,
+        robust_set=["" if s is None else str(s) for s in sets] if plain else sets,
         robust_lower=ends[:, 0],
         robust_upper=ends[:, 1],
     )

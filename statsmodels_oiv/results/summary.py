@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import csv
 import html
-import io
-import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
@@ -15,23 +12,11 @@ from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from statsmodels_oiv._markup import NO_MATH, csv_text, html_paragraph, latex_escape
+
 WIDTH = 78
 _GAP = 2
 _NARROWEST_STUB = 10
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
-
-
-def latex_escape(text: str) -> str:
-    # After a line break, LaTeX would read a leading bracket or star as an argument.
-    return re.sub(r"^([\[*])", r"{\1}", "".join(_LATEX.get(c, c) for c in text))
 
 
 class Table(SimpleTable):
@@ -93,7 +78,7 @@ class Table(SimpleTable):
         return "\n".join([*title, "=" * WIDTH, *self._body(), "=" * WIDTH])
 
     def as_html(self, **fmt_dict: Any) -> str:
-        lines = ['<table class="simpletable">']
+        lines = [f'<table class="simpletable {NO_MATH}">']
         if self.title:
             lines.append(f"<caption>{html.escape(self.title)}</caption>")
         for number, row in enumerate(self.data):
@@ -120,10 +105,7 @@ class Table(SimpleTable):
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def as_csv(self, **fmt_dict: Any) -> str:
-        text = io.StringIO()
-        rows = [[self.title], *self.data] if self.title else self.data
-        csv.writer(text, lineterminator="\n").writerows(rows)
-        return text.getvalue().rstrip("\n")
+        return csv_text([[self.title], *self.data] if self.title else self.data)
 
 
 class _Pairs(Table):
@@ -184,8 +166,11 @@ class IVSummary(Summary):
         return "\n".join([*lines, "", *self._notes()]).rstrip("\n")
 
     def as_html(self) -> str:
-        notes = "<br/>\n".join(html.escape(line) for line in self._notes())
-        return "\n".join([*(table.as_html() for table in self.tables), f"<p>{notes}</p>"])
+        return "\n".join([*(t.as_html() for t in self.tables), html_paragraph(self._notes())])
+
+    def as_csv(self) -> str:
+        notes = csv_text([line] for line in self._notes())
+        return "\n".join([*(table.as_csv() for table in self.tables), "", notes])
 
     def as_latex(self) -> str:
         notes = " \\newline\n".join(latex_escape(line) for line in self._notes())

@@ -194,7 +194,8 @@ class RiskIVResults(LinearIVResults):
             )
         ax.set(xlabel="" if dated else "Row", ylabel="Conditional variance")
         if len(self._risk_names) > 1:
-            ax.legend()
+            for text in ax.legend().get_texts():
+                text.set_parse_math(False)
         return ax.figure
 
     def plot_news_impact(self, term: str | None = None, *, ax: Any = None) -> Any:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import importlib
+import inspect
+import pickle
+from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -21,6 +24,17 @@ class Portable:
         if kind.__module__.startswith("patsy."):
             return _restored, (kind, vars(self.value))
         return _restored, (None, self.value)
+
+
+def pickler_at_work() -> Callable[[Any], bytes]:
+    """``pickle.dumps``, or cloudpickle's if that is the caller, as it is under joblib.
+
+    cloudpickle takes lambdas, but as bytecode with all that they refer to, which suits no archive.
+    """
+    frame = inspect.currentframe()
+    while frame and not frame.f_globals.get("__name__", "").endswith(".cloudpickle"):
+        frame = frame.f_back
+    return frame.f_globals["dumps"] if frame else pickle.dumps
 
 
 def _restored(kind: type | None, state: Any) -> Any:

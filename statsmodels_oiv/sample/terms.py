@@ -23,7 +23,8 @@ from statsmodels_oiv.sample.columns import as_columns, as_frame, as_numbers, nat
 from statsmodels_oiv.sample.factors import Evaluator, Labels
 from statsmodels_oiv.sample.formula import Formula, Term
 from statsmodels_oiv.sample.labels import factorized, refuse_unintended_dummies
-from statsmodels_oiv.sample.portable import Portable
+from statsmodels_oiv.sample.plain import PlainRegression
+from statsmodels_oiv.sample.portable import Portable, pickler_at_work
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.syntax import called_name, parse_expression, summarises, takes_lags
 
@@ -229,6 +230,9 @@ class Design:
         coded = self.on_new_data(frame, codes, namespace)
         return build_matrix(self.regressors, coded, len(frame))
 
+    def plain(self, rows: Rows) -> PlainRegression:
+        return PlainRegression(self, rows)
+
     def without_rows(self, nrows: int) -> Design:
         """A copy that holds none of the caller's variables of `nrows` rows."""
         sized = np.ndarray | pd.Series | pd.DataFrame | list
@@ -237,12 +241,16 @@ class Design:
         }
         return replace(self, borrowed=small)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Design:
+        # Nothing changes a design, and a copy by way of its stored state would lose functions.
+        return self
+
     def __getstate__(self) -> dict[str, Any]:
-        borrowed = {}
+        borrowed, dumps = {}, pickler_at_work()
         for name, value in self.borrowed.items():
             # A lambda or a local function cannot be stored; predict then looks for it by name.
             with suppress(pickle.PicklingError, AttributeError, TypeError, NotImplementedError):
-                borrowed[name] = pickle.dumps(Portable(value))
+                borrowed[name] = dumps(Portable(value))
         codings = {k: replace(v, contrast=Portable(v.contrast)) for k, v in self.codings.items()}
         transforms = {call: Portable(value) for call, value in self.transforms.items()}
         state = {**vars(self), "borrowed": borrowed, "codings": codings, "transforms": transforms}

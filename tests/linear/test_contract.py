@@ -171,3 +171,27 @@ def test_marginaleffects(data, name):
     expected = results.t_test([0, 0, 1, data["w"].drop(3).mean()])
     assert_allclose(slope["estimate"].to_numpy(), expected.effect, rtol=1e-6)
     assert_allclose(slope["std_error"].to_numpy(), expected.sd.ravel(), rtol=1e-3)
+
+
+def test_marginaleffects_holds_lags_fixed(data):
+    marginaleffects = pytest.importorskip("marginaleffects")
+    if int(pytest.importorskip("polars").__version__.partition(".")[0]) > 1:
+        pytest.skip("marginaleffects needs polars 1")
+    data = data.assign(year=np.arange(len(data)), lag_w_1=0.0)
+    formula = "y ~ lags(y, 1, 2) + lag(x, 1) + [x + I(x * lag(w, 1)) ~ z1 + z2 + z1:lag(w, 1)]"
+    results = oiv.IV2SLS.from_formula(formula, data[::-1], time="year").fit()
+    slope = marginaleffects.avg_slopes(results, variables="x")
+    expected = results.t_test([0, 0, 0, 0, 1, data["w"][1:-1].mean()])
+    assert_allclose(slope["estimate"].to_numpy(), expected.effect, rtol=1e-6)
+    assert_allclose(marginaleffects.predictions(results)["estimate"], results.fittedvalues)
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC1"])
+def test_the_f_statistic_without_a_constant_column(data, cov_type):
+    fits = [
+        oiv.IV2SLS.from_formula(f"y ~ {controls} + [x ~ z1]", data).fit(cov_type)
+        for controls in ("0 + w", "0 + C(g)", "C(g)")
+    ]
+    fits[1].remove_data()
+    assert_allclose(fits[0].fvalue, fits[0].f_test("w = 0, x = 0").fvalue)
+    assert_allclose([fits[1].fvalue, fits[1].f_pvalue], [fits[2].fvalue, fits[2].f_pvalue])

@@ -1,5 +1,6 @@
 """Pickles, and results without their rows."""
 
+import copy
 import io
 import json
 import pickle
@@ -116,3 +117,19 @@ def test_results_stored_in_every_format_still_open(name, version):
     assert len(whole.resid) == whole.nobs
     if name in stored_results.MODELS:
         assert isinstance(whole.resid.index, pd.DatetimeIndex)
+
+
+@pytest.mark.parametrize("way", ["deepcopy", "joblib"])
+def test_a_copy_keeps_a_local_function(data, way):
+    def fit():
+        def cube(values):
+            return values**3
+
+        return oiv.IV2SLS.from_formula("y ~ cube(w) + [x ~ z1]", data).fit()
+
+    if way == "joblib":
+        joblib = pytest.importorskip("joblib")
+        (copied,) = joblib.Parallel(2)([joblib.delayed(fit)()])
+    else:
+        copied = copy.deepcopy(fit())
+    assert_allclose(copied.predict(data), fit().fittedvalues)
