@@ -28,6 +28,7 @@ _LEAST_SHARE = 1e-4
 # Longer series are summed into about this many blocks to count their degrees of freedom.
 _BLOCKS = 2000
 _BLOCK_SIZE = 15_000
+_MOST_DIRECTIONS = 6
 
 
 class WorkingModel:
@@ -76,6 +77,11 @@ class WorkingModel:
         Satterthwaite's number.
         """
         directions = np.linalg.qr(self._root @ directions)[0]
+        if directions.shape[1] > _MOST_DIRECTIONS:
+            # A few stand for all. They range from the least biased to the most.
+            axes = np.linalg.eigh(directions.T @ self._root @ self._unbiased @ directions)[1]
+            chosen = np.linspace(0, len(axes) - 1, _MOST_DIRECTIONS).round().astype(int)
+            directions = directions @ axes[:, chosen]
         columns = self._weights @ (self._unbiased @ directions), self._basis, self._partner
         spread = self._timeline.spread(np.hstack(columns), len(self._correlations))
         size, count = max(len(spread) // _BLOCKS, 1), directions.shape[1]

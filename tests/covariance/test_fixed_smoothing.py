@@ -66,6 +66,13 @@ def test_blocks_of_a_long_series_give_about_the_same_degrees_of_freedom(monkeypa
     assert_allclose(in_blocks, results("HAR").effective_df, rtol=0.03)
 
 
+def test_a_few_directions_give_about_the_degrees_of_freedom_of_many(monkeypatch):
+    model = small_samples.persistent_errors(np.random.default_rng(0), width=12)
+    few = model.fit("HAR").first_stage()._strength.moments.df_variance
+    monkeypatch.setattr(working, "_MOST_DIRECTIONS", 12)
+    assert_allclose(few, model.fit("HAR").first_stage()._strength.moments.df_variance, rtol=0.1)
+
+
 def test_har_for_a_mean_is_newey_west_over_its_expected_share():
     y, timeline = (
         small_samples.autoregression(np.random.default_rng(1), 0.6, 100),
