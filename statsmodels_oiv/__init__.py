@@ -40,6 +40,9 @@ if typing.TYPE_CHECKING:
         LinearOptimalIVResults,
         OptimalIVResults,
     )
+    from statsmodels_oiv.projections.ivx import IVX, IVXResults
+    from statsmodels_oiv.projections.model import LocalProjectionsIV
+    from statsmodels_oiv.projections.results import LocalProjectionsIVResults
     from statsmodels_oiv.results.paper_table import SummaryTable
     from statsmodels_oiv.results.side_by_side import summary_table
     from statsmodels_oiv.risk.engle_ng import EngleNgVariance
@@ -59,6 +62,7 @@ _moved.install()
 
 __all__ = [
     "IV2SLS",
+    "IVX",
     "LIML",
     "ApproxOptimalIV",
     "ApproxOptimalIVResults",
@@ -74,6 +78,7 @@ __all__ = [
     "HomoskedOptimalIVResults",
     "HypothesisTest",
     "IV2SLSResults",
+    "IVXResults",
     "InferenceWarning",
     "KernelSmoother",
     "KernelVariance",
@@ -82,6 +87,8 @@ __all__ = [
     "LinearGMMResults",
     "LinearOptimalIV",
     "LinearOptimalIVResults",
+    "LocalProjectionsIV",
+    "LocalProjectionsIVResults",
     "NeighbourSmoother",
     "NotApplicableError",
     "OptimalIV",
@@ -115,6 +122,9 @@ _HOMES = {
     "linear.liml": ["LIML", "LIMLResults"],
     "linear.gmm": ["LinearGMM", "LinearGMMResults"],
     "optimal.models": ["ApproxOptimalIV", "HomoskedOptimalIV", "LinearOptimalIV", "OptimalIV"],
+    "projections.model": ["LocalProjectionsIV"],
+    "projections.results": ["LocalProjectionsIVResults"],
+    "projections.ivx": ["IVX", "IVXResults"],
     "risk.model": ["RiskIV"],
     "nonlinear.results": ["ConditionalGMMResults"],
     "linear.first_stage": ["FirstStage"],

@@ -30,6 +30,7 @@ from statsmodels_oiv.inference.specification import hausman_contrast
 from statsmodels_oiv.inference.weak_tests import METHODS, WeakIVTest
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.first_stage import FirstStage
+from statsmodels_oiv.linear.persistence import nearly_integrated
 from statsmodels_oiv.linear.plots import Limits, plot_joint_region, plot_pvalues
 from statsmodels_oiv.linear.summary import residual_diagnostics, summarise
 from statsmodels_oiv.linear.weak_tests import confidence_set, hypothesis_test, warn_of_few_clusters
@@ -485,6 +486,10 @@ class LinearIVResults(IVResults, IVRegressionResults):
         return []
 
     @cached_property
+    def _nearly_integrated(self) -> list[str]:
+        return [] if self._held is None else nearly_integrated(self._sample, self._residual)
+
+    @cached_property
     def diagn(self) -> dict[str, float]:
         """The normality and autocorrelation statistics of the residuals, as in the sandbox."""
         values = residual_diagnostics(self._sample.whiten(self._residual))
@@ -678,7 +683,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
         for name in (
             *("scale", "ssr", "centered_tss", "uncentered_tss", "eigenvals"),
             *("diagn", "exog_hat_params", "_excluded_names", "_hausman"),
-            *("_estimator", "_slopes_test"),
+            *("_estimator", "_slopes_test", "_nearly_integrated"),
         ):
             with suppress(NotApplicableError):
                 getattr(self, name)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from statsmodels.stats.stattools import durbin_watson, jarque_bera, omni_normtest
 
-from statsmodels_oiv._checks import check_alpha
+from statsmodels_oiv._checks import check_alpha, listed
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -43,6 +43,11 @@ def summarise(
         tables.append(_residual_table(results))
     tables += [*identification.tables, *results._summary_tables(alpha, names)]
     notes = [results.cov_kwds["description"], *identification.notes, *results._summary_notes(alpha)]
+    if persistent := results._nearly_integrated:
+        notes.append(
+            f"Nearly integrated, with shocks that move with the error: {listed(persistent)}. Tests "
+            "may then reject too often (Stambaugh's bias). For a predictive regression, use IVX."
+        )
     return IVSummary(tables, [*notes, *results.notes])
 
 

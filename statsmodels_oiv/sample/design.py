@@ -61,6 +61,21 @@ class Evaluated:
     rows: Rows
     weighting: dict[str, FloatArray]
 
+    def shifted(self, code: str, periods: int) -> FloatArray:
+        """An expression so many `periods` earlier (later, if negative)."""
+        found = self.rows.earlier(periods)
+        return np.where(found[:, None] < 0, np.nan, self.values[code].numbers[found])
+
+    def with_values(self, changed: Mapping[str, FloatArray]) -> Evaluated:
+        """With `changed` expressions, on the rows that have them and with the levels of those."""
+        rows = replace(self.rows.without_missing(changed, "drop"), missing=self.rows.missing)
+        values = self.values | {c: replace(self.values[c], numbers=changed[c]) for c in changed}
+        design, known = self.design, self.design.codings
+        codings = {c: Coding.learnt(values[c], rows.kept) for c in known if known[c].levels}
+        if any(coding.levels != known[code].levels for code, coding in codings.items()):
+            design = replace(design, codings=known | codings)
+        return replace(self, design=design, values=values, rows=rows)
+
     def sample(self, endog_name: str | None = None) -> Sample:
         """The checked arrays. `endog_name` is for values that are no longer the formula's."""
         design, rows, values = self.design, self.rows, self.values
@@ -79,11 +94,21 @@ class Evaluated:
         )
 
 
+class FormulaModel:
+    """A model whose constructor takes a formula."""
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, subset: Any = None, **options: Any) -> Any:
+        """Create the model; the arguments are the constructor's."""
+        return cls(formula, data, subset, **options)  # type: ignore[call-arg]
+
+
 def sample_from_formula(
     formula: str, data: Any, namespace: Mapping[str, Any], **inputs: Any
 ) -> Sample:
     """Evaluate an IV formula on all rows, then drop the incomplete ones."""
-    return _sample(evaluate_formula(parse_formula(formula), data, namespace, **inputs))
+    evaluated = evaluate_formula(parse_formula(formula), data, namespace, **inputs)
+    return with_roles_checked(evaluated.sample())
 
 
 def evaluate_formula(
@@ -139,7 +164,8 @@ def restricted(sample: Sample, rows: Rows) -> Sample:
         weighting["weights"] = np.zeros(len(rows.kept))
         weighting["weights"][sample.rows.positions] = sample.weights
     design = sample.design
-    return _sample(_evaluated(design.formula, design.borrowed, rows, weighting, design.segments))
+    evaluated = _evaluated(design.formula, design.borrowed, rows, weighting, design.segments)
+    return with_roles_checked(evaluated.sample())
 
 
 def formula_frame(
@@ -233,15 +259,10 @@ def _evaluated(
     return Evaluated(design, values, rows, weighting)
 
 
-def _sample(evaluated: Evaluated) -> Sample:
-    sample, design = evaluated.sample(), evaluated.design
-    notes = check_roles(design.formula, design.regressors, sample)
-    return replace(sample, notes=(*sample.notes, *notes))
-
-
-def check_roles(formula: Formula, regressors: patsy.DesignInfo, sample: Sample) -> list[str]:
-    """Compare what the formula says is endogenous with what the instruments make so; the notes."""
-    notes = []
+def with_roles_checked(sample: Sample) -> Sample:
+    """Compare what the formula says is endogenous with what the instruments make so."""
+    assert sample.design is not None
+    formula, regressors, notes = sample.design.formula, sample.design.regressors, []
     declared = {frozenset(term) for term in formula.declared}
     excluded = set(formula.instruments) - set(formula.regressors)
     variables: set[str] = set()
@@ -270,7 +291,7 @@ def check_roles(formula: Formula, regressors: patsy.DesignInfo, sample: Sample) 
             f"{listed(suspects)} is treated as exogenous, but is built from an endogenous "
             "variable. If it is endogenous too, list it with the endogenous regressors."
         )
-    return notes
+    return replace(sample, notes=(*sample.notes, *notes))
 
 
 def _variables(codes: Any) -> set[str]:

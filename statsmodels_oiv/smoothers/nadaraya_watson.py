@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import sys
-
 import numpy as np
 
+from statsmodels_oiv._progress import draw_bar
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 
 _MOST_ROWS = 100_000
@@ -13,7 +12,6 @@ MOST_QUIET_ROWS = 10_000
 # A few square tiles of this side stay in the processor's second-level cache.
 _TILE = 144
 _FAR = 1e30
-_BAR_WIDTH = 30
 
 
 def check_kernel_rows(nobs: int, remedy: str) -> None:
@@ -101,7 +99,7 @@ def nadaraya_watson(
                     onto_columns = weights if earlier is None else weights - onto_rows
                     sums[index, columns] += onto_columns.T @ values[rows]
         if progress is not None:
-            _draw_bar(progress, top, min(top + _TILE, nobs), nobs)
+            draw_bar(progress, top, min(top + _TILE, nobs), nobs)
 
     sums = sums[:, np.argsort(order)]
     total = sums[..., -1:]
@@ -129,13 +127,3 @@ def _normal(
         np.dot(-0.5 / squares, distances.reshape(len(squares), -1), out=scratch.reshape(-1))
     # Weights below 1e-300 count for nothing, and are slow to compute.
     np.exp(scratch.clip(-700.0, 0.0, out=scratch), out=out)
-
-
-def _draw_bar(label: str, before: int, done: int, total: int) -> None:
-    """Redraw the bar when it has moved by a per cent, and wipe it at the end."""
-    percent = 100 * done // total
-    if percent == 100 * before // total:
-        return
-    line = f"{label} [{'#' * (_BAR_WIDTH * done // total):<{_BAR_WIDTH}}] {percent:3d}%"
-    sys.stderr.write(f"\r{line}" + (f"\r{' ' * len(line)}\r" if done == total else ""))
-    sys.stderr.flush()

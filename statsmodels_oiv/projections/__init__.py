@@ -1,0 +1,1 @@
+"""Regressions over many horizons: local projections, and IVX."""

@@ -1,0 +1,178 @@
+"""The results of local projections."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.base.wrapper import ResultsWrapper
+
+from statsmodels_oiv._checks import check_alpha, check_choice
+from statsmodels_oiv.covariance.kinds import Request
+from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.linear.results import LinearIVResults
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.projections.plots import plot_irfs
+from statsmodels_oiv.projections.remarks import at_each, merged, spans
+from statsmodels_oiv.projections.summary import summarise
+from statsmodels_oiv.results.storage import versioned
+
+if TYPE_CHECKING:
+    from statsmodels_oiv.projections.model import LocalProjectionsIV
+
+# The critical value of a simultaneous band then has a simulation error of about 0.007.
+_DRAWS = 50_000
+
+
+@versioned
+class LocalProjectionsIVResults:
+    """Impulse responses. ``lp[h]`` is the ordinary result of horizon ``h``.
+
+    Tables, and the Series `params` and `bse`, have a row for each horizon; if there are several
+    impulses, for each impulse and horizon.
+    """
+
+    plot_irfs, summary = plot_irfs, summarise
+    save, load = ResultsWrapper.save, ResultsWrapper.load
+
+    def __init__(
+        self, model: LocalProjectionsIV, fits: dict[int, Any], request: Request, reason: str
+    ) -> None:
+        self.model, self.horizons, self._request = model, model.horizons, request
+        self._fits, self.cov_type = fits, fits[model.horizons[-1]].cov_type
+        self._estimated = [h for h in fits if h not in model._exact]
+        notes = merged(((h, n) for h in self._estimated for n in fits[h].notes), self._estimated)
+        if model._exact:
+            notes.append(f"At horizon {spans(model._exact)} the response holds by definition.")
+        self.notes = tuple(filter(None, [reason, *notes]))
+
+    def __getitem__(self, horizon: int) -> LinearIVResults:
+        if horizon not in self._fits:
+            raise KeyError(f"There is no horizon {horizon!r}, only {spans(self.horizons)}.")
+        return self._fits[horizon]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.horizons)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Local projections of {self.model.outcome} on {', '.join(self.model.impulses)}: "
+            f"{self.model.estimator}, horizons {spans(self.horizons)}, {self.cov_type} errors>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary(sets=()).as_html()
+
+    params = property(lambda self: self._table(self._wald, 0.05)["coef"])
+    bse = property(lambda self: self._table(self._wald, 0.05)["std_err"])
+
+    def conf_int(self, alpha: float = 0.05, *, simultaneous: bool = False) -> pd.DataFrame:
+        """Wald intervals, which weak instruments invalidate; or a sup-t band for the whole path."""
+        table = self._table(self._band if simultaneous else self._wald, alpha)
+        return table[["ci_lower", "ci_upper"]].set_axis([0, 1], axis=1)
+
+    def summary_frame(
+        self, alpha: float = 0.05, method: str = "lm", *, plain: bool = False
+    ) -> pd.DataFrame:
+        """As for `IV2SLS`, with ``nobs``, ``effective_f``, ``note``, and ``agreement_pvalue``."""
+        frame = self._table(self._report, alpha, method)
+        texts = ["" if found is None else str(found) for found in frame["robust_set"]]
+        return frame.assign(robust_set=texts) if plain else frame
+
+    def agreement_test(self) -> pd.DataFrame:
+        """At each horizon, `OptimalIVResults.agreement_test`: ``statistic``, ``pvalue``, ``df``."""
+        if self.model.estimator != "optimal":
+            raise NotApplicableError('agreement_test contrasts estimator="optimal" with 2SLS.')
+        index, columns = pd.Index(self.horizons, name="horizon"), ["statistic", "pvalue", "df"]
+        table = pd.DataFrame(np.nan, index, columns)
+        for h in self._estimated:
+            with suppress(NotApplicableError, AttributeError):
+                table.loc[h] = [getattr(self._fits[h].agreement_test(), key) for key in columns]
+        return table
+
+    def remove_data(self) -> None:
+        """Free everything that has a value for each row. Tables and plots go on working."""
+        _ = self._roots
+        for fit in self._fits.values():
+            fit.remove_data()
+        self.model, self._request = copy.copy(self.model), Request(self._request.kind, {})
+        vars(self.model).update(_impact=None, _models={h: self[h].model for h in self})
+
+    def _table(self, part: Callable[..., pd.DataFrame], *options: Any) -> pd.DataFrame:
+        parts = {name: part(name, *options) for name in self.model.impulses}
+        return pd.concat(parts, names=["term"]) if len(parts) > 1 else parts.popitem()[1]
+
+    def _wald(self, name: str, alpha: float) -> pd.DataFrame:
+        check_alpha(alpha)
+        table = np.full((len(self._fits), 6), np.nan)
+        for row, (h, wrapped) in zip(table, self._fits.items(), strict=True):
+            fit, j = wrapped._results, wrapped._names.index(name)
+            if h in self.model._exact:
+                row[[0, 4, 5]], row[1] = fit.params[j].round(10) + 0.0, 0.0
+                continue
+            row[:3] = fit.params[j], fit.bse[j], fit.tvalues[j]
+            row[3:] = fit.pvalues[j], *fit._intervals([j], alpha)[0]
+        columns = ["coef", "std_err", "statistic", "pvalue", "ci_lower", "ci_upper"]
+        return pd.DataFrame(table, pd.Index(self.horizons, name="horizon"), columns)
+
+    def _band(self, name: str, alpha: float) -> pd.DataFrame:
+        """Pointwise intervals at the level of the sup-t test, so that each keeps its own t law."""
+        check_alpha(alpha)
+        root = self._roots[name]
+        draws = root @ np.random.default_rng(0).standard_normal((len(root), _DRAWS))
+        level = 2 * special.ndtr(-np.quantile(np.abs(draws).max(axis=0, initial=0.0), 1 - alpha))
+        return self._wald(name, np.clip(level, alpha / max(len(root), 1), alpha))
+
+    @cached_property
+    def _roots(self) -> dict[str, FloatArray]:
+        """Of the estimates' correlation matrices, from their influence on each date."""
+        rows, names = self[self.horizons[0]]._sample.rows, self.model.impulses
+        influence = np.zeros((len(names), len(rows.kept), len(self._estimated)))
+        for column, fit in enumerate(self[h] for h in self._estimated):
+            _, estimate, covariance = fit._rows()
+            weights = estimate.influence()[:, list(map(fit._names.index, names))].T
+            influence[:, fit._sample.rows.positions, column] = weights * estimate.adjusted_residual(
+                covariance
+            )
+        lags = max(fit.cov_kwds.get("maxlags", 0) for fit in self._fits.values())
+        keywords = {**self._request.keywords, **({"maxlags": lags} if lags else {})}
+        covariance, roots = Request(self._request.kind, keywords).on(rows), {}
+        for name, scores in zip(names, influence, strict=True):
+            joint = covariance.of_sum(rows.take(scores / np.linalg.norm(scores, axis=0)))
+            values, axes = np.linalg.eigh(joint)
+            root = (axes * np.sqrt(np.maximum(values, 0.0))) @ axes.T
+            roots[name] = root / np.linalg.norm(root, axis=1, keepdims=True)
+        return roots
+
+    def _report(self, name: str, alpha: float, method: str) -> pd.DataFrame:
+        check_choice("method", method or "lm", ("lm", "ar", "clr"))
+        frame = self._wald(name, alpha)
+
+        def identification(h: int) -> tuple[Any, ...]:
+            fit, strength, found, note = self[h], np.nan, None, ""
+            with suppress(NotApplicableError):
+                strength = fit._first_stage().effective_f if fit._endogenous.any() else np.nan
+            try:
+                if method and h in self.model._exact:
+                    found = ConfidenceSet([(frame["coef"][h],) * 2], alpha=alpha, name=name)
+                elif method and fit._endogenous[fit._names.index(name)]:
+                    found = fit.conf_set(name, method, alpha)
+            except NotApplicableError as reason:
+                note = f"Withheld: {reason}"
+            pieces = found.intervals if found and found.intervals else [(np.nan, np.nan)]
+            ends = pieces[0][0], pieces[-1][1]
+            return int(fit.nobs), strength, found, *ends, found.note if found else note
+
+        columns = ["nobs", "effective_f", "robust_set", "robust_lower", "robust_upper", "note"]
+        rows = list(at_each(self.horizons, identification).values())
+        frame = frame.join(pd.DataFrame(rows, frame.index, columns))
+        if self.model.estimator == "optimal":
+            frame["agreement_pvalue"] = self.agreement_test()["pvalue"]
+        return frame
