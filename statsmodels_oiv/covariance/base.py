@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from statsmodels_oiv.covariance.wald_law import RobustLaw, WaldLaw
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 
 if TYPE_CHECKING:
     from statsmodels_oiv.linear.estimate import Estimate
@@ -62,6 +62,8 @@ class Covariance:
     """Whether tests allow for the noise of the estimate, by Hotelling's law."""
     uses_t: ClassVar[bool] = False
     """The default of ``use_t``."""
+    use_correction = False
+    """Whether it takes statsmodels' small-sample factor."""
     units: ClassVar[str] = "rows"
     remedy: ClassVar[str] = 'If the errors have one variance, use cov_type="nonrobust".'
     """What to do when a variance rests on too few of the `units`."""
@@ -72,14 +74,9 @@ class Covariance:
         return cls()
 
     @classmethod
-    def usable_rows(cls, keywords: Keywords, rows: Rows) -> Rows:
-        """`rows`, less those to which this covariance cannot be applied."""
-        return rows
-
-    @classmethod
-    def narrowed(cls, keywords: Keywords, rows: Rows, fewer: Rows) -> Keywords:
-        """`keywords`, with what has a value for each of `rows` cut down to `fewer`."""
-        return keywords
+    def label_codes(cls, keywords: Keywords, rows: Rows) -> list[IntArray]:
+        """The codes of any labels that the first keyword holds; -1 where one is missing."""
+        return []
 
     @property
     def description(self) -> str:
@@ -117,11 +114,6 @@ class Covariance:
         return ()
 
     @property
-    def dependence(self) -> tuple[Any, ...]:
-        """Arrays that are equal for covariances that differ only by small-sample adjustments."""
-        return (self.is_robust,)
-
-    @property
     def is_for_unfiltered_scores(self) -> bool:
         """Whether it is exact for moving-average scores, and so is applied without the filter."""
         return False
@@ -146,14 +138,14 @@ class Covariance:
 
     def factor(self, nobs: int, n_params: int) -> float:
         """The degrees-of-freedom factor that statsmodels gives this covariance."""
-        return 1.0
+        return small_sample_factor(nobs, n_params) if self.use_correction else 1.0
 
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
         """The uncentred covariance estimate for the column sums of `scores` (n x m).
 
         It includes the small-sample factor if given `n_params`, the number of coefficients fitted.
         """
-        total = scores.T @ scores
+        total = scores.T @ self.weigh(scores)
         return total if n_params is None else total * self.factor(len(scores), n_params)
 
     def weigh(self, values: FloatArray) -> FloatArray:

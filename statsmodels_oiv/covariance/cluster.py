@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +22,7 @@ from statsmodels_oiv.covariance.base import (
     leverages,
     small_sample_factor,
 )
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
+from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 
 if TYPE_CHECKING:
     from statsmodels_oiv.sample.rows import Rows
@@ -56,12 +56,11 @@ class Clustered(Covariance):
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Clustered:
-        clusters = cls._codes(keywords, rows)
+        clusters = cls.label_codes(keywords, rows)
         return cls(tuple(clusters), **cls._flags(clusters, keywords))
 
     @classmethod
-    def _codes(cls, keywords: Keywords, rows: Rows) -> list[IntArray]:
-        """Those of the labels that the first keyword holds; -1 where one is missing."""
+    def label_codes(cls, keywords: Keywords, rows: Rows) -> list[IntArray]:
         if keywords.get("groups") is None:
             raise ValueError(
                 'A clustered covariance needs cov_kwds={"groups": labels or a column name}.'
@@ -80,17 +79,6 @@ class Clustered(Covariance):
         if not all(np.ptp(codes) for codes in clusters):
             raise ValueError(f"{name} has only one {cls.units[:-1]}; this covariance needs many.")
         return {name: as_flag(name, keywords.get(name), default=True) for name in cls.keywords[-2:]}
-
-    @classmethod
-    def usable_rows(cls, keywords: Keywords, rows: Rows) -> Rows:
-        blank: BoolArray = np.zeros_like(rows.kept)
-        blank[rows.kept] = np.min(cls._codes(keywords, rows), axis=0) < 0
-        return rows.without_blanks({cls.keywords[0]: blank})
-
-    @classmethod
-    def narrowed(cls, keywords: Keywords, rows: Rows, fewer: Rows) -> Keywords:
-        keep = fewer.kept[rows.kept]
-        return {**keywords, cls.keywords[0]: [codes[keep] for codes in cls._codes(keywords, rows)]}
 
     @property
     def groups(self) -> IntArray:
@@ -117,10 +105,6 @@ class Clustered(Covariance):
             f"There are only {self.n_clusters} {self.units}, so clustered standard errors and "
             "tests are unreliable.",
         )
-
-    @property
-    def dependence(self) -> tuple[Any, ...]:
-        return (True, *self.clusters)
 
     @property
     def for_bootstrap(self) -> Covariance | None:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 from scipy import fft
 
 from statsmodels_oiv._checks import as_flag, check_count
-from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords, small_sample_factor
+from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords
 from statsmodels_oiv.covariance.kernel import KernelHAC
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
@@ -61,21 +60,9 @@ class EWC(Covariance):
     def df_inference(self) -> int:
         return self.df
 
-    @property
-    def dependence(self) -> tuple[Any, ...]:
-        return (True, self.df)
-
-    def factor(self, nobs: int, n_params: int) -> float:
-        return small_sample_factor(nobs, n_params) if self.use_correction else 1.0
-
-    def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
-        waves, nobs = self._waves(scores), len(scores)
-        factor = 1.0 if n_params is None else self.factor(nobs, n_params)
-        return waves.T @ waves * (factor * nobs / self.df)
-
     def weigh(self, values: FloatArray) -> FloatArray:
-        waves = np.zeros(values.shape)
-        waves[1 : self.df + 1] = self._waves(values) * (len(values) / self.df)
+        waves = fft.dct(values, norm="ortho", axis=0) * (len(values) / self.df)
+        waves[0] = waves[self.df + 1 :] = 0.0
         return fft.idct(waves, norm="ortho", axis=0)
 
     def effective_counts(self, weights: FloatArray) -> FloatArray:
@@ -83,9 +70,6 @@ class EWC(Covariance):
 
     def hidden(self, basis: FloatArray) -> FloatArray:
         return self._window(len(basis)).hidden(basis)
-
-    def _waves(self, values: FloatArray) -> FloatArray:
-        return fft.dct(values, norm="ortho", axis=0)[1 : self.df + 1]
 
     def _window(self, nobs: int) -> KernelHAC:
         """The kernel estimate that pools as many neighbours."""

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from statsmodels_oiv.covariance.base import Defaults, Keywords, Sandwich, small_sample_factor
+from statsmodels_oiv.covariance.base import (
+    Covariance,
+    Defaults,
+    Keywords,
+    Sandwich,
+    small_sample_factor,
+)
 from statsmodels_oiv.covariance.cluster import Clustered, cluster_sums
 from statsmodels_oiv.covariance.kernel import KernelHAC
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
@@ -31,7 +37,7 @@ class DriscollKraay(Clustered):
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Clustered:
-        periods, kind = cls._codes(keywords, rows)[0], keywords.get("use_correction")
+        periods, kind = cls.label_codes(keywords, rows)[0], keywords.get("use_correction")
         if isinstance(kind, str):
             if kind not in ("hac", "cluster", "c"):
                 raise ValueError(f'use_correction must be "cluster", "hac" or False, not {kind!r}.')
@@ -43,7 +49,7 @@ class DriscollKraay(Clustered):
         return cls((codes,), **flags, window=window, corrects_as_hac=kind == "hac")
 
     @classmethod
-    def _codes(cls, keywords: Keywords, rows: Rows) -> list[IntArray]:
+    def label_codes(cls, keywords: Keywords, rows: Rows) -> list[IntArray]:
         time = keywords.get("time")
         periods = rows.periods if time is None else rows.period_codes(time)
         if periods is None:
@@ -66,16 +72,11 @@ class DriscollKraay(Clustered):
             f"(Driscoll-Kraay): {self.n_clusters} periods, {self.window.label} kernel."
         )
 
-    @property
-    def dependence(self) -> tuple[Any, ...]:
-        return (*self.window.dependence, *self.clusters)
-
     def _factor(self, nobs: int, n_params: int, count: int) -> float:
         return small_sample_factor(nobs, n_params, None if self.corrects_as_hac else count)
 
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
-        total = self.window.of_sum(cluster_sums(scores, self.groups))
-        return total if n_params is None else total * self.factor(len(scores), n_params)
+        return Covariance.of_sum(self, scores, n_params=n_params)
 
     def weigh(self, values: FloatArray) -> FloatArray:
         return self.window.weigh(cluster_sums(values, self.groups))[self.groups]

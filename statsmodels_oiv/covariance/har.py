@@ -90,9 +90,6 @@ class HAR(KernelHAC):
     def allowing_for(self, n_fitted: float) -> HAR:
         return replace(self, n_fitted=n_fitted)
 
-    def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
-        return super().of_sum(scores)
-
     def of_estimate(self, estimate: Estimate) -> Sandwich:
         basis, loadings = estimate.coordinates()
         model = self._model(estimate.residual, basis, basis)

@@ -1,6 +1,6 @@
 """Covariances for independent rows: the classical one, and White's in four versions."""
 
-from statsmodels_oiv.covariance.base import Covariance, small_sample_factor
+from statsmodels_oiv.covariance.base import Covariance
 
 
 class HC0(Covariance):
@@ -9,9 +9,7 @@ class HC0(Covariance):
 
 class HC1(Covariance):
     cov_type = "HC1"
-
-    def factor(self, nobs: int, n_params: int) -> float:
-        return small_sample_factor(nobs, n_params)
+    use_correction = True
 
 
 class HC2(Covariance):

@@ -17,7 +17,6 @@ from statsmodels_oiv.covariance.base import (
     Keywords,
     Sandwich,
     leverages,
-    small_sample_factor,
 )
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.kernel_sums import (
@@ -25,6 +24,8 @@ from statsmodels_oiv.numerics.kernel_sums import (
     long_run_covariance,
     longest_lag,
     neighbour_sums,
+    two_sided,
+    windows,
 )
 from statsmodels_oiv.numerics.timeline import Timeline
 
@@ -53,7 +54,6 @@ class KernelHAC(Covariance):
     maxlags : int
     kernel : str
     use_correction : bool
-        Whether it takes statsmodels' small-sample factor.
     n_fitted : float
         The number of parameters in an estimated instrument, for which it then allows too.
     """
@@ -121,10 +121,6 @@ class KernelHAC(Covariance):
         return f"{self.kernel}({self.maxlags})"
 
     @property
-    def dependence(self) -> tuple[Any, ...]:
-        return (True, self.lag_weights) if len(self.lag_weights) else (True,)
-
-    @property
     def is_for_unfiltered_scores(self) -> bool:
         return self.kernel == "uniform"
 
@@ -135,14 +131,11 @@ class KernelHAC(Covariance):
     def allowing_for(self, n_fitted: float) -> KernelHAC:
         return replace(self, n_fitted=n_fitted) if self.use_correction else self
 
-    def factor(self, nobs: int, n_params: int) -> float:
-        return small_sample_factor(nobs, n_params) if self.use_correction else 1.0
-
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
         nobs = len(scores)
         total = long_run_covariance(scores, self.lag_weights, self.timeline)
         total *= self._fitting_factor(nobs)
-        if n_params is not None and self.n_fitted:
+        if n_params is not None and self.allows_for_fitting:
             # To first order, the fixed-b critical value of Kiefer and Vogelsang (2005).
             total *= 1 + 3 * (1 + 2 * self.lag_weights.sum()) / nobs
         return total if n_params is None else total * self.factor(nobs, n_params)
@@ -158,11 +151,9 @@ class KernelHAC(Covariance):
             return np.zeros((basis.shape[1],) * 2)
         timeline = Timeline(timeline.position[heavy], timeline.series[heavy])
         rows = timeline.spread(basis[heavy], len(weights))
-        half = (rows.T * leverages(rows)) @ rows / 2
-        for lag, weight in enumerate(weights[: len(rows) - 1], start=1):
-            later, earlier = rows[lag:], rows[:-lag]
-            half += weight * (later.T * np.einsum("ij,ij->i", later, earlier)) @ earlier
-        return half + half.T
+        nearby = windows(rows, len(weights))
+        shares = (nearby @ rows[:, :, None])[:, :, 0] * two_sided(weights)
+        return rows.T @ (shares[:, None] @ nearby)[:, 0]
 
     def sandwich(self, influence: FloatArray) -> Sandwich:
         found = super().sandwich(influence)

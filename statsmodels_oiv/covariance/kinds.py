@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from statsmodels_oiv._checks import check_choice, listed
 from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords
 from statsmodels_oiv.covariance.cluster import Clustered
@@ -59,11 +61,18 @@ class Request:
 
     def usable_rows(self, rows: Rows) -> Rows:
         """`rows` less those without a cluster label; an error if missing values are not dropped."""
-        return self.kind.usable_rows(self.keywords, rows)
+        if not (labels := self.kind.label_codes(self.keywords, rows)):
+            return rows
+        blank = np.zeros_like(rows.kept)
+        blank[rows.kept] = np.min(labels, axis=0) < 0
+        return rows.without_blanks({self.kind.keywords[0]: blank})
 
     def narrowed(self, rows: Rows, fewer: Rows) -> Request:
         """The request that was made for `rows`, for `fewer`."""
-        return Request(self.kind, self.kind.narrowed(self.keywords, rows, fewer))
+        keep = fewer.kept[rows.kept]
+        labels = [codes[keep] for codes in self.kind.label_codes(self.keywords, rows)]
+        changed = {self.kind.keywords[0]: labels} if labels else {}
+        return Request(self.kind, {**self.keywords, **changed})
 
     def on(self, rows: Rows, defaults: Defaults | None = None) -> Covariance:
         return self.kind.parse(self.keywords, rows, defaults or Defaults())

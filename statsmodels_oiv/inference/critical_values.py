@@ -14,17 +14,24 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 _STARTS, _MOST_STEPS = 24, 500
 
 
-def lewis_mertens(omega: FloatArray, tau: float, alpha: float, *, simplified: bool) -> float:
-    """Lewis and Mertens's critical value for a relative bias of `tau`, with several regressors.
+def montiel_olea_pflueger(
+    omega: FloatArray, tau: float, alpha: float, *, simplified: bool
+) -> float:
+    """Their critical value for a relative bias of `tau`, by Patnaik's approximation.
 
-    `omega` is as in `Moments`: blocks for the regressors and, last, the dependent variable.
+    `omega` is as in `Moments`: blocks for the regressor and, last, the dependent variable.
     """
+    spectrum = np.linalg.eigvalsh(omega[0, 0]) + RIDGE
+    spectrum /= spectrum.sum()
+    threshold = (1.0 if simplified else _sharp_bound(_standardised(omega)[2])) / tau
+    df = (1 + 2 * threshold) / (spectrum @ spectrum + 2 * threshold * spectrum[-1])
+    return float(special.chndtrix(1 - alpha, df, threshold * df) / df)
+
+
+def lewis_mertens(omega: FloatArray, tau: float, alpha: float, *, simplified: bool) -> float:
+    """Their extension of it to several regressors."""
     count, size = len(omega) - 1, omega.shape[2]
-    traces = np.einsum("abll->ab", omega)
-    own = _inverse_root(traces[:-1, :-1] / size)
-    sigma = np.einsum("ac,cdlm,bd->albm", own, omega[:-1, :-1], own).reshape(count * size, -1)
-    psi = np.einsum("ab,bdlm,dc->aclm", own, omega[:-1], _inverse_root(traces))
-    centred = np.einsum("acll,mn->acmn", psi, np.eye(size)) / (count + 1) - psi
+    sigma, psi, centred = _standardised(omega)
     is_sharp = size > count + 1
     if is_sharp and not simplified:
         bias = _sharp_bound(centred)
@@ -40,6 +47,16 @@ def lewis_mertens(omega: FloatArray, tau: float, alpha: float, *, simplified: bo
     ratio = cumulants[1] / cumulants[2]
     df = 8 * cumulants[1] * ratio**2
     return float((cumulants[0] + (special.chdtri(df, alpha) - df) / (4 * ratio)) / size)
+
+
+def _standardised(omega: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Lewis and Mertens's Sigma and Psi, and Psi in the centred form that enters the bias."""
+    count, size = len(omega) - 1, omega.shape[2]
+    traces = np.einsum("abll->ab", omega)
+    own = _inverse_root(traces[:-1, :-1] / size)
+    sigma = np.einsum("ac,cdlm,bd->albm", own, omega[:-1, :-1], own).reshape(count * size, -1)
+    psi = np.einsum("ab,bdlm,dc->aclm", own, omega[:-1], _inverse_root(traces))
+    return sigma, psi, np.einsum("acll,mn->acmn", psi, np.eye(size)) / (count + 1) - psi
 
 
 def _inverse_root(matrix: FloatArray) -> FloatArray:

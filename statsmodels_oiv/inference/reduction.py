@@ -17,8 +17,9 @@ from statsmodels_oiv.inference.moments import Moments, reduce
 from statsmodels_oiv.inference.partialling import Partialled, partial_out
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.specification import (
+    criterion,
     endogeneity,
-    overidentification,
+    overidentification_test,
     require_overidentified,
 )
 from statsmodels_oiv.inference.strength import Strength
@@ -135,9 +136,15 @@ class Reduction:
             self._endogeneity[key] = endogeneity(*self._partialled(()), list(key))
         return self._endogeneity[key]
 
-    def overidentification(self, slopes: FloatArray | None = None) -> HypothesisTest:
-        require_overidentified(self.n_excluded, len(self.endogenous))
-        return overidentification(self.moments(null_imposed=True), slopes)
+    def overidentification(
+        self, slopes: FloatArray | None = None, *, minimum: float | None = None
+    ) -> HypothesisTest:
+        """The test of the `criterion` at `slopes`, or of a GMM estimator's own `minimum`."""
+        df = require_overidentified(self.n_excluded, len(self.endogenous))
+        moments = self.moments(null_imposed=True)
+        moments.require_support()
+        statistic = criterion(moments, slopes) if minimum is None else minimum
+        return overidentification_test(statistic, df, moments.is_robust, moments.df_variance)
 
     def prepare_tests(self) -> None:
         """Compute the moments for tests of the endogenous coefficients, and of each other one."""

@@ -13,23 +13,14 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law, net_of_sur
 from statsmodels_oiv.inference.moments import Moments, reduce
 from statsmodels_oiv.inference.partialling import Partialled, remaining_basis
 from statsmodels_oiv.numerics import least_squares as ls
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-
-
-def overidentification(moments: Moments, slopes: FloatArray | None = None) -> HypothesisTest:
-    """Sargan's or Hansen's test, from null-imposed `moments`.
-
-    The errors are those of the endogenous regressors' `slopes`, by default those of 2SLS.
-    """
-    df = require_overidentified(moments.n_instruments, moments.n_endogenous)
-    statistic = criterion(moments, slopes)
-    return overidentification_test(
-        statistic, df, is_robust=moments.is_robust, df_variance=moments.df_variance
-    )
+from statsmodels_oiv.numerics.arrays import FloatArray
 
 
 def criterion(moments: Moments, slopes: FloatArray | None = None) -> float:
-    """The statistic of `overidentification`, on the chi-squared scale."""
+    """Sargan's or Hansen's statistic, from null-imposed `moments`.
+
+    The errors are those of the endogenous regressors' `slopes`, by default those of 2SLS.
+    """
     moments.require_support()
     error = _two_stage(moments) if slopes is None else moments.transform @ np.append(-slopes, 1.0)
     error = error / np.linalg.norm(error)
@@ -49,7 +40,7 @@ def require_overidentified(n_instruments: int, n_coefficients: int) -> int:
 
 
 def overidentification_test(
-    statistic: float, df: int, *, is_robust: bool, df_variance: float | None = None
+    statistic: float, df: int, is_robust: bool, df_variance: float | None = None
 ) -> HypothesisTest:
     """The test result for a minimised GMM criterion."""
     method = "Hansen J test" if is_robust else "Sargan test"
@@ -97,21 +88,3 @@ def _gmm_minimum(cross: FloatArray, variance: FloatArray) -> float:
         return 0.0
     whitened = np.linalg.solve(np.linalg.cholesky(variance), cross)
     return float(ls.triangular_factor(whitened)[-1, -1] ** 2)
-
-
-def hausman_contrast(
-    instrument: FloatArray, exog: FloatArray, endog: FloatArray, endogenous: BoolArray, nobs: float
-) -> tuple[float, int]:
-    """The classical contrast of 2SLS and least squares, and its rank, from `coordinates`.
-
-    It equals what the first-stage residuals add to least squares.
-    """
-    basis = np.linalg.qr(instrument[:, ls.constant_first(instrument)])[0]
-    suspects = exog[:, endogenous]
-    fitted = basis @ (basis.T @ suspects)
-    design = np.hstack([exog[:, ls.constant_first(exog)], fitted])
-    _, along, across = ls.project(design[:, ls.independent_columns(design)], endog[:, None])
-    added = along[exog.shape[1] :]
-    gain = np.square(added).sum()
-    total = gain + np.square(across).sum()
-    return nobs * gain / total if total else 0.0, len(added)

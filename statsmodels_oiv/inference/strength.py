@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from statsmodels_oiv.covariance.base import small_sample_factor
-from statsmodels_oiv.inference.critical_values import lewis_mertens
+from statsmodels_oiv.inference.critical_values import lewis_mertens, montiel_olea_pflueger
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.inference.moments import RIDGE, Moments, require_positive
 from statsmodels_oiv.inference.statistics import anderson_rubin, weakest_combination
@@ -26,14 +26,6 @@ class Strength:
         self._first_stage = unrestricted.cross[:, :-1]
         self._left, self._singular_values, self._right = np.linalg.svd(self._first_stage)
 
-    def pvalues(self, statistics: FloatArray, df: int) -> FloatArray:
-        """Those of robust F `statistics`."""
-        moments = self.moments
-        if moments.df_variance is not None:
-            return Law.hotelling(df, moments.df_variance).pvalue(df * statistics)
-        df_denom = moments.df_resid if moments.n_clusters is None else moments.n_clusters - 1
-        return special.fdtrc(df, df_denom, statistics)
-
     def partial_r2(self) -> FloatArray:
         explained = np.sum((self._regressors @ self.moments.cross.T) ** 2, axis=1)
         return np.minimum(explained / self.moments.nobs, 1.0)
@@ -51,7 +43,7 @@ class Strength:
         return float(self._f_of_r2(self._singular_values[-1] ** 2 / self.moments.nobs))
 
     def robust_f(self) -> FloatArray:
-        return self._wald(self._regressors) / self.n_instruments
+        return self._f_tests(self._regressors, self.n_instruments)
 
     def sanderson_windmeijer(self) -> FloatArray:
         """The F of what is left of each regressor after a 2SLS regression on the others."""
@@ -61,7 +53,7 @@ class Strength:
         for j in range(len(own)):
             slopes = np.linalg.lstsq(np.delete(fitted, j, axis=0).T, fitted[j], rcond=None)[0]
             left[j] = own[j] - slopes @ np.delete(own, j, axis=0)
-        return self._wald(left / np.linalg.norm(left, axis=1, keepdims=True)) / self.rank_df
+        return self._f_tests(left / np.linalg.norm(left, axis=1, keepdims=True), self.rank_df)
 
     def kleibergen_paap(self) -> float:
         return self._rank_statistic(self.moments) * self._to_f_scale() / self.n_instruments
@@ -77,50 +69,23 @@ class Strength:
 
     def effective_f(self) -> float:
         """Montiel Olea and Pflueger's F, for the weakest combination of the regressors."""
-        weakest = self._weakest()
-        signal = np.sum((self.moments.cross @ weakest) ** 2)
-        return float(signal / np.trace(self.moments.variance(weakest)))
+        self.moments.require_support(on_average=True)
+        signal = self._first_stage.T @ self._first_stage
+        weakest = np.append(weakest_combination(signal, self.moments.pooled[:-1, :-1]), 0.0)
+        explained = np.sum((self.moments.cross @ weakest) ** 2)
+        return float(explained / np.trace(self.moments.variance(weakest)))
 
     def critical_value(self, tau: float, alpha: float, *, simplified: bool) -> float:
         """The effective F above which a 2SLS bias of `tau` times the worst case is rejected."""
-        spectrum = np.linalg.eigvalsh(self.moments.variance(self._weakest()))
-        if self.n_endogenous > 1:
-            return lewis_mertens(self.moments.omega, tau, alpha, simplified=simplified)
-        spectrum /= spectrum.sum()
-        threshold = (1.0 if simplified else self._worst_bias()) / tau
-        df = (1 + 2 * threshold) / (spectrum @ spectrum + 2 * threshold * spectrum[-1])
-        return float(special.chndtrix(1 - alpha, df, threshold * df) / df)
+        self.effective_f()  # It is withheld when that is.
+        find = lewis_mertens if self.n_endogenous > 1 else montiel_olea_pflueger
+        return find(self.moments.omega, tau, alpha, simplified=simplified)
 
     def least_significant(self, alpha: float) -> float:
         """The F that is significant at `alpha`, if it rests on few rows, clusters or stretches."""
         moments = self.moments
         df = moments.n_effective - 1 if moments.df_variance is None else moments.df_variance
         return float(special.fdtri(1, np.clip(df, 1, moments.nobs), 1 - alpha))
-
-    def _worst_bias(self) -> float:
-        """The largest Nagar bias relative to its benchmark, over the coefficient's values."""
-        moments, regressor = self.moments, self._regressors[0]
-
-        def bias(angles: FloatArray) -> FloatArray:
-            errors = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-            link = moments.covariance(errors, regressor)
-            spectrum = np.linalg.eigvalsh(link + link.swapaxes(-1, -2))
-            worst = np.abs(spectrum.sum(axis=-1, keepdims=True) / 2 - spectrum).max(axis=-1)
-            return worst / np.sqrt(np.einsum("...ll", moments.variance(errors)))
-
-        angles, step = np.linspace(0, np.pi, 256, endpoint=False, retstep=True)
-        values = bias(angles)
-        best = angles[values.argmax()]
-        peak = optimize.minimize_scalar(
-            lambda angle: -bias(angle), bounds=(best - step, best + step), method="bounded"
-        )
-        benchmark = np.sqrt(np.trace(moments.variance(regressor)))
-        return float(max(-peak.fun, values.max()) / benchmark)
-
-    def _weakest(self) -> FloatArray:
-        self.moments.require_support(on_average=True)
-        signal = self._first_stage.T @ self._first_stage
-        return np.append(weakest_combination(signal, self.moments.pooled[:-1, :-1]), 0.0)
 
     def _f_of_r2(self, r2: FloatArray) -> FloatArray:
         return r2 / np.maximum(1 - r2, RIDGE) * self.moments.df_resid / self.n_instruments
@@ -133,9 +98,15 @@ class Strength:
         n_params = moments.nobs - moments.df_resid
         return moments.correction / small_sample_factor(moments.nobs, n_params, moments.n_clusters)
 
-    def _wald(self, directions: FloatArray) -> FloatArray:
-        self.moments.require_support()
-        return anderson_rubin(self.moments, directions) * self._to_f_scale()
+    def _f_tests(self, directions: FloatArray, df: int) -> FloatArray:
+        """A row for each direction, with its F statistic and p-value."""
+        moments = self.moments
+        moments.require_support()
+        law = Law(df, moments.df_resid if moments.n_clusters is None else moments.n_clusters - 1)
+        if moments.df_variance is not None:
+            law = Law.hotelling(df, moments.df_variance)
+        wald = anderson_rubin(moments, directions) * self._to_f_scale()
+        return np.column_stack([wald / df, law.pvalue(wald)])
 
     def _rank_statistic(self, moments: Moments) -> float:
         """The Wald form for the first stage's smallest singular value being zero."""

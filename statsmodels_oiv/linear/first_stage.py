@@ -53,19 +53,11 @@ class FirstStage:
             },
             index=self._names,
         )
-        for column, pvalue, statistic, df in (
-            ("robust_f", "pvalue", strength.robust_f, strength.n_instruments),
-            (
-                "sanderson_windmeijer_f",
-                "sw_pvalue",
-                strength.sanderson_windmeijer,
-                strength.rank_df,
-            ),
-        ):
-            values = pvalues = np.full(len(table), np.nan)
-            with suppress(NotApplicableError):
-                values, pvalues = statistic(), strength.pvalues(statistic(), df)
-            table[column], table[pvalue] = values, pvalues
+        robust = ["robust_f", "pvalue", "sanderson_windmeijer_f", "sw_pvalue"]
+        table[robust] = np.nan
+        with suppress(NotApplicableError):
+            table[robust[:2]] = strength.robust_f()
+            table[robust[2:]] = strength.sanderson_windmeijer()
         return table
 
     @property

@@ -19,7 +19,6 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.inference.profile import local_minima
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.specification import criterion as hansen_criterion
-from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.linear.results import LinearIVResults
@@ -89,8 +88,9 @@ class GMMEstimate(Estimate):
 
     def is_weighted_by(self, covariance: Covariance) -> bool:
         """Whether the weight is the efficient one under the `covariance`."""
-        ours, theirs = self.weighting.dependence, covariance.dependence
-        return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
+        ours, theirs = (each.weigh(self.residual[:, None]) for each in (self.weighting, covariance))
+        is_alike = np.linalg.norm(ours - theirs) <= 1e-10 * np.linalg.norm(ours)
+        return bool(is_alike) and self.weighting.is_robust == covariance.is_robust
 
 
 def _require_clusters(weighting: Covariance, n_excluded: int) -> None:
@@ -135,15 +135,7 @@ class LinearGMMResults(LinearIVResults):
         return estimate.criterion if is_efficient else None
 
     def _overid_test(self) -> HypothesisTest:
-        if self._criterion is None:
-            return super()._overid_test()
-        reduction = self._diagnostic_reduction
-        df = require_overidentified(reduction.n_excluded, len(reduction.endogenous))
-        moments = reduction.moments(null_imposed=True)
-        moments.require_support()
-        return overidentification_test(
-            self._criterion, df, is_robust=moments.is_robust, df_variance=moments.df_variance
-        )
+        return self._diagnostic_reduction.overidentification(minimum=self._criterion)
 
     def _freeze(self) -> None:
         _ = self._criterion

@@ -18,7 +18,7 @@ from statsmodels.sandbox.regression.gmm import IVRegressionResults
 from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.independent import HC0, HC1, HC2, HC3
-from statsmodels_oiv.covariance.kinds import KINDS, Request
+from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.bootstrap import Plan, Seed
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
@@ -26,7 +26,6 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.inversion import invert
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
-from statsmodels_oiv.inference.specification import hausman_contrast
 from statsmodels_oiv.inference.weak_tests import METHODS, WeakIVTest
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.first_stage import FirstStage
@@ -39,9 +38,7 @@ from statsmodels_oiv.numerics.k_class import KClass
 from statsmodels_oiv.numerics.least_squares import least_squares
 from statsmodels_oiv.results.base import IVResults, combination_variances
 from statsmodels_oiv.results.hypotheses import parse_restrictions, position_of, positions_of
-from statsmodels_oiv.results.report import (
-    tidy_frame,
-)
+from statsmodels_oiv.results.report import tidy_frame
 from statsmodels_oiv.results.summary import EscapedSummary2, IVSummary, Table
 from statsmodels_oiv.sample.new_data import new_regressors
 from statsmodels_oiv.sample.sample import Sample
@@ -578,25 +575,16 @@ class LinearIVResults(IVResults, IVRegressionResults):
     def spec_hausman(self, dof: int | None = None) -> tuple[float, float, int]:
         """Test whether the endogenous regressors are exogenous after all.
 
-        With ``cov_type="nonrobust"`` this is Hausman's contrast of 2SLS and least squares, as in
-        the sandbox. That is not valid under other covariances, which get `endogeneity_test`.
+        It is `endogeneity_test`. With ``cov_type="nonrobust"`` that equals the sandbox's contrast
+        of 2SLS and least squares, which is not valid under other covariances.
 
         Returns
         -------
         statistic, pvalue, dof
         """
-        if not KINDS[self.cov_type].is_robust and self._endogenous.any():
-            statistic, rank = self._hausman
-        else:
-            test = self.endogeneity_test()
-            if not dof:
-                return test.statistic, test.pvalue, test.df
-            statistic, rank = test.statistic, test.df
-        return statistic, stats.chi2.sf(statistic, dof or rank), dof or rank
-
-    @cached_property
-    def _hausman(self) -> tuple[float, int]:
-        return hausman_contrast(*self._sample.blocks, self._endogenous, self.nobs)
+        test = self.endogeneity_test()
+        pvalue = stats.chi2.sf(test.statistic, dof) if dof else test.pvalue
+        return test.statistic, pvalue, dof or test.df
 
     def predict(self, exog: Any = None, transform: bool = True) -> Any:
         """The regressors times the coefficients.
@@ -682,7 +670,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
         """Compute all that must outlive the rows."""
         for name in (
             *("scale", "ssr", "centered_tss", "uncentered_tss", "eigenvals"),
-            *("diagn", "exog_hat_params", "_excluded_names", "_hausman"),
+            *("diagn", "exog_hat_params", "_excluded_names"),
             *("_estimator", "_slopes_test", "_nearly_integrated"),
         ):
             with suppress(NotApplicableError):

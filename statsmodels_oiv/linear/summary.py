@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     from statsmodels_oiv.linear.results import LinearIVResults
 
 _LEAST_ROWS_FOR_OMNIBUS = 8
+_RESIDUAL_LABELS = {
+    **{"omni": "Omnibus", "omnipv": "Prob(Omnibus)", "skew": "Skew", "kurtosis": "Kurtosis"},
+    **{"dw": "Durbin-Watson", "jb": "Jarque-Bera (JB)", "jbpv": "Prob(JB)", "condno": "Cond. No."},
+}
 
 
 def summarise(
@@ -80,33 +84,11 @@ def residual_diagnostics(residual: FloatArray) -> dict[str, float]:
 
 
 def _residual_table(results: LinearIVResults) -> Table:
-    def pairs(labels: dict[str, str]) -> list[tuple[str, str]]:
-        return [
-            (
-                f"{label}:",
-                _formatted(results.diagn[key], ".3g" if key in ("jbpv", "condno") else ".3f"),
-            )
-            for key, label in labels.items()
-        ]
-
-    return pairs_table(
-        pairs(
-            {
-                "omni": "Omnibus",
-                "omnipv": "Prob(Omnibus)",
-                "skew": "Skew",
-                "kurtosis": "Kurtosis",
-            }
-        ),
-        pairs(
-            {
-                "dw": "Durbin-Watson",
-                "jb": "Jarque-Bera (JB)",
-                "jbpv": "Prob(JB)",
-                "condno": "Cond. No.",
-            }
-        ),
-    )
+    pairs = [
+        (f"{label}:", _formatted(results.diagn[key], ".3g" if key in ("jbpv", "condno") else ".3f"))
+        for key, label in _RESIDUAL_LABELS.items()
+    ]
+    return pairs_table(pairs[:4], pairs[4:])
 
 
 def _formatted(value: Any, spec: str) -> str:
