@@ -3,7 +3,7 @@
 import argparse
 from importlib import import_module
 
-SPEED = ["two_stage", "weak_sets", "optimal", "kernel", "risk", "imports"]
+SPEED = ["two_stage", "weak_sets", "optimal", "kernel", "risk", "declared_time", "imports"]
 ALL = [*SPEED, "small_samples", "accuracy", "linear_instrument"]
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
-from statsmodels_oiv.sample.time_index import MOST, Spelling, Times, seconds
+from statsmodels_oiv.sample.time_index import MOST, Spelling, Times, ticks_per_second
 
 DAY = 86_400.0
 MONTH = 365.2425 * DAY / 12
@@ -63,13 +63,8 @@ class Segments(NamedTuple):
 
     def ranked(self) -> IntArray:
         """Codes in the order of the labels, which does not depend on that of the rows."""
-        labels = np.asarray(self.labels)
-        try:
-            order = labels.argsort()
-        except TypeError:
-            order = labels.astype(str).argsort()
-        is_sorted = (np.diff(order) == 1).all()
-        return self.codes if is_sorted else np.append(order.argsort(), -1)[self.codes]
+        ranks = pd.factorize(np.asarray(self.labels), sort=True)[0]
+        return self.codes if (np.diff(ranks) == 1).all() else np.append(ranks, -1)[self.codes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +83,7 @@ class Calendar:
     """
 
     clock: Clock
+    step: Step
     times: pd.Index
     segments: Segments | None
     periods: IntArray
@@ -97,8 +93,7 @@ class Calendar:
     @classmethod
     def of(cls, times: Times, segments: Segments | None, clock: Clock) -> Calendar:
         """Sort and number the rows, by the step of `clock` if it has one. Periods may repeat."""
-        index, nrows = times.values, len(times.values)
-        is_dated = isinstance(index, pd.DatetimeIndex)
+        index, is_dated = times.values, isinstance(times.values, pd.DatetimeIndex)
         values = index.asi8 if is_dated else index.to_numpy()
         known = ~index.isna() if segments is None else ~index.isna() & (segments.codes >= 0)
         if not known.any() or (clock.step is not None and clock.step.is_dated != is_dated):
@@ -106,19 +101,13 @@ class Calendar:
         order, firsts = _sorted(values, None if segments is None else segments.ranked(), known)
         dated = slice(None) if order is None else order[: np.count_nonzero(known)]
         values = values[dated]
-        second = np.timedelta64(1, "s") / np.timedelta64(1, index.unit) if is_dated else 1.0
-        spans = np.diff(values) / second
+        spans = np.diff(values) / (ticks_per_second(index) if is_dated else 1.0)
         spans[firsts[1:] - 1] = 0
         step = clock.step or _step_of(spans, is_dated)
         if step.length:
             starts = _starts(index[firsts if order is None else order[firsts]], step)
-            numbers: IntArray = np.empty(len(values), np.int64)
-            numbers[1:] = np.rint(np.divide(spans, step.length, out=spans), out=spans)
-            # A series' first step leads from the last period of the one before to its own first.
-            numbers[firsts] = 0
-            lasts = starts + np.add.reduceat(numbers, firsts)
-            numbers[firsts] = starts - np.append(0, lasts[:-1])
-            np.cumsum(numbers, out=numbers)
+            numbers = np.append(0, np.rint(spans / step.length).astype(np.int64)).cumsum()
+            numbers += np.repeat(starts - numbers[firsts], np.diff(firsts, append=len(numbers)))
             if step.length == (DAY if is_dated else 1):
                 numbers, step = _trading_days(numbers, step, is_known=clock.step is not None)
         else:
@@ -128,17 +117,10 @@ class Calendar:
         # Series that each have irregular times of their own, as trades do, share no periods.
         if not step.length and np.sum(steps == 1) < np.sum(steps > 1):
             steps = np.minimum(steps, 1)
-        periods = numbers
-        if order is not None:
-            periods = np.full(nrows, -1)
-            periods[dated] = numbers
+        periods = np.full(len(index), -1)
+        periods[dated] = numbers
         clock = replace(clock, spelling=times.spelling, step=step)
-        return cls(clock, index, segments, periods, order, steps)
-
-    @property
-    def step(self) -> Step:
-        assert self.clock.step is not None
-        return self.clock.step
+        return cls(clock, step, index, segments, periods, order, steps)
 
     @property
     def sequence(self) -> IntArray:
@@ -167,14 +149,14 @@ class Calendar:
         """Whether each series was given oldest first."""
         return self.order is None or bool((self.moves > 0).all())
 
+    @cached_property
+    def is_shuffled(self) -> bool:
+        return self.order is not None and bool((self.moves != 1).any())
+
     @property
     def is_news(self) -> bool:
         """Whether it says anything that the order of the rows and their segments do not."""
-        return self.clock.is_panel or bool(self.n_gaps) or self._is_shuffled
-
-    @property
-    def _is_shuffled(self) -> bool:
-        return self.order is not None and bool((self.moves != 1).any())
+        return self.clock.is_panel or bool(self.n_gaps) or self.is_shuffled
 
     @cached_property
     def repeat(self) -> str:
@@ -182,7 +164,7 @@ class Calendar:
         if self.steps.all():
             return ""
         rows = self.sequence[(self.steps == 0).argmax() :][:2]
-        first, second = (_shown(time) for time in self.times[rows])
+        first, second = self.times[rows].astype(str).str.removesuffix(".0")
         what = f"the period {first}"
         if first != second:
             what = f"a period of {self.step.name}, with {first} and {second},"
@@ -193,23 +175,18 @@ class Calendar:
 
     @property
     def note(self) -> str:
-        clock = self.clock
-        parts = [f"a period is {self.step.name}"]
-        if isinstance(clock.spelling, str):
-            parts.insert(0, f"dates are read as {clock.spelling!r}")
-        if clock.is_panel:
-            parts.append("each unit of the index is a series")
-        if self._is_shuffled:
-            parts.append("the rows were put in time order")
-        if self.n_gaps:
-            absent = np.sum(self.steps[self.steps > 1] - 1)
-            parts.append(f"{absent} period(s) are absent, in {self.n_gaps} gap(s)")
+        clock, absent = self.clock, np.sum(self.steps[self.steps > 1] - 1)
+        facts = {
+            f"dates are read as {clock.spelling!r}": isinstance(clock.spelling, str),
+            f"a period is {self.step.name}": True,
+            "each unit of the index is a series": clock.is_panel,
+            "the rows were put in time order": self.is_shuffled,
+            f"{absent} period(s) are absent, in {self.n_gaps} gap(s)": absent,
+        }
+        text = f"{clock.label}: {'; '.join(fact for fact, holds in facts.items() if holds)}."
         if clock.is_declared:
-            return f"The calendar is {clock.label}: {'; '.join(parts)}."
-        return (
-            f"The calendar was found in {clock.label}: {'; '.join(parts)}. Pass time=False to take "
-            "the rows as they lie."
-        )
+            return f"The calendar is {text}"
+        return f"The calendar was found in {text} Pass time=False to take the rows as they lie."
 
 
 def _sorted(
@@ -257,13 +234,12 @@ def _step_of(spans: FloatArray, is_dated: bool) -> Step:
 
 def _starts(firsts: pd.Index, step: Step) -> IntArray:
     """The period in which each series starts."""
-    if not step.is_dated:
-        return np.rint(np.asarray(firsts - firsts.min()) / step.length).astype(np.int64)
     months = step.length / MONTH
-    if months >= 1 and np.isclose(months, round(months)):
+    if step.is_dated and months >= 1 and np.isclose(months, round(months)):
         starts = np.asarray(12 * firsts.year + firsts.month - 1, np.int64) // round(months)
         return starts - starts.min()
-    return _starts(pd.Index(seconds(firsts)), step._replace(is_dated=False))
+    values = firsts.asi8 / ticks_per_second(firsts) if step.is_dated else firsts.to_numpy()
+    return np.rint((values - values.min()) / step.length).astype(np.int64)
 
 
 def _trading_days(days: IntArray, step: Step, *, is_known: bool) -> tuple[IntArray, Step]:
@@ -283,9 +259,3 @@ def _trading_days(days: IntArray, step: Step, *, is_known: bool) -> tuple[IntArr
     is_open |= (closure > _LONGEST_CLOSURE) & week[np.arange(len(is_open)) % 7]
     name = "one trading day, with no gap at weekends and holidays"
     return (np.cumsum(is_open) - 1)[days], step._replace(name=name, skips_weekends=True)
-
-
-def _shown(time: Any) -> str:
-    if isinstance(time, pd.Timestamp):
-        return str(time.date() if time == time.normalize() else time)
-    return f"{time:.15g}"

@@ -102,6 +102,12 @@ def taken(values: Any, rows: IntArray) -> Any:
     return [values[row] for row in rows] if isinstance(values, list | tuple) else values[rows]
 
 
+def named_column(frame: pd.DataFrame, name: Any) -> pd.Series:
+    if frame[name].ndim > 1:
+        raise ValueError(f"The data have several columns named {name!r}; keep one.")
+    return frame[name]
+
+
 def level(index: pd.Index, number: int) -> pd.Series:
     return pd.Series(index.get_level_values(number), index=index)
 

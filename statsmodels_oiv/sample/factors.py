@@ -27,6 +27,7 @@ from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.sample.columns import (
     as_numbers,
     has_rows,
+    named_column,
     native,
     refuse_numbers_as_text,
     taken,
@@ -45,6 +46,7 @@ from statsmodels_oiv.sample.syntax import (
 )
 
 _MOST_LAGS = 1000
+_FILLING = {"ffill", "bfill", "interpolate", "roll", "transform"}
 _MASKING = (ast.Invert, ast.BitAnd, ast.BitOr, ast.BitXor, ast.Subscript)
 _DEFAULTS = {**vars(builtins), "np": np, **vars(patsy.builtins)}
 
@@ -146,14 +148,7 @@ class Evaluator:
         """Whether `node` calls what may look at neighbouring rows: pandas, or the user's code."""
         if (name := called_name(node)) is not None:
             return name not in (*SHIFTS, "C", "I", "Q") and callable(self.namespace.get(name))
-        return method_name(node) in {
-            *REACHING,
-            "ffill",
-            "bfill",
-            "interpolate",
-            "roll",
-            "transform",
-        }
+        return method_name(node) in REACHING | _FILLING
 
     def _in_time_order(self, code: str, nodes: list[ast.AST], order: IntArray) -> Any:
         """Evaluate on the sorted data, and put the result back in the user's order."""
@@ -222,10 +217,7 @@ class Evaluator:
             spelled = {unicodedata.normalize("NFKC", str(c)): c for c in self.frame.columns}
             name = spelled.get(name, name)
         if name in self.frame.columns:
-            column = self.frame[name]
-            if column.ndim > 1:
-                raise ValueError(f"The data have several columns named {name!r}; keep one.")
-            column = native(column)
+            column = native(named_column(self.frame, name))
             if not as_float and column.dtype == object and infer_dtype(column) == "boolean":
                 return column.astype("boolean")
             numbers = as_numbers(column)

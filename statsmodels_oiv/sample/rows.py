@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -15,10 +16,10 @@ from statsmodels_oiv._checks import check_choice, listed, warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.calendar import Calendar, Clock, Segments
-from statsmodels_oiv.sample.columns import as_column, from_foreign, level
-from statsmodels_oiv.sample.declared import declared_calendar, declared_periods
+from statsmodels_oiv.sample.columns import as_column, from_foreign, level, named_column
 from statsmodels_oiv.sample.labels import factorized
-from statsmodels_oiv.sample.undeclared import Finding, find_calendar
+from statsmodels_oiv.sample.time_index import read_times
+from statsmodels_oiv.sample.undeclared import Finding, Search
 
 Array = TypeVar("Array", FloatArray, IntArray)
 
@@ -89,7 +90,7 @@ class Rows:
             codes, distinct = factorized(labels.iloc[:, 0], "segments")
             rows = replace(rows, series=codes, segment_labels=distinct)
         if time is not None and not lie:
-            return rows._on(declared_calendar(time, rows))
+            return rows._on(rows._declared(time))
         if rows.series is None:
             return rows
         # Codes count up in order of first appearance, so a fall is a return to an earlier label.
@@ -103,28 +104,59 @@ class Rows:
             )
         return rows._on(rows._finding.calendar) if len(returns) else rows
 
+    def _declared(self, time: Any) -> Calendar:
+        (clock, columns), segments = self._time_columns(time), self.segments
+        times = read_times(columns, clock.label, clock.spelling)
+        names = [] if self.index is None else list(self.index.names)
+        is_level = len(names) == 2 and clock.columns in ((names[0],), (names[1],))
+        if is_level and segments is None and (clock.is_panel or times.values.has_duplicates):
+            units = factorized(level(self.index, 1 - names.index(clock.columns[0])), "the index")
+            clock, segments = replace(clock, is_panel=True), Segments(*units)
+        if (calendar := Calendar.of(times, segments, clock)).repeat:
+            raise ValueError(
+                f"{calendar.repeat}. A series can have only one row for each period: drop or "
+                "combine the repeats, or for a panel, name its units with segments=."
+            )
+        return calendar
+
+    def _time_columns(self, time: Any) -> tuple[Clock, list[pd.Series]]:
+        if self.index is not None and isinstance(time, pd.Index) and time.equals(self.index):
+            time = Clock(tuple(self.index.names)) if time.nlevels == 1 else time.to_frame()
+        if all(isinstance(part, str) for part in _parts(time, 3)):
+            time = Clock(tuple(_parts(time, 3)))
+        if isinstance(time, Clock):
+            return time, [self.column(name, "time") for name in time.columns]
+        return Clock(), self._columns(time, "time", 3)
+
+    def _columns(self, values: Any, label: str, most: int) -> list[pd.Series]:
+        """The columns that an option names or holds, each with a value for every input row."""
+        columns = []
+        for part in _parts(values, most):
+            frame = pd.DataFrame(from_foreign(self.aligned(part, label, or_kept=True)))
+            if len(frame) < len(self.kept):  # A row that is not in use repeats one that is.
+                frame = frame.iloc[np.cumsum(self.kept) - 1]
+            columns += [column for _, column in frame.items()]
+        return columns
+
     @property
     def segments(self) -> Segments | None:
         if self.series is None:
             return None
         labels = self.segment_labels  # Earlier releases did not store them.
-        return Segments(
-            self.series, pd.RangeIndex(self.series.max() + 1) if labels is None else labels
-        )
+        return Segments(self.series, pd.RangeIndex(len(self.kept)) if labels is None else labels)
 
     def _on(self, calendar: Calendar | None) -> Rows:
-        rows = replace(self, calendar=calendar, is_settled=True)
-        if calendar is None or calendar.segments is None:
-            return rows
+        codes, labels = (calendar and calendar.segments) or (self.series, self.segment_labels)
         return replace(
-            rows, series=calendar.segments.codes, segment_labels=calendar.segments.labels
+            self, series=codes, segment_labels=labels, calendar=calendar, is_settled=True
         )
 
     @cached_property
     def _finding(self) -> Finding:
-        if self.is_settled:
+        if self.is_settled or self.as_they_lie or self.index is None:
             return Finding()
-        return find_calendar(self.index, self.source, self.segments)
+        frame = pd.DataFrame(index=self.index) if self.source is None else self.source
+        return Search(frame, self.segments).finding()
 
     @property
     def hides_a_calendar(self) -> bool:
@@ -231,7 +263,12 @@ class Rows:
 
     def period_codes(self, time: Any) -> IntArray:
         """`periods` by a value of ``time=``, whose periods may repeat; -1 where one is missing."""
-        return self.take(declared_periods(time, self))
+        clock, columns = self._time_columns(time)
+        times = read_times(columns, clock.label)
+        with suppress(ValueError):  # If every row is a series, only the rows together show a step.
+            if (calendar := Calendar.of(times, self.segments, clock)).step.length:
+                return self.take(calendar.periods)
+        return self.take(Calendar.of(times, None, clock).periods)
 
     def earlier(self, periods: int) -> IntArray:
         """For each input row, that of so many `periods` earlier (later, if negative), or -1.
@@ -273,21 +310,13 @@ class Rows:
 
     def as_given(self, values: Array) -> Array:
         """`values` of the rows in use, from the order of the fit to that of the user's data."""
-        return values if self.order is None else values[self._as_given]
-
-    @cached_property
-    def _as_given(self) -> IntArray:
-        return self._fit_positions[self.kept]
+        return values if self.order is None else values[self.unordered.among(self)]
 
     def among(self, more: Rows) -> IntArray:
         """Where these rows in use are among those of `more`, each in the order of its fit."""
-        return more._fit_positions[self.positions]
-
-    @property
-    def _fit_positions(self) -> IntArray:
         found = np.full(len(self.kept), -1)
-        found[self.positions] = np.arange(self.nobs)
-        return found
+        found[more.positions] = np.arange(more.nobs)
+        return found[self.positions]
 
     def keep(self, mask: BoolArray) -> Rows:
         """Only those rows in use that are also in `mask`, which covers all input rows."""
@@ -324,9 +353,7 @@ class Rows:
     def column(self, name: Any, label: str) -> pd.Series:
         """The column or the index level that the option `label` names."""
         if self.source is not None and name in self.source.columns:
-            if self.source[name].ndim > 1:
-                raise ValueError(f"The data have several columns named {name!r}; keep one.")
-            return self.source[name]
+            return named_column(self.source, name)
         if self.index is not None and name in self.index.names:
             return level(self.index, self.index.names.index(name))
         if self.source is None:
@@ -413,19 +440,17 @@ class Rows:
 
     def label_codes(self, labels: Any, name: str) -> list[IntArray]:
         """Codes of the rows in use for one or two columns of `labels`; -1 where one is missing."""
-        # There are more than two rows, so a sequence this short holds dimensions.
-        dimensions = labels if isinstance(labels, list | tuple) and len(labels) <= 2 else [labels]
-        columns = []
-        for dimension in dimensions:
-            frame = pd.DataFrame(from_foreign(self.aligned(dimension, name, or_kept=True)))
-            if len(frame) > self.nobs:
-                frame = frame.iloc[self.positions]
-            elif self.order is not None:
-                frame = frame.iloc[self.among(self.unordered)]
-            columns += [column for _, column in frame.items()]
+        columns = self._columns(labels, name, 2)
         if len(columns) not in (1, 2):
             raise ValueError(f"{name} must have one or two columns, but it has {len(columns)}.")
-        return [factorized(column, name)[0] for column in columns]
+        return [factorized(column.iloc[self.positions], name)[0] for column in columns]
+
+
+def _parts(values: Any, most: int) -> list[Any]:
+    """The data have more rows than `most`, so a sequence that short holds columns."""
+    return (
+        list(values) if isinstance(values, list | tuple) and 0 < len(values) <= most else [values]
+    )
 
 
 def _all_finite(values: FloatArray) -> bool:

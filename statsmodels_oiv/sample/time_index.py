@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,11 +14,13 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_numbers, native, widened
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+YEAR = r"(?<!\d)((?:1[7-9]|20)\d\d)(?!\d)"
 _PARTS_OF_YEAR = {"h": 2, "q": 4, "m": 12}
 _FORMATS = (
     *("%Y %m %d", "%m %d %Y", "%d %m %Y", "%m %Y", "%b %Y", "%Y %b", "%d %b %Y", "%b %d %Y"),
-    *("%Y %b %d", "%m %d %y", "%d %m %y", "%y %m %d", "%b %y", "%y %b", "%d %b %y"),
+    *("%Y %b %d", "%m %d %y", "%d %m %y", "%y %m %d", "%b %y", "%y %b", "%d %b %y", "%m %y"),
 )
+_PART = r"^(\d[hq])|(?<![a-z])([hq]\d|m\d\d?)(?!\d)"
 # If this share of the values fit a spelling, the others are taken for slips.
 MOST = 0.9
 
@@ -76,9 +79,8 @@ def part_numbers(column: pd.Series) -> tuple[FloatArray, int | None] | None:
     return None if numbers.isna().any() else (np.append(numbers, np.nan)[codes], parts)
 
 
-def seconds(dates: pd.DatetimeIndex) -> FloatArray:
-    """Since 1970. Differences of dates in nanoseconds overflow after three centuries."""
-    return dates.asi8 / (np.timedelta64(1, "s") / np.timedelta64(1, dates.unit))
+def ticks_per_second(dates: pd.DatetimeIndex) -> float:
+    return float(np.timedelta64(1, "s") / np.timedelta64(1, dates.unit))
 
 
 def _joined(columns: list[pd.Series], label: str, spelling: Spelling) -> tuple[pd.Series, Spelling]:
@@ -91,10 +93,7 @@ def _joined(columns: list[pd.Series], label: str, spelling: Spelling) -> tuple[p
     if year is not None and len(parts) <= 2 and not (year[0] < 1000).any():
         number = year[0]
         for part, most in zip(parts, (12, 31), strict=False):
-            if (
-                part is None
-                or ((part[0] < 1) | (part[0] > most) | (part[0] > np.floor(part[0]))).any()
-            ):
+            if part is None or (part[0] % 1 > 0).any() or ((part[0] < 1) | (part[0] > most)).any():
                 break
             number, spelling = 100 * number + part[0], spelling or part[1]
         else:
@@ -128,9 +127,12 @@ def _from_numbers(numbers: FloatArray, spelling: Spelling) -> Times:
     if not len(known):
         return Times(pd.Index(numbers))
     is_whole, middle = not (known % 1).any(), np.median(known)
-    if is_whole and 1e7 <= middle < 3e7:
+    # Seconds since 1970 have ten digits too, but start with 19 only from 2030.
+    if is_whole and (1e7 <= middle < 3e7 or re.fullmatch(r"(19|20)(\d\d){4,6}", f"{middle:.0f}")):
         text = np.nan_to_num(numbers).astype(np.int64).astype(str)
-        dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce")
+        dates = pd.to_datetime(
+            text, format="%Y%m%d%H%M%S"[: int(np.log10(middle)) - 1], errors="coerce"
+        )
         if dates.notna().sum() >= MOST * len(known):
             return Times(dates)
     for base, most in ((10, 4), (100, 12)):
@@ -168,33 +170,38 @@ def _from_text(text: pd.Series, label: str, spelling: Spelling, strict: bool) ->
     if fits(r"-?\d+([.,]\d*)?$"):
         numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
         return _from_numbers(numbers.to_numpy(dtype=float), spelling)
-    for pattern in (
-        r"(?P<year>\d{4})[-:/. ]*(?P<mark>[hqm]?) ?(?P<part>\d\d?)$",
-        r"(?P<mark>[hqm])(?P<part>\d\d?)[-:/. ]*(?P<year>\d{4})$",
-        r"(?P<part>\d)(?P<mark>[hq])[- ]?(?P<year>\d{4})$",
-    ):
-        if fits(pattern):
-            found = text.str.extract(f"^{pattern}")
-            year, part = (found[name].to_numpy(dtype=float) for name in ("year", "part"))
-            return _from_parts(year, part, _PARTS_OF_YEAR.get(found["mark"].mode()[0], spelling))
+    if fits(pattern := r"^(\d{4})[-:/.\u5e74 ]*([hqm]?) ?(\d\d?)\u6708?$"):
+        year, mark, part = (column for _, column in text.str.extract(pattern).items())
+        parts = _PARTS_OF_YEAR.get(mark.mode()[0], spelling)
+        if (part.astype(float) <= 12).sum() >= MOST * part.count():  # Not so in '1995/96'.
+            return _from_parts(year.to_numpy(dtype=float), part.to_numpy(dtype=float), parts)
     if fits(r"\d{4}-\d\d-\d\d"):
         dates = pd.to_datetime(text.str.upper(), format="ISO8601", errors="coerce", utc=True)
         if dates.notna().all():
             return Times(pd.DatetimeIndex(dates))
     days, clock = text.str.extract(r"(?s)^(.*?)(?:[ t]+(\d\d?:\d\d.*))?$").T.to_numpy()
-    words = pd.Series(days, dtype=object).str.replace(r"([a-z]{3})[a-z]*", r" \1 ", regex=True)
+    words = pd.Series(days, dtype=object).str.replace(_PART, _first_month, regex=True)
+    words = words.str.replace(r"([a-z]{3})[a-z]*", r" \1 ", regex=True)
     filler = r"(?:\W|mon|tue|wed|thu|fri|sat|sun|st|nd|rd|th)+"
     codes, words = pd.factorize(words.str.replace(filler, " ", regex=True).str.strip())
     # A format that fails is slow, so most are ruled out on a sample.
     sample = words[:: 1 + len(words) // 50]
     counts = {form: _parsed(sample, form).notna().sum() for form in _FORMATS}
-    if not (most := max(counts.values())):
-        return Times(pd.DatetimeIndex([pd.NaT]).repeat(len(text)))
+    if 2 * (most := max(counts.values())) <= len(sample) - 1:
+        # 'FY1995' and '1995/96' are years. Of '1995w3' that is enough to tell which way it runs.
+        years = text.str.extract(YEAR)[0].astype(float)
+        return Times(pd.Index(years.mask(years.duplicated(keep=False) & strict)))
     readings = {form: _parsed(words, form) for form in _FORMATS if counts[form] == most}
     most = max(dates.notna().sum() for dates in readings.values())
     readings = {form: dates for form, dates in readings.items() if dates.notna().sum() == most}
     form = str(spelling) if spelling in readings else _most_even(readings, label, strict)
     return Times(readings[form][codes] + _time_of_day(pd.Series(clock).fillna("0:00")), form)
+
+
+def _first_month(match: re.Match[str]) -> str:
+    """The month in which a half, quarter or month such as 'q2' or '2q' begins."""
+    months = 12 // _PARTS_OF_YEAR[match[0].strip("0123456789")] * (int(match[0].strip("hqm")) - 1)
+    return MONTHS[months] if 0 <= months < 12 else "x"
 
 
 def _time_of_day(text: pd.Series) -> pd.TimedeltaIndex:
@@ -215,7 +222,7 @@ def _parsed(words: Any, form: str) -> pd.DatetimeIndex:
 
 def _most_even(readings: dict[str, pd.DatetimeIndex], label: str, strict: bool) -> str:
     """01/02/2001 has two readings. Take one if time passes far more evenly under it."""
-    clocks = {form: seconds(dates.dropna()) for form, dates in readings.items()}
+    clocks = {form: each.dropna().asi8.astype(float) for form, each in readings.items()}
     steps = {form: np.diff(np.unique(values)) for form, values in clocks.items()}
     evenness = {form: np.median(s) / s.mean() if len(s) else 1.0 for form, s in steps.items()}
     best, *others = sorted(readings, key=lambda form: -evenness[form])

@@ -94,6 +94,7 @@ MONTHLY = {
         for form in (
             *("%Y-%m-%d", "%Y-%m", "%Y:%m", "%YM%m", "%Y%m", "%Y/%m/%d", "%m/%Y", "%b %Y", "%B %Y"),
             *("%b-%y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%m/%d/%y", "%d%b%Y", "%d-%b-%y"),
+            *("%m/%y", "%Y\u5e74%m\u6708", "M%m %Y"),
             *("%B %d, %Y", "%A, %d %B %Y", "%m/%d/%Y %I:%M %p", " %Y %b "),
         )
     },
@@ -103,6 +104,8 @@ QUARTERLY = {
     "1995Q1": lambda d: d.to_period("Q").astype(str),
     "1995-q1": lambda d: d.to_period("Q").strftime("%Y-q%q"),
     "Q1 1995": lambda d: d.to_period("Q").strftime("Q%q %Y"),
+    "1Q95": lambda d: d.to_period("Q").strftime("%qQ%y"),
+    "95Q1": lambda d: d.to_period("Q").strftime("%yQ%q"),
     "1995:1": lambda d: d.to_period("Q").strftime("%Y:%q"),
     "1995:01": lambda d: d.to_period("Q").strftime("%Y:0%q"),
     "19951": lambda d: d.year * 10 + d.quarter,

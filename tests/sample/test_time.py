@@ -92,6 +92,9 @@ def test_every_spelling_gives_the_same_periods(spell, frequency):
         pd.date_range("2020-02-01", periods=120, tz="Europe/Paris"),
         pd.date_range("2020-02-01", periods=120).strftime("%d/%m/%Y"),
         pd.date_range("2020-10-23", periods=120, freq="60min", tz="Europe/Paris"),
+        pd.date_range("2020", periods=120, freq="60min").strftime("%Y%m%d%H").astype("int64"),
+        pd.Index([f"FY{year}" for year in range(1900, 2020)]),
+        pd.Index([f"{year}/{(year + 1) % 100:02}" for year in range(1900, 2020)]),
         pd.timedelta_range(0, periods=120, freq="5min"),
     ],
 )
@@ -332,6 +335,7 @@ def test_periods_are_shared_by_the_segments():
         ([*months(119).strftime("%Y-%m-%d"), "Total"], "Cannot read 'Total'"),
         ([*months(119).strftime("%Y%m").astype(int), 199913], "Cannot read '199913"),
         ([f"{1 + i % 10}/{1 + i // 10 % 10}/{2000 + i // 100}" for i in range(120)], "ambiguous"),
+        ([f"{1990 + i // 52}w{1 + i % 52}" for i in range(120)], "Cannot read '1990w1'"),
         (["x", "y"], "Cannot make one time"),
         ("when", "not a column"),
         (np.arange(5), "has 5 rows"),

@@ -149,6 +149,8 @@ def test_a_panel_without_segments_names_what_to_pass(times, formula):
         ({"date": months()[::-1], "born": BIRTHS.sort_values()}, "different orders"),
         ({"year": months().year[::-1]}, "not in the order of 'year'"),
         ({"t": np.arange(120)[::-1]}, "'t' counts backwards"),
+        ({"unix": (months()[::-1] - pd.Timestamp(0)).total_seconds()}, "'unix' counts backwards"),
+        ({"week": [f"{1999 - i // 52}w{52 - i % 52}" for i in range(120)]}, "order of 'week'"),
         ({"t": np.arange(120) % 10, "id": np.arange(120) // 10}, "time='t', segments='id'"),
         (
             {"year": 2000 + np.arange(120) // 52, "week": 1 + np.arange(120) % 52},
@@ -172,6 +174,8 @@ def test_a_doubt_gets_a_warning_and_moves_no_row(columns, message):
         {"date": months().where(np.arange(120) != 50)},
         {"date": [*months(119).strftime("%b %Y"), "Source: a survey"]},
         {"y4": DAYS.year, "m": DAYS.month, "d": DAYS.day},
+        {"week": [f"{1990 + i // 52}w{1 + i % 52}" for i in range(120)]},
+        {"discount": 0.999 ** np.arange(120)},
         {"time": TICKS},
         {"time": TICKS.floor("s")},
         {"day": months(12).repeat(10), "clock": [f"1{h}:00" for h in range(10)] * 12},
