@@ -1,9 +1,12 @@
 """Coverage, length and power in short series and with few clusters, and the bootstrap's speed."""
 
+import os
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 
 import statsmodels_oiv as oiv
@@ -55,22 +58,22 @@ def persistent_errors(rng, nobs=200, root=0.7, slope=1.0, width=1):
 
 
 # Each has a true coefficient of zero, and comes with the false null against which power is taken.
-SERIES = {
-    "local projection": (local_projection, 0.6),
-    "  horizon 20": (partial(local_projection, horizon=20), 0.6),
-    "  160 rows": (partial(local_projection, nobs=160), 0.6),
-    "  twice the noise": (partial(local_projection, noise=2.0), 1.0),
-    "overlapping": (overlapping, -0.8),
-    "  24 periods": (partial(overlapping, horizon=24), -0.8),
-    "  160 rows ": (partial(overlapping, nobs=160), -0.8),
-    "  half the signal": (partial(overlapping, slope=0.15), -1.6),
-    "  3 instruments": (partial(overlapping, width=3), -0.8),
-    "persistent errors": (persistent_errors, -0.3),
-    "  root 0.9": (partial(persistent_errors, root=0.9), -0.5),
-    "  160 rows  ": (partial(persistent_errors, nobs=160), -0.3),
-    "  half the signal ": (partial(persistent_errors, slope=0.5), -0.6),
-    "  3 instruments ": (partial(persistent_errors, width=3), -0.3),
-}
+SERIES = [
+    (local_projection, {}, 0.6),
+    (local_projection, {"horizon": 20}, 0.6),
+    (local_projection, {"nobs": 160}, 0.6),
+    (local_projection, {"noise": 2.0}, 1.0),
+    (overlapping, {}, -0.8),
+    (overlapping, {"horizon": 24}, -0.8),
+    (overlapping, {"nobs": 160}, -0.8),
+    (overlapping, {"slope": 0.15}, -1.6),
+    (overlapping, {"width": 3}, -0.8),
+    (persistent_errors, {}, -0.3),
+    (persistent_errors, {"root": 0.9}, -0.5),
+    (persistent_errors, {"nobs": 160}, -0.3),
+    (persistent_errors, {"slope": 0.5}, -0.6),
+    (persistent_errors, {"width": 3}, -0.3),
+]
 
 
 def outcomes(design, false_null, cov_type, draws, seed=0):
@@ -84,6 +87,47 @@ def outcomes(design, false_null, cov_type, draws, seed=0):
         rows.append([[0 in found, found.length, false_null not in found] for found in sets])
     covers, lengths, rejects = np.transpose(rows, (2, 0, 1))
     return 100 * covers.mean(axis=0), np.median(lengths, axis=0), 100 * rejects.mean(axis=0)
+
+
+def show_series(cases, cov_types, draws):
+    for design, options, false_null in cases:
+        label = " ".join([design.__name__, *(f"{name}={value}" for name, value in options.items())])
+        for cov_type in cov_types:
+            found = outcomes(partial(design, **options), false_null, cov_type, draws)
+            figures = zip(found, (1, 2, 0), strict=True)
+            cells = (f"{wald:6.{digits}f} /{ar:6.{digits}f}" for (wald, ar), digits in figures)
+            print(f"    {label:<32}{cov_type}", *cells, sep="   ", flush=True)
+
+
+def multiplier(folder, horizon, instruments="newsy"):
+    """Ramey and Zubairy's cumulative multiplier, with military news as the instrument."""
+    data = pd.read_csv(Path(folder) / "macro" / "ramey_zubairy.csv")
+    sums = data[["y", "g"]].rolling(horizon + 1).sum().shift(-horizon).rename(columns=str.upper)
+    controls = " + ".join(f"lags({name}, 1, 4)" for name in ("newsy", "y", "g"))
+    return oiv.IV2SLS.from_formula(f"Y ~ {controls} + [G ~ {instruments}]", data.join(sums))
+
+
+def military_news(folder):
+    print("Ramey and Zubairy's multiplier: AR sets at 21 horizons")
+    models = [multiplier(folder, horizon) for horizon in range(21)]
+    for cov_type, keywords in (("HAR", {}), ("EWC", {}), ("HAC", {"maxlags": 28}), ("HC1", {})):
+        sets = [model.fit(cov_type, keywords).conf_set("G", "ar") for model in models]
+        bounded = sum(found.is_bounded for found in sets)
+        told = sum("HC1" in found.note for found in sets if not found.is_bounded)
+        print(f"    {cov_type}: {bounded} are bounded, and {told} of the others point to HC1")
+
+
+def har_speed():
+    print("A fit with its Wald and AR sets: HAR beside HAC")
+    for nobs in (500, 5000, 100_000):
+        model = local_projection(np.random.default_rng(0), nobs)
+
+        def job(cov_type, model=model):
+            results = model.fit(cov_type)
+            return [results.conf_set(0, method) for method in ("wald", "ar")]
+
+        har, hac = best_times([partial(job, "HAR"), partial(job, "HAC")], 5)
+        print(f"    {nobs:,} rows: {1000 * har:.3g} ms, {har / hac:.1f}x HAC")
 
 
 def unequal_clusters(rng, count=12, slope=0.02, nobs=600):
@@ -135,15 +179,19 @@ def bootstrap_speed(nobs=100_000, count=50):
         print(f"    {label}: {seconds / alone - 1:.1f}x the fit's {1000 * alone:.3g} ms")
 
 
-def run(draws=DRAWS):
-    bootstrap_speed()
-    print(f"Percent of true nulls rejected with 12 unequal clusters, {2 * draws:,} samples")
+def show_clusters(draws):
+    print(f"Percent of true nulls rejected with 12 unequal clusters, {draws:,} samples")
     for label, slope in (("almost irrelevant", 0.02), ("strong", 1.0)):
-        sizes = cluster_sizes(2 * draws, slope=slope)
+        sizes = cluster_sizes(draws, slope=slope)
         print(f"    {label}:", ", ".join(f"{test} {size:.1f}" for test, size in sizes.items()))
+
+
+def run(draws=DRAWS):
+    warnings.simplefilter("ignore", InferenceWarning)
+    bootstrap_speed()
+    har_speed()
+    if folder := os.environ.get("OIV_REFERENCE_DATA"):
+        military_news(folder)
+    show_clusters(2 * draws)
     print(f"Coverage, median length and power of 95% Wald / AR sets, {draws:,} samples")
-    for label, (design, false_null) in SERIES.items():
-        for cov_type in ("HAR", "EWC", "HAC"):
-            figures = zip(outcomes(design, false_null, cov_type, draws), (1, 2, 0), strict=True)
-            cells = (f"{wald:6.{digits}f} /{ar:6.{digits}f}" for (wald, ar), digits in figures)
-            print(f"    {label:<20}{cov_type}", *cells, sep="   ", flush=True)
+    show_series(SERIES, ("HAR", "EWC", "HAC"), draws)

@@ -1,6 +1,7 @@
 """HAR and EWC, against n x n formulas, outside figures and simulation."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -179,14 +180,7 @@ def test_ewc_matches_the_sums_of_cosines():
 
 @pytest.fixture
 def multiplier(reference):
-    data = pd.read_csv(reference / "macro" / "ramey_zubairy.csv")
-
-    def model(horizon, instruments="newsy"):
-        sums = data[["y", "g"]].rolling(horizon + 1).sum().shift(-horizon).rename(columns=str.upper)
-        controls = " + ".join(f"lags({name}, 1, 4)" for name in ("newsy", "y", "g"))
-        return oiv.IV2SLS.from_formula(f"Y ~ {controls} + [G ~ {instruments}]", data.join(sums))
-
-    return model
+    return partial(small_samples.multiplier, reference)
 
 
 @pytest.mark.filterwarnings("ignore:What identifies")
