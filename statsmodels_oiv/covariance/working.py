@@ -25,8 +25,8 @@ from statsmodels_oiv.numerics.timeline import Timeline
 
 # No variance is scaled up by more than the inverse of this.
 _LEAST_SHARE = 1e-4
-# Longer series are summed into about this many blocks to count their degrees of freedom.
-_BLOCKS = 2000
+# To count degrees of freedom, long series are summed into blocks: this many, and slowly more.
+_BLOCKS = 450
 _BLOCK_SIZE = 15_000
 _MOST_DIRECTIONS = 6
 
@@ -84,7 +84,7 @@ class WorkingModel:
             directions = directions @ axes[:, chosen]
         columns = self._weights @ (self._unbiased @ directions), self._basis, self._partner
         spread = self._timeline.spread(np.hstack(columns), len(self._correlations))
-        size, count = max(len(spread) // _BLOCKS, 1), directions.shape[1]
+        size, count = max(int((len(spread) / _BLOCKS) ** 0.8), 1), directions.shape[1]
         blocks = windows(spread, 0, size)
         weights, kernel = blocks[:, :, :count], self._lag_weights[size - 1 :: size]
         # The covariance of the block sums of columns s and t is a band less left[s] @ right[t].T.

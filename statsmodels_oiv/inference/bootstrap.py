@@ -31,7 +31,7 @@ _WEIGHTS = {
 }
 # With fewer clusters, signs alone give too few distinct draws.
 _LEAST_FOR_SIGNS = 10
-_MOST_WEIGHTS = 500_000_000
+_MOST_BYTES = 500_000_000
 # Draws are evaluated in blocks whose work arrays hold about this many numbers.
 _BLOCK_SIZE = 100_000
 _TIE = 1e-9
@@ -66,11 +66,7 @@ class Plan(NamedTuple):
         if count < 64 and (total := len(levels) ** count) <= self.draws:
             picks = np.indices([len(levels)] * count, np.int8).reshape(count, -1).T
             return levels, picks, f"all {total:,} draws of {name.capitalize()} weights"
-        if self.draws * count > _MOST_WEIGHTS:
-            raise ValueError(
-                f"{self.draws:,} draws for each of {count:,} rows or clusters are too many. Use at "
-                f"most {_MOST_WEIGHTS // count:,}; a sample this large seldom needs a bootstrap."
-            )
+        _require_room(self.draws, count, f"{count:,} rows or clusters")
         shape, rng = (self.draws, count), np.random.default_rng(self.seed)
         picks = rng.integers(len(levels), size=shape, dtype=np.int8)
         return levels, picks, f"{self.draws:,} draws of {name.capitalize()} weights"
@@ -149,23 +145,29 @@ class BootstrapAR(WildBootstrap):
                 'them jointly, use method="wald", or leave out bootstrap= for the projected test.'
             )
         super().__init__(plain, data, codes, plan)
-        self.df = plain.moments.n_instruments
-        self._live = self._picks[(self._picks != self._picks[:, :1]).any(axis=1)]
+        self.df = size = plain.moments.n_instruments
+        width = plain.n_tested + 1
+        _require_room(len(self._picks), 8 * (size * width) ** 2, f"{size} instruments")
+        # A draw's sums are linear in the direction and their variance quadratic, as the sample's.
+        own = self._with_instruments[:, :, :width].T
+        loadings = np.concatenate([own, self._with_duals[:, :, :width].T], axis=1)
+        skipped = size if plain.null_imposed else 0
+        fitted = self._fitted[:, :, skipped:].T.reshape(loadings.shape[1] - skipped, own[0].size)
+        cross, omega = [], []
+        for weights in self._blocks(self._picks[(self._picks != self._picks[:, :1]).any(axis=1)]):
+            sums = np.tensordot(weights, loadings, (1, 2))
+            scores = weights[:, None, :] * own.reshape(width * size, -1)
+            scores -= np.tensordot(sums[:, :, skipped:], fitted, 1).reshape(scores.shape)
+            products = (scores @ scores.swapaxes(1, 2)).reshape(-1, width, size, width, size)
+            cross.append(sums[:, :, :size].swapaxes(0, 1))
+            omega.append(products.transpose(1, 3, 0, 2, 4))
+        self._cross, self._omega = np.concatenate(cross, axis=1), np.concatenate(omega, axis=2)
 
     def _statistics(self, direction: FloatArray) -> tuple[float, FloatArray]:
-        moments, size = self.plain.moments, self.df
-        own = self._with_instruments[:, :, : len(direction)] @ direction
-        loadings = np.hstack([own, self._with_duals[:, :, : len(direction)] @ direction])
-        skipped = size if self.plain.null_imposed else 0
-        fitted = self._fitted[:, :, skipped:].T.reshape(loadings.shape[1] - skipped, own.size)
-        draws = []
-        for weights in self._blocks(self._live):
-            sums = weights @ loadings
-            scores = weights[:, None, :] * own.T
-            scores -= (sums[:, skipped:] @ fitted).reshape(scores.shape)
-            draws.append(_quadratic_form(sums[:, :size], scores))
+        moments, pairs = self.plain.moments, np.outer(direction, direction)
+        sums, variance = np.tensordot(direction, self._cross, 1), np.tensordot(pairs, self._omega)
         observed = anderson_rubin(moments, direction[None])[0]
-        return float(observed), np.concatenate(draws) / moments.correction
+        return float(observed), _quadratic_form(sums, variance) / moments.correction
 
 
 class BootstrapWald(WildBootstrap):
@@ -236,7 +238,7 @@ class BootstrapWald(WildBootstrap):
             return flat.reshape(count, self.df, -1)
 
         scores = by_cluster(residual, own) * weights[:, None, :] + by_cluster(fit, self._fitted)
-        wald = _quadratic_form(shifts[:, tested], scores) / self._factor
+        wald = _quadratic_form(shifts[:, tested], scores @ scores.swapaxes(1, 2)) / self._factor
         return np.copysign(np.sqrt(wald), shifts[:, -1]) if self.sides == 2 else wald
 
 
@@ -244,9 +246,17 @@ def _gram(stack: FloatArray) -> FloatArray:
     return np.einsum("bij,bik->bjk", stack, stack)
 
 
-def _quadratic_form(sums: FloatArray, scores: FloatArray) -> FloatArray:
-    """Each draw's `sums` (B, l), standardised by its clusters' `scores` (B, l, G)."""
-    variance = scores @ scores.swapaxes(1, 2)
+def _require_room(draws: int, each: int, cause: str) -> None:
+    if draws * each > _MOST_BYTES:
+        raise ValueError(
+            f"{draws:,} draws are too many for {cause}. Use at most {_MOST_BYTES // each:,}."
+        )
+
+
+def _quadratic_form(sums: FloatArray, variance: FloatArray) -> FloatArray:
+    """Each draw's `sums` (B, l), standardised by its `variance` (B, l, l)."""
+    if sums.shape[1] == 1:
+        return sums[:, 0] ** 2 / np.maximum(variance[:, 0, 0], RIDGE**2)
     variance += (RIDGE**2 + RIDGE * variance) * np.eye(sums.shape[1])
     return np.sum(sums * solve(variance, sums), axis=1)
 
