@@ -1,8 +1,13 @@
-"""Sphinx settings. The build runs each script in examples/ and shows what it printed."""
+"""Sphinx settings. The build runs each script in examples/ and shows what it printed and drew."""
 
-import subprocess
+import contextlib
+import os
+import re
 import sys
 from pathlib import Path
+from unittest import mock
+
+import matplotlib.pyplot as plt
 
 import statsmodels_oiv
 
@@ -25,13 +30,29 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 
+def run_example(source):
+    """Run a script, or the Python blocks of a page; write NAME.txt and NAME.png to this folder."""
+    code = source.read_text("utf-8")
+    if source.suffix == ".md":
+        code = "\n".join(re.findall(r"^```python\n(.*?)^```", code, re.M | re.S))
+    with open(f"{source.stem}.txt", "w", encoding="utf-8") as out, contextlib.redirect_stdout(out):
+        exec(compile(code, source, "exec"), {"__name__": "__main__"})
+    if plt.get_fignums():
+        plt.savefig(f"{source.stem}.png", dpi=110)
+    plt.close("all")
+
+
 def run_examples(app):
-    docs = Path(app.srcdir)
+    docs, before = Path(app.srcdir), Path.cwd()
     (docs / "generated").mkdir(exist_ok=True)
-    for script in sorted(docs.glob("examples/*.py")):
-        command = [sys.executable, script]
-        output = subprocess.run(command, stdout=subprocess.PIPE, check=True, cwd=app.outdir).stdout
-        (docs / "generated" / f"{script.stem}.txt").write_bytes(output)
+    plt.switch_backend("Agg")
+    os.chdir(docs / "generated")
+    try:
+        with mock.patch.object(sys, "argv", ["example"]), mock.patch.object(plt, "show"):
+            for source in [docs / "first_table.md", *sorted(docs.glob("examples/*.py"))]:
+                run_example(source)
+    finally:
+        os.chdir(before)
 
 
 def setup(app):
