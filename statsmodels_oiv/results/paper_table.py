@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import re
 import textwrap
 from dataclasses import dataclass
@@ -10,13 +9,9 @@ from itertools import chain
 
 import pandas as pd
 
-from statsmodels_oiv._markup import NO_MATH, csv_text, html_paragraph, latex_escape, markdown_escape
+from statsmodels_oiv import _markup as markup
 
 Row = list[str]
-
-
-class Figure(str):
-    """A cell of numbers, which may be typeset as mathematics. All other cells are text."""
 
 
 @dataclass(repr=False)
@@ -43,9 +38,13 @@ class SummaryTable:
             for term, (kind, *cells) in self._estimates
         ]
         return [
-            [[_on_one_line(cell) for cell in row] for row in block]
+            [[type(cell)(" ".join(cell.splitlines())) for cell in row] for row in block]
             for block in (self._heading, estimates, self._facts)
         ]
+
+    @property
+    def _aligns(self) -> str:
+        return "l".ljust(len(self._heading[0]), "c")
 
     def to_frame(self) -> pd.DataFrame:
         """The cells as text, indexed by ``term`` and ``statistic``, with a column for each fit."""
@@ -66,71 +65,34 @@ class SummaryTable:
         notes = (line for note in self.notes for line in textwrap.wrap(note, max(width, 60)))
         return "\n".join(line.rstrip() for line in (*lines, "=" * width, *notes))
 
-    def as_latex(self, label: str | None = None) -> str:
+    def as_latex(self, label: str = "") -> str:
         """A ``tabular`` that needs booktabs; inside a ``table`` if it has a title or a `label`."""
-        count = len(self._heading[0]) - 1
-        lines = [rf"\begin{{tabular}}{{l{'c' * count}}}"]
-        for block, rule in zip(self._blocks(), ("top", "mid", "mid"), strict=True):
-            lines += [rf"\{rule}rule", *(" & ".join(map(_latex, row)) + r" \\" for row in block)]
-        lines.append(r"\bottomrule")
-        for note in self.notes:
-            for line in map(latex_escape, textwrap.wrap(note, 35 + 12 * count)):
-                lines.append(rf"\multicolumn{{{count + 1}}}{{l}}{{\footnotesize {line}}} \\")
-        lines.append(r"\end{tabular}")
-        if not self.title and label is None:
-            return "\n".join(lines)
-        caption = rf"\caption{{{_latex(_on_one_line(self.title))}}}"
-        caption += "" if label is None else rf"\label{{{label}}}"
-        return "\n".join([r"\begin{table}", r"\centering", caption, *lines, r"\end{table}"])
+        width, title = 23 + 12 * len(self._aligns), " ".join(self.title.splitlines())
+        notes = (line for note in self.notes for line in textwrap.wrap(note, width))
+        tabular = markup.latex_tabular(self._blocks(), self._aligns, notes=notes)
+        return markup.latex_float(tabular, title, label) if title or label else tabular
 
     def as_html(self) -> str:
         """A ``table`` element, and a paragraph of notes."""
-        style = "border-collapse: collapse; border-bottom: 1px solid; white-space: pre"
-        lines = [f'<table class="{NO_MATH}" style="{style}">']
-        lines += [f"<caption>{html.escape(self.title)}</caption>"] * bool(self.title)
-        for block, part in zip(self._blocks(), ("thead", "tbody", "tbody"), strict=True):
-            lines.append(f'<{part} style="border-top: 1px solid">')
-            tag = "th" if part == "thead" else "td"
-            for label, *row in block:
-                cells = [_html(label, tag, "left"), *(_html(cell, tag, "center") for cell in row)]
-                lines.append(f"<tr>{''.join(cells)}</tr>")
-            lines.append(f"</{part}>")
-        return "\n".join([*lines, "</table>", html_paragraph(self.notes)])
+        table = markup.html_table(self._blocks(), self._aligns, self.title)
+        return f"{table}\n{markup.html_paragraph(self.notes)}"
 
     def as_markdown(self) -> str:
         """A pipe table, as GitHub, Quarto and pandoc read it."""
-        rows = [[_markdown(cell) for cell in row] for block in self._blocks() for row in block]
+        escape = markup.markdown_escape
+        rows = [[escape(cell).strip() for cell in row] for row in chain(*self._blocks())]
         rows.insert(1, [":--", *[":-:"] * (len(rows[0]) - 1)])
         table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-        parts = markdown_escape(self.title), table, markdown_escape(" ".join(self.notes))
-        return "\n\n".join(filter(None, parts))
+        return "\n\n".join(filter(None, [escape(self.title), table, escape(" ".join(self.notes))]))
 
     def as_csv(self) -> str:
-        """Comma-separated cells, without the title and the notes."""
-        return csv_text(row for block in self._blocks() for row in block)
+        """The cells of `to_frame`, less the parentheses that a spreadsheet reads as a minus."""
+        frame = self.to_frame()
+        rows = [(frame.index.names, *frame.columns), *frame.itertuples()]
+        return markup.csv_text(
+            [*labels, *(re.sub(r"^\(([\d.e+-]+)\)$", r"\1", cell) for cell in cells)]
+            for labels, *cells in rows
+        )
 
     __repr__ = as_text
     _repr_html_ = as_html
-
-
-def _on_one_line(cell: str) -> str:
-    return type(cell)(" ".join(cell.splitlines()))
-
-
-def _latex(cell: str) -> str:
-    if not isinstance(cell, Figure):
-        return r"\quad " * cell.startswith("  ") + latex_escape(cell.strip())
-    cell = re.sub(r"e\+?(-?)0?(\d+)", r"\\times10^{\1\2}", cell)
-    cell = re.sub(r"\*+", r"{}^{\g<0>}", cell)
-    return "$" + cell.replace("inf", r"\infty").replace("U", r"\cup") + "$"
-
-
-def _html(cell: str, tag: str, align: str) -> str:
-    text = html.escape(cell)
-    if isinstance(cell, Figure):
-        text = text.replace("inf", "&infin;").replace("U", "&cup;")
-    return f'<{tag} style="text-align: {align}; padding: 0.1em 0.6em">{text}</{tag}>'
-
-
-def _markdown(cell: str) -> str:
-    return cell.replace("*", r"\*") if isinstance(cell, Figure) else markdown_escape(cell.strip())

@@ -6,14 +6,16 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from statsmodels_oiv._checks import as_flag, check_alpha, check_choice, check_count, listed
+from statsmodels_oiv._markup import Figure
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.results.base import IVResults
-from statsmodels_oiv.results.paper_table import Figure, SummaryTable
+from statsmodels_oiv.results.paper_table import SummaryTable
 
 Names = str | Sequence[str]
 _SETS = ("lm", "ar", "clr", "s", "tf", "wald")
@@ -41,7 +43,7 @@ def summary_table(
     ----------
     results : list or dict of results
         Ours, or statsmodels', such as OLS. A dict's keys head the columns. Local projections get
-        a column for each horizon.
+        a row for each horizon, named as in ``"g, h=4"``.
     keep, drop, order : str or list of str
         The coefficients to show, in that order; to leave out; to put first. ``*`` stands for any
         text, as in ``"C(state)*"``. By default endogenous ones come first and the constant last.
@@ -77,7 +79,12 @@ def summary_table(
     for method in methods:
         check_choice("set", method, _SETS)
     labels = {str(name): str(label) for name, label in (rename or {}).items()}
-    columns = [_Column(heading, fit, labels) for heading, fit in _headed(results)]
+    if not isinstance(results, Mapping):
+        fits = results if isinstance(results, Iterable) and not _is_path(results) else [results]
+        results = {f"({number})": fit for number, fit in enumerate(fits, start=1)}
+    if not results:
+        raise ValueError("There are no results to put in the table.")
+    columns = [_Column(str(heading), fit, labels) for heading, fit in results.items()]
     blocks = []
     for label in _chosen(columns, keep, drop, order):
         cells = [column.coefficient(label, methods, alpha, digits, stars) for column in columns]
@@ -96,55 +103,84 @@ def summary_table(
     return SummaryTable(heading, blocks, facts, notes, title)
 
 
+class _Term(NamedTuple):
+    """A coefficient of a fit. A response that holds by definition is exact."""
+
+    name: str
+    fit: Any
+    position: int
+    is_exact: bool = False
+
+    @property
+    def is_instrumented(self) -> bool:
+        return isinstance(self.fit, IVResults) and self.fit._instrumented[self.position]
+
+    @property
+    def rank(self) -> int:
+        is_constant = self.position == getattr(self.fit.model.data, "const_idx", None)
+        return 0 if self.is_instrumented else 1 + is_constant
+
+
 class _Column:
-    """The cells of one fit, and the `remarks` that they call for."""
+    """The cells of one fit or one path of responses, and the `remarks` that they call for."""
 
     LAST = ("Effective F", "Observations", "Covariance", "Clusters")
 
     def __init__(self, heading: str, results: Any, labels: Mapping[str, str]) -> None:
-        self.fit = fit = getattr(results, "_results", results)
-        if not all(hasattr(fit, a) for a in ("bse", "model")) or np.ndim(fit.params) != 1:
-            raise TypeError(
-                f"Column {heading} is a {type(results).__name__}, not the results of fit() of a "
-                "model of this package or of statsmodels, with one vector of coefficients."
-            )
-        self.heading, self.labels, is_ours = heading, labels, isinstance(fit, IVResults)
-        self.names = [str(name) for name in fit.model.data.param_names]
-        self.positions = {labels.get(name, name): j for j, name in enumerate(self.names)}
-        if len(self.positions) < len(self.names):
+        self.heading, self.labels, self.is_path = heading, labels, _is_path(results)
+        terms = self._of_path(results) if self.is_path else self._of_fit(results)
+        self.terms, self.fit = dict(terms), terms[-1][1].fit
+        if len(self.terms) < len(terms):
             raise ValueError(f"Two coefficients of column {heading} have one label.")
-        self.instrumented = fit._instrumented if is_ours else np.zeros(len(self.names), bool)
-        self.estimator = fit._title if is_ours else type(fit.model).__name__
-        outcome = "" if getattr(fit, "n_equations", 0) else str(fit.model.endog_names)
-        self.outcome = labels.get(outcome, outcome)
+        self.estimator = getattr(self.fit, "_title", type(self.fit.model).__name__)
         self.remarks: list[str] = []
 
-    def rank(self, position: int) -> int:
-        is_constant = position == getattr(self.fit.model.data, "const_idx", None)
-        return 0 if self.instrumented[position] else 1 + is_constant
+    def _label(self, name: object) -> str:
+        return self.labels.get(str(name), str(name))
+
+    def _of_fit(self, results: Any) -> list[tuple[str, _Term]]:
+        fit = getattr(results, "_results", results)
+        if not all(hasattr(fit, a) for a in ("bse", "model")) or np.ndim(fit.params) != 1:
+            raise TypeError(
+                f"Column {self.heading} is a {type(results).__name__}, not the results of fit() of "
+                "a model of this package or of statsmodels, with one vector of coefficients."
+            )
+        self.outcome = "" if hasattr(fit, "n_equations") else self._label(fit.model.endog_names)
+        names = enumerate(fit.model.data.param_names)
+        return [(self._label(name), _Term(str(name), fit, j)) for j, name in names]
+
+    def _of_path(self, path: Any) -> list[tuple[str, _Term]]:
+        model, terms = path.model, []
+        self.outcome = self._label(model.outcome) + ", summed" * bool(model.cumulative)
+        for name, h in product(model.impulses, path.horizons):
+            fit = path[h]._results
+            term = _Term(f"{name}, h={h}", fit, fit._names.index(name), h in model._exact)
+            label = self.labels.get(term.name, f"{self._label(name)}, h={h}")
+            terms.append((label, term))
+        return terms
 
     def coefficient(
         self, label: str, methods: list[str], alpha: float, digits: int, stars: bool
     ) -> dict[str, str]:
-        if (position := self.positions.get(label)) is None:
+        if (term := self.terms.get(label)) is None:
             return {}
-        fit = self.fit
+        fit, position = term.fit, term.position
         coef, error, pvalue = (np.asarray(x)[position] for x in (fit.params, fit.bse, fit.pvalues))
+        if term.is_exact:
+            return {"coef": Figure(f"{coef.round(10) + 0.0:.{digits}f}")}
         spec = _format(error, digits)
         marks = "*" * sum(stars and pvalue < level for level in _STAR_LEVELS)
         cells: dict[str, str] = {"coef": Figure(f"{coef:{spec}}{marks}")}
         cells["std err"] = "withheld" if np.isnan(pvalue) else Figure(f"({error:{spec}})")
-        for method in methods if self.instrumented[position] else ():
+        for method in methods if term.is_instrumented else ():
             name = {"wald": "Wald", "tf": "tF"}.get(method, method.upper())
-            cells[f"{100 * (1 - alpha):g}% {name} set"] = self._set(position, method, alpha, spec)
-        return cells
+            cells[f"{100 * (1 - alpha):g}% {name} set"] = self._set(term, method, alpha, spec)
+        return cells | (self._strength(fit) if self.is_path else {})
 
-    def _set(self, position: int, method: str, alpha: float, spec: str) -> str:
-        is_linear = not hasattr(self.fit, "n_equations")
+    def _set(self, term: _Term, method: str, alpha: float, spec: str) -> str:
         try:
-            found = self.fit.conf_set(
-                position, "ar" if is_linear and method == "s" else method, alpha
-            )
+            # For a nonlinear model "ar" is the S test.
+            found = term.fit.conf_set(term.position, "ar" if method == "s" else method, alpha)
         except NotApplicableError as reason:
             self.remarks.append(str(reason))
             return "withheld"
@@ -154,46 +190,46 @@ class _Column:
             self.remarks.append("A set reaches the edge of its search, and is carried on.")
         return "empty" if found.is_empty else Figure(f"{found:{spec}}")
 
+    def _strength(self, fit: Any) -> dict[str, str]:
+        if not hasattr(fit, "_first_stage") or not fit._instrumented.any():
+            return {}
+        with suppress(NotApplicableError):
+            first = fit._first_stage()
+            if first.is_weak:
+                self.remarks.append("Weak instruments, so standard errors can mislead.")
+            return {"Effective F": Figure(f"{first.effective_f:.1f}")}
+        return {"Effective F": "withheld"}
+
     def facts(self) -> dict[str, str]:
-        fit, cells = self.fit, {}
-        for factor in map(str, getattr(fit, "absorbed", ())):
-            cells[f"{self.labels.get(factor, factor)} effects"] = "Yes"
-        if self.instrumented.any() and hasattr(fit, "_first_stage"):
-            cells["Effective F"] = "withheld"
-            with suppress(NotApplicableError):
-                first = fit._first_stage()
-                cells["Effective F"] = Figure(f"{first.effective_f:.1f}")
-                if first.is_weak:
-                    self.remarks.append("Weak instruments, so standard errors can mislead.")
-        cells["Observations"] = f"{fit.nobs:,.0f}"
-        lags = (getattr(fit, "cov_kwds", None) or {}).get("maxlags")
-        cells["Covariance"] = getattr(fit, "cov_type", "") + f"({lags})" * (lags is not None)
+        fit, fits = self.fit, [term.fit for term in self.terms.values()]
+        cells = {f"{self._label(factor)} effects": "Yes" for factor in getattr(fit, "absorbed", ())}
+        cells["Observations"] = _range(int(each.nobs) for each in fits)
+        cells["Covariance"] = getattr(fit, "cov_type", "")
+        lags = {(getattr(each, "cov_kwds", None) or {}).get("maxlags") for each in fits} - {None}
+        if lags:
+            cells["Covariance"] += f"({_range(lags)})"
         if hasattr(fit, "n_groups") and fit.cov_type.startswith("cluster"):
-            cells["Clusters"] = " and ".join(f"{count:,}" for count in np.ravel(fit.n_groups))
-        return cells
+            counts = zip(*(np.ravel(each.n_groups) for each in fits), strict=True)
+            cells["Clusters"] = " and ".join(map(_range, counts))
+        return cells | ({} if self.is_path else self._strength(fit))
 
 
-def _headed(results: Any) -> list[tuple[str, Any]]:
-    if not isinstance(results, Mapping):
-        fits = results if isinstance(results, Iterable) and not _by_horizon(results) else [results]
-        results = {f"({number})": fit for number, fit in enumerate(fits, start=1)}
-    if not results:
-        raise ValueError("There are no results to put in the table.")
-    headed = []
-    for heading, fit in results.items():
-        prefix = f"{heading} " * (len(results) > 1)
-        by_horizon = [(f"{prefix}h={h}", fit[h]) for h in _by_horizon(fit)]
-        headed += by_horizon or [(str(heading), fit)]
-    return headed
+def _is_path(results: Any) -> bool:
+    return hasattr(results, "horizons") and hasattr(results, "model")
 
 
-def _by_horizon(results: Any) -> Sequence[int]:
-    return getattr(results, "horizons", ())
+def _range(counts: Iterable[Any]) -> str:
+    values = list(counts)
+    return " to ".join(f"{count:,}" for count in sorted({min(values), max(values)}))
 
 
 def _chosen(columns: list[_Column], keep: Names | None, drop: Names, order: Names) -> list[str]:
     """The labels of the rows. A pattern may match a label or the name behind it."""
-    rows = [(c.rank(j), c.names[j], label) for c in columns for label, j in c.positions.items()]
+    rows = [
+        (0 if column.is_path else term.rank, term.name, label)
+        for column in columns
+        for label, term in column.terms.items()
+    ]
     rows.sort(key=lambda row: row[0])
 
     def matching(patterns: Names) -> list[str]:

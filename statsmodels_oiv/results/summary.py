@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
@@ -12,7 +11,7 @@ from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from statsmodels_oiv._markup import NO_MATH, csv_text, html_paragraph, latex_escape
+from statsmodels_oiv import _markup as markup
 
 WIDTH = 78
 _GAP = 2
@@ -22,23 +21,14 @@ _NARROWEST_STUB = 10
 class Table(SimpleTable):
     """Rows of text, of which the first cell is a label. `headers` has an entry for it too."""
 
+    _label_columns: tuple[int, ...] = (0,)
+
     def __init__(
         self, rows: Iterable[Sequence[Any]], headers: Sequence[str] | None = None, title: str = ""
     ) -> None:
         cells = [[" ".join(str(cell).split()) for cell in row] for row in rows]
         super().__init__([list(headers), *cells] if headers else cells, title=title)
         self._n_headers = int(bool(headers))
-        self._label_columns: tuple[int, ...] = (0,)
-
-    @classmethod
-    def of(cls, table: SimpleTable) -> Table:
-        """The contents of one of statsmodels' tables."""
-        if isinstance(table, cls):
-            return table
-        rows = table.data
-        if table[0].datatype != "header":
-            return cls(rows, title=table.title or "")
-        return cls(rows[1:], [str(cell).strip() for cell in rows[0]], table.title or "")
 
     def _widths(self) -> list[int]:
         """Column widths, gaps included, that add up to `WIDTH`."""
@@ -77,39 +67,24 @@ class Table(SimpleTable):
         title = [line.center(WIDTH) for line in textwrap.wrap(self.title, WIDTH)]
         return "\n".join([*title, "=" * WIDTH, *self._body(), "=" * WIDTH])
 
+    def _parts(self) -> tuple[list[markup.Block], str, str]:
+        rows, count = self.data, self._n_headers
+        aligns = "".join("l" if i in self._label_columns else "r" for i in range(len(self[0])))
+        return [rows[:count], rows[count:]], aligns, self.title
+
     def as_html(self, **fmt_dict: Any) -> str:
-        lines = [f'<table class="simpletable {NO_MATH}">']
-        if self.title:
-            lines.append(f"<caption>{html.escape(self.title)}</caption>")
-        for number, row in enumerate(self.data):
-            tags = (
-                "th" if number < self._n_headers or i in self._label_columns else "td"
-                for i in range(len(row))
-            )
-            cells = (f"<{t}>{html.escape(cell)}</{t}>" for t, cell in zip(tags, row, strict=True))
-            lines.append(f"<tr>{' '.join(cells)}</tr>")
-        return "\n".join([*lines, "</table>"])
+        return markup.html_table(*self._parts())
 
     def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
-        count = len(self[0])
-        aligns = "".join("l" if i in self._label_columns else "r" for i in range(count))
-        lines = [rf"\begin{{tabular}}{{{aligns}}}"]
-        if self.title:
-            lines.append(rf"\multicolumn{{{count}}}{{c}}{{{latex_escape(self.title)}}} \\")
-        lines.append(r"\toprule")
-        for number, row in enumerate(self.data, start=1):
-            lines.append(" & ".join(map(latex_escape, row)) + r" \\")
-            if number == self._n_headers:
-                lines.append(r"\midrule")
-        lines += [r"\bottomrule", r"\end{tabular}"]
-        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+        tabular = markup.latex_tabular(*self._parts())
+        return f"\\begin{{center}}\n{tabular}\n\\end{{center}}" if center else tabular
 
     def as_csv(self, **fmt_dict: Any) -> str:
-        return csv_text([[self.title], *self.data] if self.title else self.data)
+        return markup.csv_text([[self.title], *self.data] if self.title else self.data)
 
 
 class _Pairs(Table):
-    """Two lists of labelled values, side by side."""
+    _label_columns = (0, 2)
 
     def _body(self) -> list[str]:
         half, lines = WIDTH // 2 - 1, []
@@ -131,17 +106,15 @@ def pairs_table(
 ) -> Table:
     """Two columns of (label, value), as at the top of statsmodels' summaries."""
     rows = [(*first, *second) for first, second in zip_longest(left, right, fillvalue=("", ""))]
-    table = _Pairs(rows, title=title)
-    table._label_columns = (0, 2)
-    return table
+    return _Pairs(rows, title=title)
 
 
 class IVSummary(Summary):
     """statsmodels' summary, made of `Table` objects and numbered notes."""
 
-    def __init__(self, tables: Iterable[SimpleTable], notes: Iterable[str] = ()) -> None:
+    def __init__(self, tables: Iterable[Table], notes: Iterable[str] = ()) -> None:
         super().__init__()
-        self.tables = [Table.of(table) for table in tables]
+        self.tables = list(tables)
         lines = [
             line
             for number, note in enumerate(dict.fromkeys(notes), start=1)
@@ -166,14 +139,16 @@ class IVSummary(Summary):
         return "\n".join([*lines, "", *self._notes()]).rstrip("\n")
 
     def as_html(self) -> str:
-        return "\n".join([*(t.as_html() for t in self.tables), html_paragraph(self._notes())])
+        return "\n".join(
+            [*(t.as_html() for t in self.tables), markup.html_paragraph(self._notes())]
+        )
 
     def as_csv(self) -> str:
-        notes = csv_text([line] for line in self._notes())
+        notes = markup.csv_text([line] for line in self._notes())
         return "\n".join([*(table.as_csv() for table in self.tables), "", notes])
 
     def as_latex(self) -> str:
-        notes = " \\newline\n".join(latex_escape(line) for line in self._notes())
+        notes = " \\newline\n".join(map(markup.latex_escape, self._notes()))
         return "\n".join([*(table.as_latex_tabular() for table in self.tables), "", notes])
 
 
@@ -196,11 +171,4 @@ class EscapedSummary2(summary2.Summary):
         return self._escaped().as_html()
 
     def as_latex(self, label: str = "") -> str:
-        return "\n".join(
-            [
-                r"\begin{table}",
-                rf"\caption{{}}\label{{{label}}}",
-                self._escaped().as_latex(),
-                r"\end{table}",
-            ]
-        )
+        return markup.latex_float(self._escaped().as_latex(), "", label)

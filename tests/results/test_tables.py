@@ -152,6 +152,27 @@ def test_no_csv_cell_is_a_formula(awkward):
         assert min(numbers) < 0
 
 
+def test_a_spreadsheet_reads_no_standard_error_as_negative(fits):
+    frame = pd.read_csv(io.StringIO(oiv.summary_table(fits["IV"]).as_csv()), index_col=[0, 1])
+    assert frame["1"]["x", "std err"] == f"{fits['IV'].bse['x']:.3f}"
+
+
+def test_local_projections_have_a_row_for_each_horizon():
+    data = oiv.studies.TwoPeriodIV().simulate(300, seed=0)
+    paths = [
+        oiv.LocalProjectionsIV.from_formula(f"{outcome} ~ [x ~ z]", data, horizons=2).fit("HAC")
+        for outcome in "yx"
+    ]
+    frame = oiv.summary_table(paths, drop="*h=1", rename={"x": "Rate"}).to_frame()
+    assert [term for term, kind in frame.index if kind == "coef"] == ["Rate, h=0", "Rate, h=2"]
+    for column, path in zip(frame, paths, strict=True):
+        row = path.summary_frame().loc[2]
+        expected = f"{row.coef:.3f}", f"({row.std_err:.3f})", f"{row.robust_set:.3f}"
+        assert frame[column]["Rate, h=2"].tolist() == [*expected, f"{row.effective_f:.1f}"]
+    assert frame["(2)"]["Rate, h=0"].tolist() == ["1.000", "", "", ""]
+    assert frame["(1)"][["Observations", "Covariance"]].tolist() == ["298 to 300", "HAC(1 to 3)"]
+
+
 def test_names_are_text_in_plots(awkward):
     pyplot = pytest.importorskip("matplotlib.pyplot")
     for figure in (awkward.plot_pvalues(0), awkward.plot_joint_region(2, 0, "wald")):
