@@ -93,7 +93,7 @@ def _joined(columns: list[pd.Series], label: str, spelling: Spelling) -> tuple[p
     if year is not None and len(parts) <= 2 and not (year[0] < 1000).any():
         number = year[0]
         for part, most in zip(parts, (12, 31), strict=False):
-            if part is None or (part[0] % 1 > 0).any() or ((part[0] < 1) | (part[0] > most)).any():
+            if part is None or (abs(part[0].clip(1, most).round() - part[0]) > 0).any():
                 break
             number, spelling = 100 * number + part[0], spelling or part[1]
         else:

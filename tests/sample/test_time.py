@@ -68,6 +68,28 @@ def test_order_spelling_stacking_and_deletion_change_no_result(name, units):
                 )
 
 
+@pytest.mark.parametrize("units", [1, 3])
+@pytest.mark.parametrize("estimator", ["2sls", "optimal"])
+def test_the_same_holds_for_local_projections(estimator, units):
+    def table(data, **options):
+        model = oiv.LocalProjectionsIV.from_formula(
+            "y ~ lag(w) + [x ~ z]",
+            data,
+            horizons=[0, 2],
+            cumulative="both",
+            estimator=estimator,
+            segments="firm",
+            **options,
+        )
+        return model.fit("HAC", {"maxlags": 3}).summary_frame()[["coef", "std_err", "nobs"]]
+
+    whole = panel(units, months(240 // units), "date")
+    blanked = whole.drop(columns="date")
+    blanked.loc[ABSENT, ["y", "x", "z", "w"]] = np.nan
+    mixed = shuffled(whole.assign(date=whole["date"].dt.strftime("%b %Y")).drop(ABSENT))
+    assert_allclose(table(mixed, time="date"), table(blanked), rtol=1e-7)
+
+
 @pytest.mark.parametrize(
     ("spell", "frequency"),
     [*((s, "MS") for s in MONTHLY.values()), *((s, "QS") for s in QUARTERLY.values())],
