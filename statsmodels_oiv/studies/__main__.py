@@ -5,23 +5,29 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from statsmodels_oiv._extras import require
 from statsmodels_oiv.studies.replication import TABLES, replicate_table
+from statsmodels_oiv.studies.risk_figures import perron_figures
+
+_LEGEND = "Each cell reads: published / ours (simulation error)."
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Print the tables that `arguments` name."""
+    """Print the tables and draw the figures that `arguments` ask for."""
     parser = argparse.ArgumentParser(
         prog="python -m statsmodels_oiv.studies",
-        description="Recompute the tables of Anatolyev and of Perron. "
-        "Each cell reads: published / ours (simulation error).",
+        description=f"Recompute the tables of Anatolyev and of Perron. {_LEGEND}",
     )
     parser.add_argument(
         "tables",
         nargs="*",
         metavar="table",
-        help=f"any of {', '.join(TABLES)}; by default all, which takes about 20 minutes",
+        help=f"any of {', '.join(TABLES)}; all if neither they nor --figures are given",
+    )
+    parser.add_argument(
+        "--figures", type=Path, metavar="FOLDER", help="draw Perron's Figures 2 to 6 there"
     )
     parser.add_argument("--reps", type=int, metavar="N", help="draws for each simulated row")
     parser.add_argument(
@@ -34,18 +40,23 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.error(f"--reps must be at least 2; got {options.reps}")
     if options.jobs == 0:
         parser.error("--jobs must not be 0; use 1 for a single process, or -1 for one a core")
-    if options.jobs != 1:
-        try:
+    try:
+        if options.jobs != 1:
             require("joblib", "parallel")
-        except ImportError as error:
-            parser.error(str(error))
+        if options.figures:
+            require("matplotlib", "plot")
+            options.figures.mkdir(parents=True, exist_ok=True)
+    except (ImportError, OSError) as error:
+        parser.error(str(error))
 
-    print("Each cell reads: published / ours (simulation error).")
-    for name in dict.fromkeys(options.tables or TABLES):
-        table = replicate_table(
-            name, reps=options.reps, n_jobs=options.jobs, progress=sys.stderr.isatty()
-        )
-        print(f"\n{table}", flush=True)
+    run = {"reps": options.reps, "n_jobs": options.jobs, "progress": sys.stderr.isatty()}
+    if names := options.tables or ([] if options.figures else TABLES):
+        print(_LEGEND)
+    for name in dict.fromkeys(names):
+        print(f"\n{replicate_table(name, **run)}", flush=True)
+    for number, figure in perron_figures(**run).items() if options.figures else ():
+        figure.savefig(path := options.figures / f"perron{number}.png", dpi=150)
+        print(f"Figure {number}: {path}")
 
 
 if __name__ == "__main__":

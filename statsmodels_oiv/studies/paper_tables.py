@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from statsmodels_oiv.linear.gmm import LinearGMM
 from statsmodels_oiv.linear.iv2sls import IV2SLS
@@ -25,8 +24,8 @@ from statsmodels_oiv.studies.paper_designs import (
     TwoPeriodIV,
 )
 from statsmodels_oiv.studies.paper_procedure import PaperProcedure
-from statsmodels_oiv.studies.simulation import MonteCarloResults, monte_carlo
-from statsmodels_oiv.studies.table import Figure, Table
+from statsmodels_oiv.studies.simulation import monte_carlo
+from statsmodels_oiv.studies.table import Table, figures_of
 
 _TABLE_1_COLUMNS: dict[str, dict[str, Any]] = {
     "z": {"instrument": "basic"},
@@ -80,30 +79,21 @@ def quadratic_table(**_: Any) -> Table:
     figures = []
     for theta, printed in _TABLE_1.items():
         design = QuadraticHeteroskedasticity(theta=theta)
-        figures += [
-            Figure(f"theta = {theta:+}", column, published, asymptotic_variance(design, **options))
-            for (column, options), published in zip(
-                _TABLE_1_COLUMNS.items(), (*printed, np.nan), strict=True
-            )
-        ]
+        ours = {name: asymptotic_variance(design, **how) for name, how in _TABLE_1_COLUMNS.items()}
+        figures += figures_of(f"theta = {theta:+}", ours, dict(zip(ours, printed, strict=False)))
     title = "Anatolyev, Table 1: asymptotic variances under quadratic heteroskedasticity"
     return Table(title, figures, [_EXACT])
 
 
 def heaton_ogaki_table(**_: Any) -> Table:
     """Table 2, with a row for each beta."""
-    figures = [
-        Figure(
-            f"beta = {beta:+}",
-            column,
-            published,
-            asymptotic_variance(HeatonOgaki(beta=beta, second_equation=both), instrument),
-        )
-        for beta, printed in _TABLE_2.items()
-        for (column, (instrument, both)), published in zip(
-            _TABLE_2_COLUMNS.items(), printed, strict=True
-        )
-    ]
+    figures = []
+    for beta, printed in _TABLE_2.items():
+        ours = {
+            name: asymptotic_variance(HeatonOgaki(beta=beta, second_equation=both), instrument)
+            for name, (instrument, both) in _TABLE_2_COLUMNS.items()
+        }
+        figures += figures_of(f"beta = {beta:+}", ours, dict(zip(ours, printed, strict=True)))
     title = "Anatolyev, Table 2: asymptotic variances in the Heaton-Ogaki example"
     return Table(title, figures, [_EXACT])
 
@@ -136,42 +126,25 @@ def _simulated_table(
     default_reps: Mapping[int, int],
     *,
     reps: int | None = None,
-    n_jobs: int | None = 1,
-    progress: bool = False,
+    **run: Any,
 ) -> Table:
-    counts = {nobs: count if reps is None else reps for nobs, count in default_reps.items()}
-    figures, studies = [], []
+    counts = {nobs: reps or count for nobs, count in default_reps.items()}
+    figures, mishaps = [], np.zeros(2, int)
     for seed, ((theta, nobs), printed) in enumerate(_TABLE_3.items()):
         design, row = TwoPeriodIV(theta=theta), f"theta = {theta:+}, T = {nobs}"
         study = monte_carlo(
-            design,
-            estimators(design),
-            nobs=nobs,
-            reps=counts[nobs],
-            seed=seed,
-            intervals=(),
-            n_jobs=n_jobs,
-            progress=progress,
+            design, estimators(design), nobs=nobs, reps=counts[nobs], seed=seed, intervals=(), **run
         )
-        studies.append(study)
-        published = dict(zip(_TABLE_3_COLUMNS, printed, strict=True))
-        figures += [
-            Figure(row, name, published.get(name, np.nan), spread, study.errors["std"][name])
-            for name, spread in study.table["std"].items()
-        ]
-        bound = np.sqrt(asymptotic_variance(design, "optimal") / nobs)
-        figures.append(Figure(row, "bound", np.nan, bound))
+        mishaps += study.table[["failures", "warned"]].to_numpy().sum(axis=0)
+        ours = {name: (std, study.errors["std"][name]) for name, std in study.table["std"].items()}
+        bound = {"bound": np.sqrt(asymptotic_variance(design, "optimal") / nobs)}
+        figures += figures_of(row, ours | bound, dict(zip(_TABLE_3_COLUMNS, printed, strict=True)))
     draws = ", ".join(f"{count:,} at T = {nobs}" for nobs, count in counts.items())
     notes = [
         "The bound is the asymptotic standard deviation under the true optimal instrument.",
-        f"Draws: {draws}. {_mishaps(studies)}",
+        f"Draws: {draws}. {mishaps[0]} fits failed and are left out; {mishaps[1]} warned.",
     ]
     return Table(title, figures, notes, digits=4)
-
-
-def _mishaps(studies: list[MonteCarloResults]) -> str:
-    counts = pd.concat([study.table[["failures", "warned"]] for study in studies]).sum()
-    return f"{counts['failures']} fits failed and are left out; {counts['warned']} warned."
 
 
 TABLES: dict[str, Callable[..., Table]] = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,10 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.smoothers.nadaraya_watson import nadaraya_watson
 from statsmodels_oiv.studies import risk_published as published
 from statsmodels_oiv.studies.risk_design import GarchInMean
-from statsmodels_oiv.studies.risk_summaries import CRITICAL, line, summarised
+from statsmodels_oiv.studies.risk_summaries import CRITICAL, REPS, line, summarised
 from statsmodels_oiv.studies.runner import replicate
-from statsmodels_oiv.studies.table import Figure, Table
+from statsmodels_oiv.studies.table import Table, figures_of
 
-_REPS = 1_000
 _EXPERIMENTS = ("I", "II", "V")
 _NOTE = (
     "One lag, and the average bandwidths of the paper's Table 5. The score is the signed root of "
@@ -73,21 +73,17 @@ def _draw(experiment: str, rng: np.random.Generator) -> dict[str, dict[str, floa
     return {name: _statistics(y, (y - m) ** 2, v, design.delta) for name, (m, v) in fits.items()}
 
 
-def kernel_table(*, reps: int | None = None, n_jobs: int = 1, progress: bool = False) -> Table:
+def kernel_table(*, reps: int | None = None, **run: Any) -> Table:
     """The kernel estimator with its instrument learnt from four different sets of rows."""
-    reps, figures = _REPS if reps is None else reps, []
+    reps, figures = reps or REPS, []
     for seed, experiment in enumerate(_EXPERIMENTS):
         draw, printed = partial(_draw, experiment), published.figures(experiment, "kernel")
-        draws = replicate(draw, reps, seed=seed, n_jobs=n_jobs, progress=progress)
+        draws = replicate(draw, reps, seed=seed, **run)
         for index, rows in enumerate(draws[0]):
             frame = pd.DataFrame([each[rows] for each in draws])
             ours = {name: summarised(name, frame[name]) for name in frame}
             spread = frame["score mean"].std()
             ours["score sd"] = spread, spread / np.sqrt(2 * reps)
-            beside = printed if index < 2 else {}
-            figures += [
-                Figure(f"{experiment} {rows}", name, beside.get(name, np.nan), *value)
-                for name, value in ours.items()
-            ]
+            figures += figures_of(f"{experiment} {rows}", ours, printed if index < 2 else {})
     title = "Perron's kernel estimator, by the rows from which a row's variance is learnt"
     return Table(title, figures, [_NOTE, f"{reps:,} draws a row."], 2)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import FloatArray
 
-CRITICAL = 1.96
+CRITICAL, REPS = 1.96, 1_000
 _MEDIANS = {"median", "z const", "z slope", "x const", "x slope"}
 
 

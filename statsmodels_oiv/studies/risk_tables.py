@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import product
@@ -14,7 +14,12 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tsa.stattools import acf
 
-from statsmodels_oiv.exceptions import ConvergenceError, DataWarning, FallbackWarning
+from statsmodels_oiv.exceptions import (
+    ConvergenceError,
+    DataWarning,
+    FallbackWarning,
+    InferenceWarning,
+)
 from statsmodels_oiv.linear.iv2sls import WeakIVRobust
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.risk.engle_ng import EngleNgVariance
@@ -23,11 +28,10 @@ from statsmodels_oiv.risk.model import RiskIV
 from statsmodels_oiv.studies import risk_published as published
 from statsmodels_oiv.studies.risk_design import GarchInMean
 from statsmodels_oiv.studies.risk_kernel import kernel_table
-from statsmodels_oiv.studies.risk_summaries import CRITICAL, line, summarised
+from statsmodels_oiv.studies.risk_summaries import CRITICAL, REPS, line, summarised
 from statsmodels_oiv.studies.runner import replicate
-from statsmodels_oiv.studies.table import Figure, Table
+from statsmodels_oiv.studies.table import Figure, Table, figures_of
 
-_REPS = 1_000
 _INFEASIBLE_FACTOR = 3
 _LIMIT_DRAWS = 500_000
 _UNSCALED = " unscaled"
@@ -56,16 +60,12 @@ class _UnscaledShocks(GarchInMean):
         return rng.standard_t(self.df, size)
 
 
-def _design(experiment: str) -> GarchInMean:
-    name = experiment.removesuffix(_UNSCALED)
-    return (GarchInMean if name == experiment else _UnscaledShocks).experiment(name)
-
-
 def _inference(design: GarchInMean, results: Any) -> dict[str, float]:
     estimate, robust = results.params[-1], results.conf_set(1)
     t = (estimate - design.delta) / results.bse[-1]
     return {
         "median": estimate,
+        "error": estimate - design.delta,
         "t": t,
         "Wald": 100.0 * (abs(t) < CRITICAL),
         "LM": 100.0 * (design.delta in robust),
@@ -84,10 +84,7 @@ def _feasible_draw(design: GarchInMean, method: str, rng: np.random.Generator) -
     """The statistics of one sample; none if the fit fails."""
     y, shock, variance = design.simulate(design.nobs, rng).to_numpy().T
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
-            warnings.simplefilter("ignore", FallbackWarning)
-            model = RiskIV(y, **_METHODS[method])
+        model = RiskIV(y, **_METHODS[method])
     except ConvergenceError:
         return {}
     results = model.fit(None if "default" in method else "HC0")
@@ -101,22 +98,30 @@ def _feasible_draw(design: GarchInMean, method: str, rng: np.random.Generator) -
 
 
 @lru_cache(maxsize=64)
-def _draws(experiment: str, method: str, reps: int, n_jobs: int, progress: bool) -> pd.DataFrame:
-    """A row for each sample. Cached, because Table 5 describes the fits of Tables 3 and 4."""
-    design = _design(experiment)
+def simulated(experiment: str, method: str, *, reps: int | None, **run: Any) -> pd.DataFrame:
+    """A row for each sample. Cached, because several tables and figures describe the same fits."""
+    name, reps = experiment.removesuffix(_UNSCALED), reps or REPS
+    design = (GarchInMean if name == experiment else _UnscaledShocks).experiment(name)
     if method == "infeasible":
         draw, reps = partial(_infeasible_draw, design), reps * _INFEASIBLE_FACTOR
     else:
         draw = partial(_feasible_draw, design, method)
-    seed = list(published.EXPERIMENTS).index(experiment.removesuffix(_UNSCALED))
-    return pd.DataFrame(replicate(draw, reps, seed=seed, n_jobs=n_jobs, progress=progress))
+    seed = published.EXPERIMENTS.index(name)
+    return pd.DataFrame(replicate(partial(_quietly, draw), reps, seed=seed, **run))
 
 
-def _distances(experiment: str, t: pd.Series) -> Iterator[tuple[str, float]]:
-    """Kolmogorov-Smirnov distances of the t statistics from the two limit laws."""
-    limit = GarchInMean.experiment(experiment).weak_limit().sample(_LIMIT_DRAWS, seed=0)["t"]
-    yield "KS weak", stats.ks_2samp(t, limit, method="asymp").statistic
-    yield "KS normal", stats.kstest(t, "norm").statistic
+def _quietly(draw: Callable[..., dict[str, float]], rng: np.random.Generator) -> dict[str, float]:
+    """Weak instruments and heavy tails are the point of these designs."""
+    with warnings.catch_warnings():
+        for category in (DataWarning, FallbackWarning, InferenceWarning):
+            warnings.simplefilter("ignore", category)
+        return draw(rng)
+
+
+def limit_draws(experiment: str, nobs: int | None = None) -> pd.DataFrame:
+    """From the weak limit law, by default at the experiment's own sample size."""
+    design = GarchInMean.experiment(experiment)
+    return replace(design, nobs=nobs or design.nobs).weak_limit().sample(_LIMIT_DRAWS, seed=0)
 
 
 def _simulated_table(
@@ -126,32 +131,26 @@ def _simulated_table(
     digits: int,
     *,
     reps: int | None = None,
-    n_jobs: int = 1,
-    progress: bool = False,
+    **run: Any,
 ) -> Table:
-    reps = _REPS if reps is None else reps
     figures, failures = [], 0
     for experiment, method in rows:
-        draws = _draws(experiment, method, reps, n_jobs, progress)
+        draws = simulated(experiment, method, reps=reps, **run)
         failures += int(draws["median"].isna().sum())
         draws = draws.dropna(subset="median")
-        ours = {name: summarised(name, draws[name]) for name in columns if name in draws}
+        ours: dict[str, Any] = {n: summarised(n, draws[n]) for n in columns if n in draws}
         if "KS weak" in columns and experiment in published.NUISANCE:
-            ours |= {name: (x, np.nan) for name, x in _distances(experiment, draws["t"])}
+            limit = limit_draws(experiment)["t"]
+            ours["KS weak"] = stats.ks_2samp(draws["t"], limit, method="asymp").statistic
+            ours["KS normal"] = stats.kstest(draws["t"], "norm").statistic
         printed = published.figures(experiment.removesuffix(_UNSCALED), method)
-        figures += [
-            Figure(f"{experiment} {method}", name, printed.get(name, np.nan), *ours[name])
-            for name in columns
-            if name in ours
-        ]
-    count = f"{reps:,} draws a row"
-    if any(method == "infeasible" for _, method in rows):
-        count += f", {reps * _INFEASIBLE_FACTOR:,} if infeasible"
+        figures += figures_of(f"{experiment} {method}", ours, printed)
+    count = f"{reps or REPS:,} draws a row, and {_INFEASIBLE_FACTOR} times as many if infeasible"
     notes = [_METHODS_NOTE, f"{count}. {failures} fits failed and are left out."]
     return Table(title, figures, notes, digits)
 
 
-def nuisance_table(*, reps: int | None = None, n_jobs: int = 1, progress: bool = False) -> Table:
+def nuisance_table(**_: Any) -> Table:
     """Table 2's nuisance parameters, and the limit law's mass within 1.96 (section 5).
 
     Draws from the limit law are cheap, so there are 500,000 whatever the arguments.
@@ -168,9 +167,9 @@ def nuisance_table(*, reps: int | None = None, n_jobs: int = 1, progress: bool =
             "R2 (%)": 100 * design.first_stage_rsquared,
         }
         ours = {name: (value, np.nan) for name, value in exact.items()}
-        for name, nobs in (("mass (%)", design.nobs), ("mass (%), n = 50,000", 50_000)):
-            t = replace(design, nobs=nobs).weak_limit().sample(_LIMIT_DRAWS, seed=0)["t"]
-            ours[name] = summarised(name, 100.0 * (t.abs() < CRITICAL))
+        for name, nobs in (("mass (%)", None), ("mass (%), n = 50,000", 50_000)):
+            is_within = limit_draws(experiment, nobs)["t"].abs() < CRITICAL
+            ours[name] = summarised(name, 100.0 * is_within)
         figures += [
             Figure(name, experiment, value, *ours[name])
             for name, value in zip(ours, printed, strict=True)

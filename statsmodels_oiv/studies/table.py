@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,14 @@ class Figure(NamedTuple):
     published: float
     ours: float
     error: float = np.nan
+
+
+def figures_of(row: str, ours: Mapping[str, Any], published: Mapping[str, float]) -> list[Figure]:
+    """The cells of a row. Each of `ours` is a number, or a number and its simulation error."""
+    return [
+        Figure(row, name, published.get(name, np.nan), *np.atleast_1d(value))
+        for name, value in ours.items()
+    ]
 
 
 @dataclass(frozen=True, eq=False)

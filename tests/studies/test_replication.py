@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import statsmodels_oiv as oiv
 from statsmodels_oiv.studies import TwoPeriodIV, replicate_table
 from statsmodels_oiv.studies.__main__ import main
 from statsmodels_oiv.studies.paper_procedure import PAPER_SMOOTHER, PaperProcedure
+from statsmodels_oiv.studies.risk_figures import perron_figures
 
 
 def test_table_1_reproduces_but_for_the_second_order_filter():
@@ -66,17 +68,35 @@ def test_the_command_prints_published_figures_beside_ours():
     assert "Perron, Table 2" in printed.stdout
 
 
+@pytest.mark.slow
+def test_the_command_draws_perrons_figures(tmp_path, capsys):
+    pytest.importorskip("matplotlib")
+    main(["--figures", str(tmp_path / "new"), "--reps", "3"])
+    assert sorted(p.name for p in tmp_path.glob("new/*")) == [f"perron{i}.png" for i in range(2, 7)]
+    assert "Table" not in capsys.readouterr().out
+    figures = perron_figures(reps=3, n_jobs=1, progress=False)
+    alpha, rsquared = figures[2].axes[0].lines[4].get_data()
+    np.testing.assert_allclose(rsquared, alpha**2 / (1 - 0.9**2 - 2 * alpha * 0.9), atol=1e-10)
+    # The masses within 1.96 that the paper reports; a bin at either end holds up to 0.004.
+    for ax, mass in zip(
+        figures[3].axes + figures[4].axes, (0.965, 0.777, 0.952, 0.951), strict=True
+    ):
+        t, density = ax.lines[0].get_data()
+        assert density[abs(t) < 1.96].sum() * (t[1] - t[0]) == pytest.approx(mass, abs=0.008)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["table9"], "choose from anatolyev1"),
         (["--reps", "1"], "at least 2"),
         (["--jobs", "0"], "must not be 0"),
+        (["--figures", __file__], "exists|matplotlib"),
     ],
 )
 def test_the_command_refuses_bad_arguments_before_it_computes(arguments, message, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(arguments)
     printed = capsys.readouterr()
-    assert message in printed.err
+    assert re.search(message, printed.err)
     assert not printed.out
