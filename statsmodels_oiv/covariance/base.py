@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from statsmodels_oiv.covariance.effects import Effects
 from statsmodels_oiv.covariance.wald_law import RobustLaw, WaldLaw
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 
 if TYPE_CHECKING:
     from statsmodels_oiv.linear.estimate import Estimate
     from statsmodels_oiv.sample.rows import Rows
+    from statsmodels_oiv.sample.sample import Sample
 
 Keywords = Mapping[str, Any]
 
@@ -67,6 +69,8 @@ class Covariance:
     units: ClassVar[str] = "rows"
     remedy: ClassVar[str] = 'If the errors have one variance, use cov_type="nonrobust".'
     """What to do when a variance rests on too few of the `units`."""
+
+    effects: Effects = field(default=Effects(), kw_only=True)
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Covariance:
@@ -128,6 +132,14 @@ class Covariance:
         """The plain covariance with which the wild bootstrap studentises, if it applies."""
         return None if self.allows_serial_correlation else self
 
+    def with_effects(self, sample: Sample) -> Covariance:
+        """The same, with the fixed effects of the `sample` counted."""
+        return replace(self, effects=Effects.of(sample))
+
+    def shown_share(self, nobs: int) -> float:
+        """The share of the errors' variance that is left to it by many fixed effects."""
+        return 1.0 if self.leverage_power or self.corrects_bias else 1 - self.effects.n_lost / nobs
+
     def tuned(self, estimate: Estimate, endogenous: BoolArray) -> Covariance:
         """The same, with any bandwidth that is still open chosen for the `estimate`."""
         return self
@@ -138,6 +150,7 @@ class Covariance:
 
     def factor(self, nobs: int, n_params: int) -> float:
         """The degrees-of-freedom factor that statsmodels gives this covariance."""
+        n_params += self.effects.n_counted
         return small_sample_factor(nobs, n_params) if self.use_correction else 1.0
 
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
@@ -173,7 +186,7 @@ class Covariance:
         """Residuals on the orthonormal `basis`, with any allowance for their leverage."""
         if not self.leverage_power:
             return errors
-        slack = 1 - leverages(basis)
+        slack = 1 - leverages(basis) - self.effects.leverage
         # A row with a dummy of its own has next to no residual, and nothing to inflate.
         return errors / np.where(slack > LEAST_SLACK, slack, 1.0)[:, None] ** self.leverage_power
 
@@ -182,7 +195,7 @@ class Covariance:
 
         It is for white errors of unit variance, and counts only the rows that hide much.
         """
-        leverage = leverages(basis)
+        leverage = leverages(basis) + (self.effects.leverage if self.leverage_power else 0)
         heavy = leverage > (1 - LEAST_SLACK if self.leverage_power else HEAVY)
         return (basis[heavy].T * leverage[heavy]) @ basis[heavy]
 

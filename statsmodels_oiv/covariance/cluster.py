@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -22,10 +22,12 @@ from statsmodels_oiv.covariance.base import (
     leverages,
     small_sample_factor,
 )
+from statsmodels_oiv.covariance.effects import Effects
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 
 if TYPE_CHECKING:
     from statsmodels_oiv.sample.rows import Rows
+    from statsmodels_oiv.sample.sample import Sample
 
 _FEW_CLUSTERS = 10
 _BLOCK_SIZE = 2_000_000
@@ -68,7 +70,7 @@ class Clustered(Covariance):
         return rows.label_codes(keywords["groups"], "groups")
 
     @classmethod
-    def _flags(cls, clusters: list[IntArray], keywords: Keywords) -> dict[str, bool]:
+    def _flags(cls, clusters: list[IntArray], keywords: Keywords) -> dict[str, Any]:
         """The last two keywords, if the `clusters` can be used."""
         name = cls.keywords[0]
         if any((codes < 0).any() for codes in clusters):
@@ -110,12 +112,15 @@ class Clustered(Covariance):
     def for_bootstrap(self) -> Covariance | None:
         return self if len(self.clusters) == 1 and self.cov_type == "cluster" else None
 
+    def with_effects(self, sample: Sample) -> Covariance:
+        return replace(self, effects=Effects.of(sample, self.clusters))
+
     def factor(self, nobs: int, n_params: int) -> float:
         count = min(self.cluster_counts)
         return self._factor(nobs, n_params, count) if self.use_correction else 1.0
 
     def _factor(self, nobs: int, n_params: int, count: int) -> float:
-        return small_sample_factor(nobs, n_params, count)
+        return small_sample_factor(nobs, n_params + self.effects.n_counted, count)
 
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
         nobs, width = scores.shape

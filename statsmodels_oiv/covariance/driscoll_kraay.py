@@ -34,6 +34,8 @@ class DriscollKraay(Clustered):
 
     window: KernelHAC
     corrects_as_hac: bool
+    # Periods are not independent, so their effects count.
+    with_effects = Covariance.with_effects
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Clustered:
@@ -73,6 +75,7 @@ class DriscollKraay(Clustered):
         )
 
     def _factor(self, nobs: int, n_params: int, count: int) -> float:
+        n_params += self.effects.n_counted
         return small_sample_factor(nobs, n_params, None if self.corrects_as_hac else count)
 
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:

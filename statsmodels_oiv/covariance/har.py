@@ -114,6 +114,7 @@ class HAR(KernelHAC):
 
     def _model(self, residual: FloatArray, basis: FloatArray, weights: FloatArray) -> WorkingModel:
         taper = _tapered(2 * max(self.maxlags, _usual_lags(self.timeline)) + 1, self.timeline)
+        basis = self.effects.beside(basis)
         return WorkingModel(residual, basis, weights, self.timeline, self.lag_weights, taper)
 
 

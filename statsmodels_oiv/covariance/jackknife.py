@@ -49,6 +49,7 @@ class ClusterJackknife(Clustered):
 
     def inflated(self, errors: FloatArray, basis: FloatArray) -> FloatArray:
         """Each cluster's errors from a fit to the other clusters."""
+        basis = self.effects.beside(basis)
         codes, size = self.clusters[0], basis.shape[1]
         slopes = np.concatenate(
             [
@@ -61,7 +62,9 @@ class ClusterJackknife(Clustered):
     def of_estimate(self, estimate: Estimate) -> Sandwich:
         """Sums over the other clusters give each refit. A fitted instrument is held fixed."""
         regressors, residual, estimator = estimate.regressors, estimate.residual, estimate.estimator
-        basis = ls.orthonormal_basis(estimate._instruments)
+        basis = self.effects.beside(own := ls.orthonormal_basis(estimate._instruments))
+        first = basis.shape[1] - own.shape[1]
+        regressors = np.hstack([basis[:, :first], regressors])
         size, count = basis.shape[1], regressors.shape[1]
         # In these units the fitted regressors are orthonormal, whatever their origins.
         units = ls.solve_triangular(ls.triangular_factor(basis.T @ regressors), np.eye(count))
@@ -76,7 +79,7 @@ class ClusterJackknife(Clustered):
             shifts = _solve(moments[:, :-1, :-1], moments[:, :-1, -1:])[:, :, 0] @ units.T
             total += shifts.T @ shifts
         total *= spread**2 * self.factor(len(residual), count)
-        return Sandwich(total, law=RobustLaw(self, estimate.coordinates))
+        return Sandwich(total[first:, first:], law=RobustLaw(self, estimate.coordinates))
 
 
 def _solve(matrices: FloatArray, targets: FloatArray) -> FloatArray:

@@ -41,7 +41,7 @@ class Moments:
         Takes weights on the original variables to a direction.
     nobs : int
     df_resid : int
-        Rows, less controls, less excluded instruments.
+        Rows, less controls and absorbed effects, less excluded instruments.
     correction : float
         The small-sample factor in `omega`, for the statistics that are defined without it.
     is_robust : bool
@@ -57,6 +57,10 @@ class Moments:
         What AR tends to as the instruments come to fit the error exactly, if the null is imposed.
     remedy : str
         The covariance's advice for when one of the last three is too small.
+    n_nested : int
+        The fixed effects that are nested in the clusters.
+    shown_share : float
+        What many fixed effects leave of the variance. Those statistics must allow for that much.
     """
 
     cross: FloatArray
@@ -72,6 +76,13 @@ class Moments:
     n_effective: float = math.inf
     cap: float = math.inf
     remedy: str = ""
+    n_nested: int = 0
+    shown_share: float = 1.0
+
+    @property
+    def adjustment(self) -> float:
+        """What divides `omega` for the statistics that have no small-sample factor."""
+        return self.correction * self.shown_share
 
     @property
     def n_instruments(self) -> int:
@@ -177,7 +188,8 @@ def reduce(data: Partialled, covariance: Covariance, *, null_imposed: bool) -> M
     null_imposed = null_imposed and not covariance.corrects_bias
     if not null_imposed:
         errors = errors - instruments @ cross
-    n_params = min(data.controls.shape[1] + (0 if null_imposed else size), nobs - 1)
+    effects, shown = covariance.effects, covariance.shown_share(nobs)
+    n_params = min(data.controls.shape[1] + (0 if null_imposed else size), nobs - effects.rank - 1)
     limits: dict[str, Any] = {}
     if covariance.is_robust:
         basis = data.controls if null_imposed else data.span
@@ -197,17 +209,21 @@ def reduce(data: Partialled, covariance: Covariance, *, null_imposed: bool) -> M
             limits["n_effective"] = covariance.effective_counts(fitted).min(initial=math.inf)
     else:
         # Stock and Wright's S divides by n, the classical tests by the degrees of freedom.
-        correction = 1 if null_imposed else small_sample_factor(nobs, n_params)
+        correction = (
+            1 / shown if null_imposed else small_sample_factor(nobs, n_params + effects.rank)
+        )
         omega = np.multiply.outer(errors.T @ errors * (correction / nobs), np.eye(size))
     return Moments(
         cross=cross,
         omega=omega,
         transform=data.transform,
         nobs=nobs,
-        df_resid=nobs - size - data.controls.shape[1],
+        df_resid=nobs - size - data.controls.shape[1] - effects.rank,
         correction=correction,
         is_robust=covariance.is_robust,
         n_clusters=covariance.n_clusters,
+        n_nested=effects.n_nested,
+        shown_share=shown,
         **limits,
     )
 

@@ -114,15 +114,18 @@ class Reduction:
                 'cov_type="HC1" or "cluster"; for a time series, use "HAR" and no bootstrap.'
             )
         promoted, rows = self._roles(tested, matrix)
-        data = self._partialled(promoted)[0]
+        data, effects = self._partialled(promoted)[0], self._rows()[1].effects
+        covariance = replace(covariance, effects=effects)
         data = data.recombined(_tested_last(rows, data.transform))
         moments = self._reduce(data, covariance, null_imposed)
         plain = WeakIVTest(moments, len(rows), "ar", null_imposed=null_imposed)
         codes = getattr(covariance, "groups", np.arange(moments.nobs))
+        factor = covariance.factor(moments.nobs, data.controls.shape[1] + moments.n_endogenous)
+        # Each draw must be demeaned again, unless its weights are constant within the levels.
+        data = replace(data, controls=effects.beside(data.controls))
         if estimator is None:
             moments.require_support()
             return BootstrapAR(plain, data, codes, plan)
-        factor = covariance.factor(moments.nobs, data.controls.shape[1] + moments.n_endogenous)
         return BootstrapWald(plain, data, codes, plan, estimator, factor)
 
     def strength(self) -> Strength:

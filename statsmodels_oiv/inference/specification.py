@@ -24,7 +24,7 @@ def criterion(moments: Moments, slopes: FloatArray | None = None) -> float:
     moments.require_support()
     error = _two_stage(moments) if slopes is None else moments.transform @ np.append(-slopes, 1.0)
     error = error / np.linalg.norm(error)
-    variance = moments.variance(error) / moments.correction
+    variance = moments.variance(error) / moments.adjustment
     if moments.is_robust:
         return _gmm_minimum(moments.cross, variance) * error[-1] ** 2
     return np.sum((moments.cross @ error) ** 2) / variance[0, 0]
@@ -64,7 +64,7 @@ def endogeneity(data: Partialled, covariance: Covariance, tested: Sequence[int])
     moments = reduce(enlarged, covariance, null_imposed=True)
     moments.require_support()
     error = _two_stage(moments)
-    variance = moments.variance(error) / moments.correction
+    variance = moments.variance(error) / moments.adjustment
     larger = _gmm_minimum(moments.cross, variance) * error[-1] ** 2
     smaller = _gmm_minimum(moments.cross[:size], variance[:size, :size]) * error[-1] ** 2
     law = Law.hotelling(added.shape[1], moments.df_variance, size - moments.n_endogenous)

@@ -62,7 +62,7 @@ class Strength:
         """Kleibergen and Paap's LM test, which is Anderson's under homoskedasticity."""
         moments = self._null_imposed
         return Law.hotelling(self.rank_df, moments.df_variance).test(
-            self._rank_statistic(moments) * moments.correction,
+            self._rank_statistic(moments) * moments.adjustment,
             method=f"{'Kleibergen-Paap' if moments.is_robust else 'Anderson'} LM test",
             null="the coefficients are not identified",
         )
@@ -95,7 +95,7 @@ class Strength:
         moments = self.moments
         if moments.df_variance is not None:
             return 1.0  # Hotelling's law takes its place.
-        n_params = moments.nobs - moments.df_resid
+        n_params = moments.nobs - moments.df_resid - moments.n_nested
         return moments.correction / small_sample_factor(moments.nobs, n_params, moments.n_clusters)
 
     def _f_tests(self, directions: FloatArray, df: int) -> FloatArray:

@@ -104,7 +104,7 @@ class Estimate:
             return self.residual / (1 - np.minimum(self.leverage(), 0.5))
         if not covariance.leverage_power:
             return self.residual
-        slack = 1 - self.leverage()
+        slack = 1 - self.leverage() - covariance.effects.leverage
         if slack.min() < 1e-10:
             raise ValueError(
                 f"{covariance.cov_type} is undefined: {(slack < 1e-10).sum()} row(s) have leverage "
@@ -118,7 +118,8 @@ class Estimate:
     def sandwich(self, covariance: Covariance) -> Sandwich:
         """The covariance of `params`, with statsmodels' small-sample factor."""
         if not covariance.is_robust:
-            variance = self.residual @ self.residual / (len(self.residual) - len(self.params))
+            df = len(self.residual) - len(self.params) - covariance.effects.rank
+            variance = self.residual @ self.residual / df
             return Sandwich(variance * self.normalized_cov)
         return covariance.of_estimate(self)
 

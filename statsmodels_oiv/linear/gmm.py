@@ -12,6 +12,7 @@ import numpy as np
 from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv._signatures import lists_its_options
 from statsmodels_oiv.covariance.base import Covariance, Sandwich
+from statsmodels_oiv.covariance.effects import Effects
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.gmm_criterion import LinearCriterion, WeightingError
@@ -132,7 +133,8 @@ class LinearGMMResults(LinearIVResults):
         assert isinstance(estimate, GMMEstimate)
         covariance = self._covariance
         is_efficient = estimate.is_weighted_by(covariance) and not covariance.corrects_bias
-        return estimate.criterion if is_efficient else None
+        share = 1 - covariance.effects.n_lost / self.nobs
+        return estimate.criterion * share if is_efficient else None
 
     def _overid_test(self) -> HypothesisTest:
         return self._diagnostic_reduction.overidentification(minimum=self._criterion)
@@ -158,8 +160,11 @@ class LinearGMM(LinearIVModel[LinearGMMResults]):
     """
 
     _results_class = LinearGMMResults
-    _default_cov_type = "HC0"
     _method = "GMM"
+
+    @property
+    def _default_cov_type(self) -> str:  # type: ignore[override]
+        return "HC1" if Effects.of(self._held_sample()).n_lost else "HC0"
 
     @lists_its_options
     def fit(
@@ -177,7 +182,7 @@ class LinearGMM(LinearIVModel[LinearGMMResults]):
         Parameters
         ----------
         cov_type, cov_kwds, use_t
-            As in `IV2SLS.fit`; the default is ``"HC0"``.
+            As in `IV2SLS.fit`; the default is ``"HC0"``, or ``"HC1"`` with many fixed effects.
         method : {"two-step", "iterated", "cue"}
             The weight comes from the 2SLS errors, is updated until the estimate settles, or moves
             with the coefficients while the criterion is minimised.

@@ -39,7 +39,7 @@ class KClassEstimate(TwoStageEstimate):
         self.is_fixed = kappa is not None
         if kappa is None:
             root = _smallest_root(_residuals(exog[:, ~endogenous], outcomes), unexplained)
-            kappa = root - fuller / (sample.nobs - instrument.shape[1])
+            kappa = root - fuller / (sample.nobs - instrument.shape[1] - sample.n_absorbed)
         self.kappa = kappa
 
         # With the first-stage residuals V, the k-class moment matrix is that of 2SLS less
@@ -132,7 +132,7 @@ class LIML(LinearIVModel[LIMLResults]):
 
     Parameters
     ----------
-    endog, exog, instrument, missing, weights, segments, time
+    endog, exog, instrument, missing, weights, segments, time, absorb
         As in `IV2SLS`.
     fuller : float
         Lowers LIML's kappa by ``fuller / (n - l)``, where ``l`` counts all the instruments.
@@ -164,15 +164,15 @@ class LIML(LinearIVModel[LIMLResults]):
         weights: Any = None,
         segments: Any = None,
         time: Any = None,
+        absorb: Any = None,
     ) -> None:
         for name, value in (("fuller", fuller), ("kappa", 0 if kappa is None else kappa)):
             if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
                 raise ValueError(f"{name} must be a finite number of at least 0, not {value!r}.")
         if fuller and kappa is not None:
             raise ValueError("fuller modifies LIML's own kappa, so pass fuller or kappa, not both.")
-        super().__init__(
-            endog, exog, instrument, missing=missing, weights=weights, segments=segments, time=time
-        )
+        of_rows = {"weights": weights, "segments": segments, "time": time, "absorb": absorb}
+        super().__init__(endog, exog, instrument, missing=missing, **of_rows)
         self.fuller, self.kappa = fuller, kappa
         self._method = (
             "k-class" if kappa is not None else f"Fuller({fuller:g})" if fuller else "LIML"

@@ -35,6 +35,7 @@ from statsmodels_oiv.sample.sample import Sample
 
 Model = TypeVar("Model", bound="LinearIVModel[Any]")
 Results = TypeVar("Results", bound=LinearIVResults, covariant=True)
+_ARRAYS = ("endog", "exog", "instrument", "weights")
 
 
 def _read_only(values: FloatArray) -> FloatArray:
@@ -45,8 +46,10 @@ def _fixed_array(name: str) -> Any:
     """An array of the sample. It is reduced once, so a fit would not see a change to it."""
 
     def view(model: LinearIVModel) -> FloatArray | None:
-        values = getattr(model._sample, name, None)
-        return None if values is None else _read_only(model._sample.rows.as_given(values))
+        if (sample := model._sample) is None:
+            return None
+        values = (*sample.given, sample.weights)[_ARRAYS.index(name)]
+        return None if values is None else _read_only(sample.rows.as_given(values))
 
     def refuse(model: LinearIVModel, value: Any) -> None:
         raise AttributeError(f"A model's {name} cannot be replaced; make a new model.")
@@ -93,6 +96,7 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
         weights: Any = None,
         segments: Any = None,
         time: Any = None,
+        absorb: Any = None,
     ) -> None:
         # The parents' constructors are passed over: they check too little, and slowly.
         if isinstance(endog, Sample):
@@ -106,6 +110,7 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
                 weights=weights,
                 segments=segments,
                 time=time,
+                absorb=absorb,
             )
         self._init_keys: list[str] = []
         self._data_attr = ["_sample"]
@@ -115,8 +120,8 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
         self._sample = sample
         self.instrument_names = list(sample.instrument_names)
         self.data = model_data(
-            sample.rows.as_given(sample.endog),
-            sample.rows.as_given(sample.exog),
+            sample.rows.as_given(sample.given[0]),
+            sample.rows.as_given(sample.given[1]),
             sample.endog_name,
             sample.exog_names,
             sample.rows.labels if sample.labelled else None,
@@ -129,8 +134,8 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
             self.iv_formula = sample.design.formula.text
         self.k_constant = self.data.k_constant
         self.nobs = float(sample.nobs)
-        self.df_resid = sample.nobs - sample.exog.shape[1]
-        self.df_model = float(sample.exog.shape[1] - self.k_constant)
+        self.df_resid = sample.nobs - sample.exog.shape[1] - sample.n_absorbed
+        self.df_model = self.nobs - self.df_resid - self.k_constant
 
     @classmethod
     def from_formula(
@@ -159,12 +164,12 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
             Where to find names that are not columns. By default, in the caller's scope.
         **options
             Those of the constructor. `missing` is ``"drop"`` by default, and rows are dropped
-            after lags are taken. `weights`, `segments` and `time` may be column names.
+            after lags are taken. `weights`, `segments`, `time` and `absorb` may be column names.
         """
         check_model_options(cls, options)
         if "instrument" in options:
             raise TypeError("Instruments go in the formula: 'y ~ w + [x ~ z1 + z2]'.")
-        of_rows = ("missing", "weights", "segments", "time")
+        of_rows = ("missing", "weights", "segments", "time", "absorb")
         inputs = {k: options.pop(k) for k in of_rows if k in options}
         namespace = caller_namespace(eval_env)
         sample = sample_from_formula(formula, data, namespace, subset=subset, **inputs)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -31,16 +32,17 @@ from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.first_stage import FirstStage
 from statsmodels_oiv.linear.persistence import nearly_integrated
 from statsmodels_oiv.linear.plots import Limits, plot_joint_region, plot_pvalues
-from statsmodels_oiv.linear.summary import residual_diagnostics, summarise
+from statsmodels_oiv.linear.summary import effects_notes, residual_diagnostics, summarise
 from statsmodels_oiv.linear.weak_tests import confidence_set, hypothesis_test, warn_of_few_clusters
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.k_class import KClass
-from statsmodels_oiv.numerics.least_squares import least_squares
+from statsmodels_oiv.numerics.least_squares import coordinates, least_squares
 from statsmodels_oiv.results.base import IVResults, combination_variances
 from statsmodels_oiv.results.hypotheses import parse_restrictions, position_of, positions_of
 from statsmodels_oiv.results.report import tidy_frame
 from statsmodels_oiv.results.summary import EscapedSummary2, IVSummary, Table
-from statsmodels_oiv.sample.new_data import new_regressors
+from statsmodels_oiv.sample.absorbed import FittedEffects
+from statsmodels_oiv.sample.new_data import new_factors, new_regressors
 from statsmodels_oiv.sample.sample import Sample
 
 if TYPE_CHECKING:
@@ -62,7 +64,7 @@ _FEW_EFFECTIVE = 3
 
 def _robust_covariance(kind: type[Covariance]) -> Any:
     def covariance(self: LinearIVResults) -> FloatArray:
-        return self._estimate.sandwich(kind()).matrix
+        return self._estimate.sandwich(kind().with_effects(self._sample)).matrix
 
     covariance.__doc__ = (
         f"The {kind.cov_type} covariance of the coefficients, whatever `cov_type` is."
@@ -84,12 +86,18 @@ class LinearIVResults(IVResults, IVRegressionResults):
     cov_kwds : dict
         The covariance's options, with their defaults filled in.
     resid, fittedvalues : ndarray or Series
-        Those of the structural equation, for the rows in use.
+        Those of the structural equation, for the rows in use, with any absorbed effects fitted.
+    absorbed : mapping
+        The number of levels of each absorbed factor.
+    n_singletons : int
+        The rows that were left out because they were alone in a level.
     """
 
     model: LinearIVModel
     _row_attributes: tuple[str, ...] = ("fittedvalues", "resid", "wresid", "resid_pearson")
     _shows_residual_diagnostics = False
+    absorbed: Mapping[str, int] = MappingProxyType({})
+    n_singletons = 0
 
     def __init__(
         self,
@@ -99,10 +107,13 @@ class LinearIVResults(IVResults, IVRegressionResults):
         use_t: bool | None = None,
     ) -> None:
         sample, effective = model._sample, estimate.under(covariance)
-        covariance = covariance.tuned(effective, sample.endogenous)
+        covariance = covariance.with_effects(sample).tuned(effective, sample.endogenous)
         super().__init__(model, estimate.params.copy(), effective.normalized_cov)
         self._held = estimate, effective, covariance
         self._names, self._endogenous = sample.exog_names, sample.endogenous
+        if sample.absorbed:
+            self.absorbed = {name: len(labels) for name, labels in sample.absorbed.labels.items()}
+            self.n_singletons = sample.rows.n_singletons
         cautions: tuple[str, ...] = ()
         # As in the sandbox, plain 2SLS leaves its covariance to `scale`, which users may replace.
         if covariance.is_robust or type(effective) is not TwoStageEstimate:
@@ -122,7 +133,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
                 "The regressors fit the dependent variable exactly, so standard errors and tests "
                 "are rounding error.",
             )
-        self._adopt(covariance, use_t, (*sample.notes, *estimate.notes, *effective.notes), cautions)
+        notes = *sample.notes, *effects_notes(self, covariance), *estimate.notes, *effective.notes
+        self._adopt(covariance, use_t, notes, cautions)
 
     def conf_set(
         self,
@@ -507,12 +519,12 @@ class LinearIVResults(IVResults, IVRegressionResults):
     @cached_property
     def nobs(self) -> float:
         """The number of rows in use."""
-        return float(self.df_resid + len(self.params))
+        return self.model.nobs
 
     @cached_property
     def fittedvalues(self) -> FloatArray:
-        """The regressors times the coefficients."""
-        return self._sample.rows.as_given(self._sample.exog @ self.params)
+        """The regressors times the coefficients, plus any absorbed effects."""
+        return self.predict()
 
     @property
     def _residual(self) -> FloatArray:
@@ -537,7 +549,29 @@ class LinearIVResults(IVResults, IVRegressionResults):
     @cached_property
     def centered_tss(self) -> float:
         """The weighted sum of squares of the dependent variable about its mean."""
-        return np.square(self._sample.blocks[2][1:]).sum()
+        sample = self._sample
+        return np.square(coordinates(sample.given[0], weights=sample.weights)[1:]).sum()
+
+    @cached_property
+    def rsquared_within(self) -> float:
+        """The R-squared of the dependent variable net of the absorbed effects."""
+        return 1 - self.ssr / np.square(self._sample.blocks[2][1:]).sum()
+
+    @cached_property
+    def _effects(self) -> FittedEffects:
+        if not self.absorbed or (absorbed := self._sample.absorbed) is None:
+            raise NotApplicableError("The model absorbs no effects. Pass absorb= to it.")
+        endog, exog, _ = absorbed.given
+        return FittedEffects(absorbed.labels, absorbed.demeaner, endog - exog @ self.params)
+
+    @property
+    def fixed_effects(self) -> dict[str, pd.Series]:
+        """The absorbed effects: for each factor, a Series by level.
+
+        The factor with the most levels holds the constant, and the others have a mean of zero.
+        Levels can be compared only if shared rows connect them.
+        """
+        return {name: values.copy() for name, values in self._effects.values.items()}
 
     @cached_property
     def eigenvals(self) -> FloatArray:
@@ -586,8 +620,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
         pvalue = stats.chi2.sf(test.statistic, dof) if dof else test.pvalue
         return test.statistic, pvalue, dof or test.df
 
-    def predict(self, exog: Any = None, transform: bool = True) -> Any:
-        """The regressors times the coefficients.
+    def predict(self, exog: Any = None, transform: bool = True, *, absorb: Any = None) -> Any:
+        """The regressors times the coefficients, plus any absorbed effects.
 
         Parameters
         ----------
@@ -595,16 +629,25 @@ class LinearIVResults(IVResults, IVRegressionResults):
             New data; the instruments are not needed. By default, the rows of the fit.
         transform : bool
             Whether to pass `exog` through the formula, if the model has one.
+        absorb : array_like, list of them or False, optional
+            The new rows' levels, if they are not columns of `exog`. False leaves the effects out.
 
         Returns
         -------
         ndarray or Series
             NaN in the rows where a value or a lag is missing.
         """
+        adds_effects = absorb is not False and (self.absorbed or absorb is not None)
         if exog is None:
-            return self._sample.rows.as_given(self._sample.exog @ self.params)
-        matrix, index = new_regressors(exog, self._names, self._design if transform else None)
-        return matrix @ self.params if index is None else pd.Series(matrix @ self.params, index)
+            endog, exog, _ = self._sample.given
+            fitted = endog - self._residual if adds_effects else exog @ self.params
+            return self._sample.rows.as_given(fitted)
+        design = self._design if transform else None
+        matrix, index = new_regressors(exog, self._names, design, absorbs=bool(self.absorbed))
+        fitted = matrix @ self.params
+        if adds_effects:
+            fitted += self._effects.at(new_factors(exog, len(matrix), index, absorb, self.absorbed))
+        return fitted if index is None else pd.Series(fitted, index)
 
     @property
     def _design(self) -> Any:
@@ -617,6 +660,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
 
         These are for the structural equation: for regressors that are set, not merely observed.
         """
+        if self.absorbed:
+            raise NotApplicableError("Absorbed effects have no standard errors. Use predict().")
         if exog is None:
             sample = self._sample
             matrix, index = sample.rows.as_given(sample.exog), self.model.data.row_labels
@@ -649,7 +694,9 @@ class LinearIVResults(IVResults, IVRegressionResults):
     @property
     def exog_hat(self) -> FloatArray:
         """The first-stage fitted values of the regressors."""
-        return self._sample.rows.as_given(self._sample.instrument @ self.exog_hat_params)
+        sample = self._sample
+        effects = sample.given[1] - sample.exog
+        return sample.rows.as_given(sample.instrument @ self.exog_hat_params + effects)
 
     @cached_property
     def exog_hat_params(self) -> FloatArray:
@@ -671,7 +718,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
         for name in (
             *("scale", "ssr", "centered_tss", "uncentered_tss", "eigenvals"),
             *("diagn", "exog_hat_params", "_excluded_names"),
-            *("_estimator", "_slopes_test", "_nearly_integrated"),
+            *("_estimator", "_slopes_test", "rsquared_within", "_effects", "_nearly_integrated"),
         ):
             with suppress(NotApplicableError):
                 getattr(self, name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -11,6 +11,7 @@ import numpy as np
 from statsmodels.stats.stattools import durbin_watson, jarque_bera, omni_normtest
 
 from statsmodels_oiv._checks import check_alpha, listed
+from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -69,8 +70,26 @@ def _heading(results: LinearIVResults, yname: str | None, title: str | None) -> 
         ("Df Residuals:", int(results.df_resid)),
         ("Df Model:", int(results.df_model)),
     ]
+    if results.absorbed:
+        right.insert(2, ("Within R-squared:", shown("rsquared_within", ".3f")))
     left = heading_pairs(results, yname or model.endog_names, model._method)
     return pairs_table(left, right, title or f"{type(model).__name__} Regression Results")
+
+
+def effects_notes(results: LinearIVResults, covariance: Covariance) -> Iterator[str]:
+    """Which effects are absorbed, and how the `covariance` counts those and any dummies."""
+    effects, nobs = covariance.effects, int(results.nobs)
+    if results.absorbed:
+        levels = (f"{name} ({count:,} levels)" for name, count in results.absorbed.items())
+        yield f"Absorbed effects: {', '.join(levels)}."
+    if effects.n_nested:
+        yield f"{effects.n_nested:,} effects are nested in the clusters, and are not counted in k."
+    is_uncorrected = covariance.is_robust and not covariance.use_correction
+    if is_uncorrected and (share := covariance.shown_share(nobs)) < 0.9:
+        yield (
+            f"The fixed effects hide about {1 - share:.0%} of the variance, and this covariance "
+            'does not allow for that. Use "HC1", "HAR" or "cluster", with their corrections.'
+        )
 
 
 def residual_diagnostics(residual: FloatArray) -> dict[str, float]:

@@ -30,7 +30,7 @@ def coordinates(*blocks: FloatArray, weights: FloatArray | None = None) -> Float
     The first column of ``Q`` is the constant. So the first row of ``C`` holds the means, and the
     other rows hold the variation about them, accurately however large the means are.
     """
-    distinct, origin, places, levels = _distinct_columns(blocks)
+    distinct, origin, places, levels = distinct_columns(blocks)
     factor = _cholesky_factor(_centred_blocks(distinct, origin, weights))
     if factor is None:
         factor = np.zeros((len(origin), len(origin)))
@@ -40,7 +40,7 @@ def coordinates(*blocks: FloatArray, weights: FloatArray | None = None) -> Float
     return factor[:, places] * levels
 
 
-def _distinct_columns(
+def distinct_columns(
     blocks: Sequence[FloatArray],
 ) -> tuple[list[FloatArray], FloatArray, list[int], list[float]]:
     """The distinct varying columns and their rough means; each column's place and multiplier.
@@ -110,7 +110,7 @@ def triangular_factor(matrix: FloatArray) -> FloatArray:
     return np.triu(lapack.dgeqrf(matrix)[0][: matrix.shape[1]])
 
 
-def _negligible(coords: FloatArray) -> FloatArray:
+def negligible(coords: FloatArray) -> FloatArray:
     """For each column, the length below which a part of it counts as nothing."""
     spread = np.sqrt(np.einsum("ij,ij->j", coords[1:], coords[1:]))
     return _RANK_TOLERANCE * spread + _ROUNDING * np.abs(coords[0])
@@ -135,12 +135,12 @@ def independent_columns(coords: FloatArray, errors: FloatArray | None = None) ->
     """
     errors = _DOUBLE * np.abs(coords[0]) if errors is None else errors
     size = coords.shape[1]
-    negligible = _negligible(coords) + errors
+    limits = negligible(coords) + errors
     # A combination of columns far from zero inherits their rounding error, so what is merely
     # small is judged with that in mind, below.
     if 0 < size <= len(coords):
         left_over = np.abs(lapack.dgeqrf(coords)[0].diagonal())
-        if (left_over > 1e4 * negligible).all():
+        if (left_over > 1e4 * limits).all():
             return np.ones(size, dtype=bool)
     keep = np.zeros(size, dtype=bool)
     basis = np.zeros((len(coords), size), order="F")
@@ -154,7 +154,7 @@ def independent_columns(coords: FloatArray, errors: FloatArray | None = None) ->
         coefficients = solve_triangular(factor[:rank, :rank], loadings)
         inherited = np.abs(coefficients) @ errors[keep]
         length = np.linalg.norm(rest)
-        if length > negligible[position] + inherited:
+        if length > limits[position] + inherited:
             keep[position] = True
             basis[:, rank] = rest / length
             factor[:rank, rank], factor[rank, rank] = loadings, length
@@ -172,7 +172,7 @@ def in_span(
     factor, along, across = project(spanning, coords)
     inherited = spanning_errors @ np.abs(solve_triangular(factor, along))
     left_over = np.sqrt(np.einsum("ij,ij->j", across, across))
-    return left_over <= _negligible(coords) + errors + inherited
+    return left_over <= negligible(coords) + errors + inherited
 
 
 def solve_triangular(factor: FloatArray, values: FloatArray) -> FloatArray:
@@ -216,7 +216,7 @@ def two_stage(
     if size >= count:
         targets = np.column_stack([along[:, -1], np.eye(size)])
         second, fitted, _ = project(along[:, :-1], targets)
-    if size < count or (np.abs(second.diagonal()) <= _negligible(regressors) / 1e3).any():
+    if size < count or (np.abs(second.diagonal()) <= negligible(regressors) / 1e3).any():
         raise ValueError(
             "The instruments do not identify the coefficients: the regressors' first-stage "
             "fitted values are collinear. Each endogenous regressor needs an instrument of its "

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from statsmodels_oiv.covariance.effects import Effects
 from statsmodels_oiv.linear.estimate import TwoStageEstimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -48,7 +49,7 @@ def default_covariance(
         if is_white or periods >= _LEAST_PERIODS:
             return "hac-groupsum", {"maxlags": 0 if is_white else int(1.3 * periods**0.5)}, reason
         return "cluster", {"groups": [rows.series, rows.calendar.periods]}, reason
-    has_dummy = max(estimate.leverage().max() for estimate in estimates) > 0.99
+    has_dummy = max((e.leverage() + Effects.of(e.sample).leverage).max() for e in estimates) > 0.99
     return "HAR" if not is_white else "HC1" if has_dummy else "HC3", {}, reason
 
 

@@ -88,6 +88,7 @@ class LocalProjectionsIV(FormulaModel):
         weights: Any = None,
         segments: Any = None,
         time: Any = None,
+        absorb: Any = None,
         eval_env: Any = None,
     ) -> None:
         check_choice("estimator", estimator, ("2sls", "optimal"))
@@ -95,7 +96,7 @@ class LocalProjectionsIV(FormulaModel):
             check_choice("cumulative", cumulative, ("outcome", "both"))
         parsed, names = parse_formula(formula, looks_ahead=True), caller_namespace(eval_env)
         inputs = {"missing": missing, "weights": weights, "segments": segments, "time": time}
-        given = evaluate_formula(parsed, data, names, subset=subset, **inputs)
+        given = evaluate_formula(parsed, data, names, subset=subset, absorb=absorb, **inputs)
         self.horizons = _checked_horizons(horizons, len(given.rows.kept))
         self.cumulative, self.estimator, self.outcome = cumulative, estimator, parsed.endog[1:-1]
         ahead = _ahead(given, {0, *self.horizons}, cumulative)

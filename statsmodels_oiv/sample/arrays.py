@@ -23,20 +23,21 @@ def sample_from_arrays(
     weights: Any = None,
     segments: Any = None,
     time: Any = None,
+    absorb: Any = None,
 ) -> Sample:
     """Align, convert and check the inputs. Without `instrument` the regressors are their own."""
     if exog is None:
         raise ValueError("exog is required: it holds the regressors, with the constant.")
     indexed = [
         value
-        for value in (endog, exog, instrument, weights, segments, time)
+        for value in (endog, exog, instrument, weights, segments, time, absorb)
         if isinstance(value, pd.Series | pd.DataFrame)
     ]
     y, endog_name = as_column(endog, "endog")
     index = indexed[0].index if indexed and len(indexed[0]) == len(y) else None
     if index is None and (is_foreign(endog) or is_foreign(exog)):
         index = pd.RangeIndex(len(y))
-    rows = Rows.of(len(y), index, segments=segments, time=time)
+    rows = Rows.of(len(y), index, segments=segments, time=time).absorbing(absorb)
     x, exog_names = as_columns(rows.aligned(exog, "exog"), "exog")
     check_row_count(len(y), x.shape[1], rows)
     if instrument is None:
@@ -60,22 +61,31 @@ def sample_from_arrays(
         if named:
             warn_of_missing_codes(named, matrix, rows.kept)
     y, x, z = rows.take(y), rows.take(x), rows.take(z)
+    exog_names = exog_names or _default_names(x)
+    instrument_names = instrument_names or [f"instrument[:, {i}]" for i in range(z.shape[1])]
+    if rows.factors:
+        x, exog_names = without_constant(x, exog_names)
+        z, instrument_names = without_constant(z, instrument_names)
     return Sample.checked(
         y,
         x,
         z,
         weights=rows.take(weighting["weights"]) if weighting else None,
-        names=(
-            endog_name or "y",
-            exog_names or _default_names(x),
-            instrument_names or [f"instrument[:, {i}]" for i in range(z.shape[1])],
-        ),
+        names=(endog_name or "y", exog_names, instrument_names),
         rows=rows,
         # As in statsmodels, pandas instruments or weights alone do not make the results pandas.
         labelled=any(
             isinstance(v, pd.Series | pd.DataFrame) or is_foreign(v) for v in (endog, exog)
         ),
     )
+
+
+def without_constant(columns: FloatArray, names: list[str]) -> tuple[FloatArray, list[str]]:
+    """Less the first column of ones, which absorbed effects replace."""
+    for j, column in enumerate(columns.T):
+        if column[0] == 1 and (column == 1).all():
+            return np.delete(columns.T, j, axis=0).T, names[:j] + names[j + 1 :]
+    return columns, names
 
 
 def _default_names(exog: FloatArray) -> list[str]:

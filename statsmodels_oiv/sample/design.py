@@ -121,6 +121,7 @@ def evaluate_formula(
     weights: Any = None,
     segments: Any = None,
     time: Any = None,
+    absorb: Any = None,
 ) -> Evaluated:
     """The first half of `sample_from_formula`."""
     frame = as_frame(data)
@@ -128,7 +129,7 @@ def evaluate_formula(
     rows = Rows.of(len(frame), frame.index, source=frame, segments=segments, time=time)
     if subset is not None:
         rows = rows.keep(subset_mask(subset, rows))
-    rows, weighting = rows.with_weights(weights)
+    rows, weighting = rows.absorbing(absorb).with_weights(weights)
     if formula.looks_ahead or takes_lags(_codes(formula)):
         rows = rows.in_time_order()
     segment_column = segments if isinstance(segments, str) else segments is not None
@@ -148,12 +149,11 @@ def in_time_order(sample: Sample) -> Sample:
 
 def restricted(sample: Sample, rows: Rows) -> Sample:
     """`sample` on fewer `rows` or in their order, as if it had been made so from the start."""
+    rows = rows.without_singletons()
     keep = rows.among(sample.rows)
     if sample.design is None or sample.design.formula.looks_ahead:
         return Sample.checked(
-            sample.endog[keep],
-            sample.exog[keep],
-            sample.instrument[keep],
+            *(values[keep] for values in sample.given),
             weights=None if sample.weights is None else sample.weights[keep],
             names=(sample.endog_name, sample.exog_names, sample.instrument_names),
             rows=rows,
@@ -245,9 +245,8 @@ def _evaluated(
     codings = {code: Coding.learnt(value, rows.kept) for code, value in values.items()}
     for terms in (formula.regressors, formula.instruments):
         check_size(terms, codings, rows.nobs)
-    design = Design(
-        formula, codings, evaluator.transforms, evaluator.borrowed, segments, clock=rows.clock
-    )
+    learnt = codings, evaluator.transforms, evaluator.borrowed
+    design = Design(formula, *learnt, segments, clock=rows.clock, absorbs=bool(rows.factors))
     for name, numbers_used in evaluator.used.items():
         used = rows.kept & np.isfinite(numbers_used)
         warn_of_missing_codes([name], numbers_used[:, None], used)

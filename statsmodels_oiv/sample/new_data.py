@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,18 @@ import pandas as pd
 
 from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.sample.arrays import without_constant
 from statsmodels_oiv.sample.columns import as_columns, as_frame, from_foreign
 from statsmodels_oiv.sample.design import caller_namespace
+from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.terms import Design
 
 
 def new_regressors(
-    data: Any, names: list[str], design: Design | None
+    data: Any, names: list[str], design: Design | None, *, absorbs: bool = False
 ) -> tuple[FloatArray, pd.Index | None]:
     """A matrix with the columns `names`, and its row labels if `data` has any."""
-    data = from_foreign(data)
-    if isinstance(data, Mapping):
-        one_row = all(np.ndim(value) == 0 for value in data.values())
-        data = pd.DataFrame(data, index=[0] if one_row else None)
+    data = _native(data)
     if isinstance(data, pd.Series):
         if design is None:
             is_column = len(names) == 1
@@ -47,12 +46,39 @@ def new_regressors(
     elif np.ndim(data) < 2:
         data = np.reshape(data, (-1, 1) if len(names) == 1 else (1, -1))
     matrix, _ = as_columns(data, "exog")
+    if absorbs and matrix.shape[1] == len(names) + 1:
+        matrix = without_constant(matrix, names)[0]
     if matrix.shape[1] != len(names):
         raise ValueError(
             f"exog has {matrix.shape[1]} columns, but the model has {len(names)} regressors: "
             f"{listed(names)}. Pass them all, with the constant."
         )
     return matrix, index
+
+
+def new_factors(
+    data: Any, nrows: int, index: pd.Index | None, given: Any, names: Iterable[str]
+) -> list[list[pd.Series]]:
+    """The columns of each absorbed factor: those `given`, or those of `data` with the `names`."""
+    data = _native(data)
+    data = data.to_frame().T if isinstance(data, pd.Series) else data
+    rows = Rows.of(nrows, index, source=data if isinstance(data, pd.DataFrame) else None)
+    if given is not None:
+        return list(rows.factor_columns(given).values())
+    try:
+        return [rows.factor_columns(name)[name] for name in names]
+    except ValueError:
+        raise ValueError(
+            f"The new data need the levels of {listed(names)}. Add those columns, pass them as "
+            "absorb=, or pass absorb=False to leave the effects out."
+        ) from None
+
+
+def _native(data: Any) -> Any:
+    if isinstance(data := from_foreign(data), Mapping):
+        one_row = all(np.ndim(value) == 0 for value in data.values())
+        return pd.DataFrame(data, index=[0] if one_row else None)
+    return data
 
 
 def _check_positions(given: list[Any], names: list[str]) -> None:

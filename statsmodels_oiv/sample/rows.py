@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +15,7 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 from statsmodels_oiv._checks import check_choice, listed, warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.sample.absorbed import Factor, singletons
 from statsmodels_oiv.sample.calendar import Calendar, Clock, Segments
 from statsmodels_oiv.sample.columns import as_column, from_foreign, level, named_column
 from statsmodels_oiv.sample.labels import factorized
@@ -55,6 +56,10 @@ class Rows:
         Whether time was declared, or the rule for undeclared data has been applied.
     as_they_lie : bool
         Whether the user passed ``time=False``.
+    factors : dict, optional
+        Those whose effects are absorbed, by name.
+    n_singletons : int
+        The rows that are out of use because an effect would fit them exactly.
     """
 
     kept: BoolArray
@@ -66,6 +71,8 @@ class Rows:
     calendar: Calendar | None = None
     is_settled: bool = False
     as_they_lie: bool = False
+    factors: dict[str, Factor] | None = None
+    n_singletons: int = 0
 
     @classmethod
     def of(
@@ -293,11 +300,13 @@ class Rows:
     @property
     def notes(self) -> tuple[str, ...]:
         calendar, notes = self.calendar, []
-        if self.n_dropped:
+        if count := self.n_dropped - self.n_singletons:
             notes.append(
-                f"{self.n_dropped} of {len(self.kept)} rows are left out: a value, a lag or a "
+                f"{count} of {len(self.kept)} rows are left out: a value, a lag or a "
                 "label is missing, or the row has zero weight or is outside the subset."
             )
+        if self.n_singletons:
+            notes.append(f"{self.n_singletons} singletons are left out: their effects fit them.")
         if calendar is not None and (calendar.clock.is_declared or calendar.is_news):
             notes.append(calendar.note)
         return tuple(notes)
@@ -393,6 +402,7 @@ class Rows:
             blank["segments"] = self.series < 0
         if self.calendar is not None and self.order is not None:
             blank["time"] = self.calendar.times.isna()
+        blank |= {name: factor.codes < 0 for name, factor in (self.factors or {}).items()}
         rows = replace(self, missing=missing).without_blanks(blank)
         for name, values in suspect.items():
             infinite = _any_by_row(np.isinf(values)) & rows.kept
@@ -401,7 +411,42 @@ class Rows:
                     f"{name!r} is infinite (inf) in {rows.where(infinite)}. Look for a log of "
                     "zero or a division by zero; to drop such rows, replace inf by NaN."
                 )
-        return rows
+        return rows.without_singletons()
+
+    def without_singletons(self) -> Rows:
+        """Drop the rows that are alone in a level of an absorbed factor."""
+        if not self.factors or not (gone := singletons([*self.factors.values()], self.kept)).any():
+            return self
+        if gone.sum() == self.nobs:
+            raise ValueError(
+                f"The effects of {listed(self.factors)} fit every row exactly. absorb= takes "
+                "labels of groups with several rows each; a measurement goes in the regressors."
+            )
+        return replace(
+            self, kept=self.kept & ~gone, n_singletons=self.n_singletons + int(gone.sum())
+        )
+
+    def factor_columns(self, absorb: Any) -> dict[str, list[pd.Series]]:
+        """Each factor of an ``absorb=`` by name: its column, or those that it combines."""
+        found: dict[str, list[pd.Series]] = {}
+        parts = [] if absorb is None else [absorb]
+        if isinstance(absorb, list | tuple) and all(isinstance(part, Sized) for part in absorb):
+            are_labels = len(absorb) == len(self.kept) and all(isinstance(x, str) for x in absorb)
+            parts = parts if are_labels else list(absorb)
+        for part in parts:
+            if isinstance(part, str):
+                names = [part] if part in getattr(self.source, "columns", ()) else part.split(":")
+                found[part] = [self.column(name, "absorb") for name in names]
+                continue
+            for _, column in pd.DataFrame(from_foreign(self.aligned(part, "absorb"))).items():
+                is_named = isinstance(column.name, str) and column.name not in found
+                found[column.name if is_named else f"absorb[{len(found)}]"] = [column]
+        return found
+
+    def absorbing(self, absorb: Any) -> Rows:
+        """The same rows, with the factors of the user's option."""
+        factors = {name: Factor.of(c, name) for name, c in self.factor_columns(absorb).items()}
+        return replace(self, factors=factors) if factors else self
 
     def without_blanks(self, blank: Mapping[str, BoolArray]) -> Rows:
         """Drop the rows that any of the named masks marks as missing, or raise."""

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
+from statsmodels_oiv.numerics.demeaning import Demeaner
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.rows import Rows
 
@@ -20,6 +22,29 @@ if TYPE_CHECKING:
 
 # Variances of scores are fourth powers, and those must not overflow.
 _LARGEST = 1e70
+
+
+Arrays = tuple[FloatArray, FloatArray, FloatArray]
+
+
+class Absorbed(NamedTuple):
+    """What removes the effects, the labels of each factor's levels, and the arrays as given."""
+
+    demeaner: Demeaner
+    labels: dict[str, pd.Index]
+    given: Arrays
+
+    @classmethod
+    def of(cls, rows: Rows, weights: FloatArray | None, given: Arrays) -> Absorbed:
+        factors = {name: f.on(rows.positions) for name, f in (rows.factors or {}).items()}
+        demeaner = Demeaner([factor.codes for factor in factors.values()], weights)
+        return cls(demeaner, {name: factor.labels for name, factor in factors.items()}, given)
+
+    def demeaned(self) -> Arrays:
+        distinct, _, places, _ = ls.distinct_columns(self.given)
+        rest = [np.zeros(len(distinct[0])), *self.demeaner.split(distinct)[0].T]
+        columns, count = np.array([rest[place] for place in places]).T, self.given[1].shape[1]
+        return columns[:, 0], columns[:, 1 : count + 1], columns[:, count + 1 :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +68,8 @@ class Sample:
         The formula that made the arrays.
     labelled : bool
         Whether results take the rows' labels, if there are any.
+    absorbed : Absorbed, optional
+        If given, the three arrays are net of its effects.
     """
 
     endog: FloatArray
@@ -59,6 +86,7 @@ class Sample:
     notes: tuple[str, ...]
     design: Design | None = None
     labelled: bool = True
+    absorbed: Absorbed | None = None
 
     @classmethod
     def checked(
@@ -79,13 +107,21 @@ class Sample:
         coords = ls.coordinates(instrument, exog, endog, weights=weights)
         errors = ls.rounding_errors(coords, instrument, exog, endog)
         _check_magnitudes(coords, [*instrument_names, *exog_names, endog_name])
-        size = instrument.shape[1]
+        size, absorbed, spent = instrument.shape[1], None, 0
+        if rows.factors:
+            absorbed = Absorbed.of(rows, weights, (endog, exog, instrument))
+            (endog, exog, instrument), spent = absorbed.demeaned(), absorbed.demeaner.rank()
+            check_row_count(len(endog), exog.shape[1] + spent, rows, "regressors and effects")
+            # What the effects leave of a column is judged against the column as it was given.
+            errors += ls.negligible(coords)
+            coords = ls.coordinates(instrument, exog, endog, weights=weights)
+            _check_variation(coords[:, size:], errors[size:], [*exog_names, endog_name], rows)
         offered, regressors = coords[:, :size], coords[:, size:-1]
-        _check_regressors(regressors, errors[size:-1], exog_names)
+        _check_regressors(regressors, errors[size:-1], exog_names, bool(spent))
         order = _controls_first(offered, regressors)
         useful = order[ls.independent_columns(offered[:, order], errors[order])]
-        if len(useful) >= len(endog):
-            check_row_count(len(endog), size, rows, "instruments")
+        if len(useful) + spent >= len(endog):
+            check_row_count(len(endog), size + spent, rows, "instruments")
         spanned = ls.in_span(coords[:, size:], offered[:, useful], errors[size:], errors[useful])
         endogenous = ~spanned[:-1]
 
@@ -96,21 +132,33 @@ class Sample:
         if redundant:
             notes.append(
                 f"Redundant instruments were dropped: {listed(redundant)}. Each is a linear "
-                "combination of the controls and the other instruments."
+                f"combination of the controls{', effects' * bool(spent)} and the other instruments."
             )
             warn(notes[-1])
             useful.sort()
             columns = np.r_[useful, size : len(errors)]
             coords, errors, instrument = coords[:, columns], errors[columns], instrument[:, useful]
             instrument_names = [instrument_names[i] for i in useful]
+            if absorbed is not None:
+                absorbed = absorbed._replace(
+                    given=(*absorbed.given[:2], absorbed.given[2][:, useful])
+                )
         for doubt in _doubts(coords, spanned, (endog_name, exog_names, instrument_names)):
             notes.append(doubt)
             warn(doubt)
-        arrays = endog, exog, instrument, weights
-        names = endog_name, exog_names, instrument_names
+        arrays = endog, exog, instrument, weights, endog_name, exog_names, instrument_names
         return cls(
-            *arrays, *names, endogenous, coords, errors, rows, tuple(notes), design, labelled
+            *arrays, endogenous, coords, errors, rows, tuple(notes), design, labelled, absorbed
         )
+
+    @property
+    def given(self) -> Arrays:
+        """`endog`, `exog` and `instrument`, with any effects still in them."""
+        return self.absorbed.given if self.absorbed else (self.endog, self.exog, self.instrument)
+
+    @property
+    def n_absorbed(self) -> int:
+        return self.absorbed.demeaner.rank() if self.absorbed else 0
 
     @property
     def nobs(self) -> int:
@@ -150,6 +198,8 @@ class Sample:
     @property
     def constant(self) -> tuple[int, int | None]:
         """1 if the regressors span a constant, else 0; and the column, if one is constant."""
+        if self.absorbed:
+            return 1, None
         exog = self.blocks[1]
         explicit = np.flatnonzero(~exog[1:].any(axis=0))
         if len(explicit):
@@ -228,7 +278,18 @@ def _check_magnitudes(coords: FloatArray, names: list[str]) -> None:
         )
 
 
-def _check_regressors(exog: FloatArray, errors: FloatArray, names: list[str]) -> None:
+def _check_variation(coords: FloatArray, errors: FloatArray, names: list[str], rows: Rows) -> None:
+    lost = np.flatnonzero(np.linalg.norm(coords, axis=0) <= errors)
+    if len(lost):
+        raise ValueError(
+            f"The effects of {listed(rows.factors or ())} absorb {listed(names[i] for i in lost)}, "
+            "which is collinear with them and has no variation left. Drop it, or absorb less."
+        )
+
+
+def _check_regressors(
+    exog: FloatArray, errors: FloatArray, names: list[str], absorbs: bool
+) -> None:
     if len(set(names)) < len(names):
         repeated = sorted({str(name) for name in names if names.count(name) > 1})
         raise ValueError(
@@ -243,6 +304,7 @@ def _check_regressors(exog: FloatArray, errors: FloatArray, names: list[str]) ->
     parts = np.abs(ls.solve_triangular(factor, along)[:, 0]) * np.linalg.norm(exog[:, kept], axis=0)
     partners = [names[i] for i in kept[parts > 1e-6 * np.linalg.norm(exog[:, culprit])]]
     cause = f"is a linear combination of {listed(partners)}" if partners else "is zero in every row"
+    cause += " and the absorbed effects" * absorbs
     raise ValueError(
         f"The regressors are collinear: {str(names[culprit])!r} {cause}. Drop "
         f"{listed(names[i] for i in order[~keep])}."

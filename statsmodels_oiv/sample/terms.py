@@ -5,11 +5,14 @@ from __future__ import annotations
 import ast
 import itertools
 import math
+import os
 import pickle
+import sys
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,9 @@ from statsmodels_oiv.sample.syntax import called_name, parse_expression, summari
 _MOST_LEVELS = 5000
 _MOST_COLUMNS = 20_000
 _MOST_CELLS = 2 * 10**9  # 16 GB
+# A fit and its summary hold about this many copies of the regressors.
+_COPIES = 8
+_ABSORB = "For fixed effects, leave the dummies out and pass absorb= to the model."
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +97,7 @@ class Coding:
         if len(used) > _MOST_LEVELS:
             raise ValueError(
                 f"A category in the formula has {len(used)} levels, such as {listed(used[:3])}; "
-                f"dummies are made for at most {_MOST_LEVELS}. Subtract the group means instead."
+                f"dummies are made for at most {_MOST_LEVELS}. {_ABSORB}"
             )
         marked = values.marked or Labels(None)
         if marked.levels is not None:
@@ -162,9 +168,12 @@ class Design:
     lost: tuple[str, ...] = ()
     """Borrowed names whose values a pickle could not keep."""
     clock: Clock | None = None
+    absorbs: bool = False
+    """Whether absorbed effects take the place of the intercept."""
 
     def info(self, terms: tuple[Term, ...]) -> patsy.DesignInfo:
         """patsy's names and contrasts for `terms`."""
+        terms = ((), *filter(None, terms)) if self.absorbs else terms
         termlist = [patsy.Term([_Factor(code, self) for code in term]) for term in terms]
         try:
             (info,) = patsy.design_matrix_builders(
@@ -172,6 +181,8 @@ class Design:
             )
         except patsy.PatsyError as error:
             raise ValueError(f"Cannot code the categories in the formula: {error}") from None
+        if self.absorbs:
+            info = info.subset(info.term_names[1:])
         names = info.column_names
         for code, coding in self.codings.items():
             for i, better in enumerate(coding.column_names):
@@ -282,12 +293,25 @@ def check_size(terms: tuple[Term, ...], codings: Mapping[str, Coding], nobs: int
     sizes = {code: len(c.levels) if c.levels else c.width for code, c in codings.items()}
     widths = {":".join(term): math.prod(sizes[code] for code in term) for term in terms}
     total = sum(widths.values())
-    if total > _MOST_COLUMNS or total * nobs > _MOST_CELLS:
+    most = _MOST_CELLS if total * nobs < 10**7 else min(_MOST_CELLS, _memory() // (8 * _COPIES))
+    if total > _MOST_COLUMNS or total * nobs > most:
         raise ValueError(
             f"The formula makes up to {total:,} columns of {nobs:,} rows, most of them from "
             f"{max(widths, key=widths.__getitem__)!r}. The limits are {_MOST_COLUMNS:,} columns "
-            f"and {_MOST_CELLS:,} values. Use fewer dummies, or subtract the group means instead."
+            f"and, in this machine's memory, {most:,} values. {_ABSORB}"
         )
+
+
+def _memory() -> int:
+    """The bytes that this process may use, as far as the system tells."""
+    limits = [sys.maxsize]
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limit for limit in limits if limit > 0)
 
 
 def build_matrix(info: patsy.DesignInfo, coded: Mapping[str, FloatArray], nobs: int) -> FloatArray:

@@ -176,11 +176,13 @@ def test_two_way_clusters_with_dummies_for_one_way():
         results, moved = (
             fit(f"y ~ C(year) + [{term} ~ z]", ["firm", "year"]) for term in ("x", "I(9 * x + 50)")
         )
-    assert "negative eigenvalues" in results.notes[0] and (results.bse > 0).all()
+    assert "negative eigenvalues" in results.notes[1] and (results.bse > 0).all()
     assert moved.bse.iloc[-1] == pytest.approx(results.bse["x"] / 9)
     assert results.conf_set("x").is_bounded and results.summary()
 
     parts = [fit("y ~ C(year) + [x ~ z]", g).cov_params() for g in (firm, year, np.arange(1500))]
+    # The years' effects are nested in one dimension, so none of the three parts counts them.
+    parts[0], parts[2] = (parts[j] * (1500 - 31) / (1500 - 2) for j in (0, 2))
     white = fit("y ~ C(year) + [x ~ z]", np.arange(1500)).get_robustcov_results("HC0").cov_params()
     values, axes = linalg.eigh(parts[0] + parts[1] - parts[2], white)
     back = white.to_numpy() @ axes
