@@ -4,12 +4,12 @@ import argparse
 from importlib import import_module
 
 SPEED = ["two_stage", "weak_sets", "optimal", "kernel", "risk", "declared_time", "imports"]
-ALL = [*SPEED, "small_samples", "accuracy", "linear_instrument"]
+ALL = [*SPEED, "small_samples", "projections", "accuracy", "linear_instrument"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "names", nargs="*", help=f"any of {', '.join(ALL)}; by default all but the last three"
+        "names", nargs="*", help=f"any of {', '.join(ALL)}; by default all but the last four"
     )
     names = parser.parse_args().names or SPEED
     if unknown := sorted(set(names) - set(ALL)):

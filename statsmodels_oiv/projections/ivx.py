@@ -81,7 +81,7 @@ class IVX(FormulaModel):
     def fit(self, cov_type: str = "nonrobust") -> IVXResults:
         """Estimate the slopes. ``cov_type="HC0"`` allows the return's variance to change."""
         check_choice("cov_type", cov_type, ("nonrobust", "HC0"))
-        return _Labelled(IVXResults(self, cov_type))
+        return IVXResultsWrapper(IVXResults(self, cov_type))
 
     def _without_rows(self) -> IVX:
         model = copy.copy(self)
@@ -152,8 +152,8 @@ class IVXResults(IVResults):
         return IVSummary(tables, [note, self.cov_kwds["description"], *self.notes])
 
 
-class _Labelled(LikelihoodResultsWrapper):
-    """Gives the results' arrays the names of the predictors."""
+class IVXResultsWrapper(LikelihoodResultsWrapper):
+    __repr__ = IVResults.__repr__
 
 
 def _estimate(
@@ -189,4 +189,6 @@ def _estimate(
         raise ValueError("The IVX covariance is not positive in this sample. Try the default one.")
     centred = shocks - shocks.mean(axis=0)
     correlations = errors @ centred / np.linalg.norm(errors) / np.linalg.norm(centred, axis=0)
-    return params, matrix, roots, correlations
+    # The root that is shown allows for a mean, so that a predictor's origin plays no part in it.
+    lagged = lagged - lagged.mean(axis=0)
+    return params, matrix, np.mean(lagged * current, axis=0), correlations

@@ -10,7 +10,7 @@ import pandas as pd
 
 from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv._extras import require
-from statsmodels_oiv.projections.summary import ESTIMATORS, KINDS
+from statsmodels_oiv.projections.summary import ESTIMATORS, title
 
 if TYPE_CHECKING:
     from statsmodels_oiv.projections.results import LocalProjectionsIVResults
@@ -25,13 +25,14 @@ def plot_irfs(
     *,
     alpha: float = 0.05,
     bands: Sequence[str] = ("pointwise", "simultaneous", "robust"),
+    method: str = "lm",
     labels: Sequence[str] | None = None,
     ax: Any = None,
 ) -> Any:
     """Plot the responses, a panel (or `ax`) for each impulse, and return the matplotlib figure.
 
-    Robust sets are bars, with an arrowhead where they are unbounded. The fit `other` is laid over
-    this one, and `labels` names the two.
+    Robust sets, by `method`, are bars with an arrowhead where they are unbounded. The fit `other`
+    is laid over this one, and `labels` names the two.
     """
     bands = [bands] if isinstance(bands, str) else bands
     for band in bands:
@@ -49,18 +50,21 @@ def plot_irfs(
     for panel, *names in zip(axes, *(fit.model.impulses for fit in fits), strict=True):
         frames: list[pd.DataFrame] = []
         for fit, name, label, colour in zip(fits, names, labels, _COLOURS, strict=False):
-            frame = fit._report(name, alpha, "lm" if "robust" in bands else "")
+            frame = fit._report(name, alpha, method if "robust" in bands else "")
             panel.plot(frame["coef"], "--" if frames else "-", color=colour, label=label, zorder=3)
             for band in filter(bands.__contains__, _SHADES):
                 ends = frame if band == "pointwise" else fit._band(name, alpha)
                 area = frame.index, ends["ci_lower"], ends["ci_upper"]
-                key = "" if frames else f"{level} {band}"
-                panel.fill_between(*area, color=colour, alpha=_SHADES[band], lw=0, label=key)
+                shade = {"color": colour, "alpha": _SHADES[band], "lw": 0}
+                # The second fit's bands are outlines, as shades that overlap cannot be told apart.
+                outline = {"fc": "none", "ec": colour, "lw": 4 * _SHADES[band], "ls": "--"}
+                style = outline if frames else {**shade, "label": f"{level} {band}"}
+                panel.fill_between(*area, **style)
             frames.append(frame)
         panel.axhline(0, color="black", lw=0.7)
         _draw_sets(panel, frames, level)
-        panel.set(xlabel="Horizon", ylabel=KINDS[self.model.cumulative])
-        panel.set_title(f"{self.model.outcome} to {names[0]}", parse_math=False, pad=10)
+        panel.set_xlabel("Horizon")
+        panel.set_title(title(self.model, names[0]), parse_math=False, pad=10)
         panel.locator_params("x", integer=True)
         panel.spines[["top", "right"]].set_visible(False)
     keys = {k: h for a in axes for h, k in zip(*a.get_legend_handles_labels(), strict=True)}

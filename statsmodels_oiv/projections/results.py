@@ -35,7 +35,7 @@ _DRAWS = 50_000
 class LocalProjectionsIVResults:
     """Impulse responses. ``lp[h]`` is the ordinary result of horizon ``h``.
 
-    Tables, and the Series `params` and `bse`, have a row for each horizon; if there are several
+    Tables, and the Series `params`, `bse` and `pvalues`, have a row for each horizon; with several
     impulses, for each impulse and horizon.
     """
 
@@ -72,6 +72,7 @@ class LocalProjectionsIVResults:
 
     params = property(lambda self: self._table(self._wald, 0.05)["coef"])
     bse = property(lambda self: self._table(self._wald, 0.05)["std_err"])
+    pvalues = property(lambda self: self._table(self._wald, 0.05)["pvalue"])
 
     def conf_int(self, alpha: float = 0.05, *, simultaneous: bool = False) -> pd.DataFrame:
         """Wald intervals, which weak instruments invalidate; or a sup-t band for the whole path."""
@@ -115,10 +116,11 @@ class LocalProjectionsIVResults:
         for row, (h, wrapped) in zip(table, self._fits.items(), strict=True):
             fit, j = wrapped._results, wrapped._names.index(name)
             if h in self.model._exact:
-                row[[0, 4, 5]], row[1] = fit.params[j].round(10) + 0.0, 0.0
-                continue
-            row[:3] = fit.params[j], fit.bse[j], fit.tvalues[j]
-            row[3:] = fit.pvalues[j], *fit._intervals([j], alpha)[0]
+                is_zero = abs(fit.params[j]) < 1e-10 * abs(self[self.horizons[-1]].params[name])
+                row[[0, 4, 5]], row[1] = 0.0 if is_zero else float(f"{fit.params[j]:.10g}"), 0.0
+            else:
+                row[:3] = fit.params[j], fit.bse[j], fit.tvalues[j]
+                row[3:] = fit.pvalues[j], *fit._intervals([j], alpha)[0]
         columns = ["coef", "std_err", "statistic", "pvalue", "ci_lower", "ci_upper"]
         return pd.DataFrame(table, pd.Index(self.horizons, name="horizon"), columns)
 

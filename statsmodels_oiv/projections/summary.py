@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.projections.remarks import merged, spans
@@ -13,7 +15,7 @@ from statsmodels_oiv.results.summary import IVSummary, Table
 if TYPE_CHECKING:
     from statsmodels_oiv.projections.results import LocalProjectionsIVResults
 
-KINDS = {False: "Response", "outcome": "Cumulative response", "both": "Cumulative multiplier"}
+_KINDS = {False: "Response", "outcome": "Cumulative response", "both": "Cumulative multiplier"}
 ESTIMATORS = {"2sls": "2SLS", "optimal": "Optimal instrument"}
 
 
@@ -22,7 +24,7 @@ def summarise(
 ) -> IVSummary:
     """The responses with their Wald intervals, the effective F, and the robust `sets` named."""
     model, level, tables = self.model, f"{100 * (1 - alpha):g}%", []
-    sets = [sets] if isinstance(sets, str) else sets
+    sets, estimator = np.atleast_1d(sets).tolist(), f" ({ESTIMATORS[model.estimator]})"
     remarks = [(h, self[h].cov_kwds["description"]) for h in self]
     for h in self:
         with suppress(NotApplicableError):
@@ -44,9 +46,8 @@ def summarise(
         columns["Eff. F"] = _shown(frame["effective_f"], ".1f")
         columns["Agree p"] = _shown(frame.get("agreement_pvalue", ()), ".2f")
         columns = {key: cells for key, cells in columns.items() if set(cells) - {"-"}}
-        title = f"{KINDS[model.cumulative]} of {model.outcome} to {name}"
         rows = zip(*columns.values(), strict=True)
-        tables.append(Table(rows, list(columns), f"{title} ({ESTIMATORS[model.estimator]})"))
+        tables.append(Table(rows, list(columns), title(model, name) + estimator))
         remarks += [(h, note) for each in frames for h, note in each["note"].items() if note]
     notes = merged(remarks, self.horizons)
     if model.estimator == "optimal":
@@ -58,6 +59,10 @@ def summarise(
             + (f", and rejects it at horizon {doubts}: prefer 2SLS." if doubts else ".")
         )
     return IVSummary(tables, [*notes, *self.notes])
+
+
+def title(model: Any, impulse: str) -> str:
+    return f"{_KINDS[model.cumulative]} of {model.outcome} to {impulse}"
 
 
 def _shown(values: Iterable[object], spec: str) -> list[str]:

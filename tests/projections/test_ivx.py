@@ -61,6 +61,12 @@ def test_units_order_and_a_missing_first_return_play_no_part(data):
     assert_allclose(fit.predict(data)[:-1], fit.fittedvalues)
 
 
+def test_the_root_that_is_shown_allows_for_a_mean():
+    data = returns(np.random.default_rng(0), root=0.5) + 100
+    root = oiv.IVX("r ~ dp", data).fit().summary_frame()["root"]["dp"]
+    assert_allclose(root, np.polyfit(data.dp[:-1], data.dp[1:], 1)[0])
+
+
 def test_results_save_and_load(data):
     fit, file = oiv.IVX("r ~ dp + tbl", data, horizon=3).fit(), io.BytesIO()
     frame, text, forecast = fit.summary_frame(plain=True), str(fit.summary()), fit.predict(data)

@@ -92,6 +92,17 @@ def test_a_shuffled_panel_with_gaps_loses_the_dummies_of_its_last_periods():
     assert len(lp[3].params) == len(lp[0].params) - 3
 
 
+@pytest.mark.parametrize("cumulative", [False, "both"])
+def test_absorbed_effects_equal_dummies_at_each_horizon(cumulative):
+    data = panel().drop([7, 100]).sample(frac=1, random_state=0)
+    options = {"horizons": [0, 3], "cumulative": cumulative, "time": "t", "segments": "unit"}
+    absorbed = LP(FORMULA, data, absorb=["unit", "t"], **options).fit()
+    dummies = LP(f"{FORMULA} + C(unit) + C(t)", data, **options).fit()
+    columns = ["coef", "std_err", "nobs", "effective_f", "robust_lower"]
+    assert_allclose(absorbed.summary_frame()[columns], dummies.summary_frame()[columns])
+    assert_allclose(absorbed.conf_int(simultaneous=True), dummies.conf_int(simultaneous=True))
+
+
 def test_rows_without_a_cluster_are_dropped_from_the_led_outcome(data):
     data["group"] = np.where(data.index % 17, data.index // 8, np.nan)
     clusters = "cluster", {"groups": "group"}
@@ -109,6 +120,11 @@ def test_a_normalised_impact_is_exact_and_quiet(data, estimator):
     assert frame.loc[0, ["coef", "std_err", "robust_lower"]].tolist() == [1, 0, 1]
     assert band.loc[0].tolist() == [1, 1]
     assert_allclose(band, lp.conf_int(), rtol=0.005)
+
+
+def test_an_exact_impact_has_no_rounding_error_in_any_units(data):
+    assert LP("I(x * 1e-12) ~ [x ~ z]", data, horizons=1).fit("HC1").params[0] == 1e-12
+    assert LP("y ~ x + y", data, horizons=1).fit("HC1").params[0] == 0
 
 
 def test_the_band_has_the_critical_value_of_the_joint_normal_law(data):
