@@ -21,6 +21,8 @@ def check_options(owner: str, given: Iterable[str], valid: Collection[str]) -> N
     hint = " The covariance is chosen in fit()." if _OF_FIT.intersection(unknown) else ""
     if "cov_kwds" in valid:
         hint = " Lags, kernels and clusters go in cov_kwds."
+    if "bootstrap" in unknown:
+        hint = " The bootstrap is for conf_set and weak_iv_test of a linear model's results."
     raise TypeError(
         f"Unknown option for {owner}: {listed(unknown)}. The valid options are "
         f"{', '.join(valid)}.{hint}"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from statsmodels_oiv.covariance.effects import Effects
-from statsmodels_oiv.covariance.wald_law import RobustLaw, WaldLaw
+from statsmodels_oiv.covariance.wald_law import WaldLaw
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 
 if TYPE_CHECKING:
@@ -173,7 +173,7 @@ class Covariance:
         """The robust covariance of a linear `estimate`."""
         influence = estimate.influence()
         influence *= estimate.adjusted_residual(self)[:, None]
-        return self.sandwich(influence)._replace(law=RobustLaw(self, estimate.coordinates))
+        return self.sandwich(influence)._replace(law=WaldLaw(self, estimate.coordinates))
 
     def scores(
         self, errors: FloatArray, instruments: FloatArray, basis: FloatArray

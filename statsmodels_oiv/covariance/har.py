@@ -12,7 +12,7 @@ import numpy as np
 from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.covariance.base import Defaults, Keywords, Sandwich
 from statsmodels_oiv.covariance.kernel import SHOCK_REMEDY, KernelHAC
-from statsmodels_oiv.covariance.wald_law import RobustLaw
+from statsmodels_oiv.covariance.wald_law import WaldLaw
 from statsmodels_oiv.covariance.working import WorkingModel, autocorrelations
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, longest_lag
@@ -94,7 +94,7 @@ class HAR(KernelHAC):
         basis, loadings = estimate.coordinates()
         model = self._model(estimate.residual, basis, basis)
         influence = basis @ (model.correction @ loadings) * estimate.residual[:, None]
-        law = RobustLaw(self, partial(tuple, (basis, loadings)), model)  # type: ignore[arg-type]
+        law = WaldLaw(self, partial(tuple, (basis, loadings)), model)  # type: ignore[arg-type]
         return Sandwich(self.of_sum(influence), law=law)
 
     def scores(

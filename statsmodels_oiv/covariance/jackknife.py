@@ -9,7 +9,7 @@ import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords, Sandwich
 from statsmodels_oiv.covariance.cluster import Clustered, products_by_cluster
-from statsmodels_oiv.covariance.wald_law import RobustLaw
+from statsmodels_oiv.covariance.wald_law import WaldLaw
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.k_class import KClass
@@ -79,7 +79,7 @@ class ClusterJackknife(Clustered):
             shifts = _solve(moments[:, :-1, :-1], moments[:, :-1, -1:])[:, :, 0] @ units.T
             total += shifts.T @ shifts
         total *= spread**2 * self.factor(len(residual), count)
-        return Sandwich(total[first:, first:], law=RobustLaw(self, estimate.coordinates))
+        return Sandwich(total[first:, first:], law=WaldLaw(self, estimate.coordinates))
 
 
 def _solve(matrices: FloatArray, targets: FloatArray) -> FloatArray:

@@ -21,19 +21,9 @@ from statsmodels_oiv.covariance.kernel import KernelHAC
 if TYPE_CHECKING:
     from statsmodels_oiv.sample.rows import Rows
 
-KINDS: dict[str, type[Covariance]] = {
-    "nonrobust": Homoskedastic,
-    "HC0": HC0,
-    "HC1": HC1,
-    "HC2": HC2,
-    "HC3": HC3,
-    "HAC": KernelHAC,
-    "HAR": HAR,
-    "EWC": EWC,
-    "hac-groupsum": DriscollKraay,
-    "cluster": Clustered,
-    "cluster-crv3": ClusterJackknife,
-}
+_INDEPENDENT = Homoskedastic, HC0, HC1, HC2, HC3
+_DEPENDENT = KernelHAC, HAR, EWC, DriscollKraay, Clustered, ClusterJackknife
+KINDS: dict[str, type[Covariance]] = {kind.cov_type: kind for kind in _INDEPENDENT + _DEPENDENT}
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,13 +23,17 @@ _ZOOMS = 6
 _NEAR_INFINITY = np.pi / 2 - 1e-4
 
 
+def rejection_margin(pvalues: FloatArray, alpha: float) -> FloatArray:
+    """Positive where a test rejects. It is nearly linear in the null, so it interpolates well."""
+    return np.sqrt(-np.log(np.maximum(pvalues, 1e-300))) - np.sqrt(-np.log(alpha))
+
+
 def invert(test: WeakIVTest, alpha: float, name: str) -> ConfidenceSet:
     """The values of the tested coefficient whose p-value is at least `alpha`."""
 
     def margin(angles: FloatArray) -> FloatArray:
-        """Positive where the test rejects; nearly linear in the angle, which suits root finding."""
-        pvalues = test.evaluate(np.column_stack([np.sin(angles), np.cos(angles)]))[1]
-        return np.sqrt(-np.log(np.maximum(pvalues, 1e-300))) - np.sqrt(-np.log(alpha))
+        directions = np.column_stack([np.sin(angles), np.cos(angles)])
+        return rejection_margin(test.evaluate(directions)[1], alpha)
 
     return ConfidenceSet(
         _accepted(margin, _ends(test, alpha, margin), test.moments.transform),

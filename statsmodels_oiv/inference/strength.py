@@ -36,11 +36,8 @@ class Strength:
         inflated = self._right @ unique / np.maximum(self._singular_values, RIDGE)[:, None]
         return np.sum(unique**2, axis=0) / np.sum(inflated**2, axis=0) / self.moments.nobs
 
-    def classical_f(self) -> FloatArray:
-        return self._f_of_r2(self.partial_r2())
-
     def cragg_donald(self) -> float:
-        return float(self._f_of_r2(self._singular_values[-1] ** 2 / self.moments.nobs))
+        return float(self.classical_f(self._singular_values[-1] ** 2 / self.moments.nobs))
 
     def robust_f(self) -> FloatArray:
         return self._f_tests(self._regressors, self.n_instruments)
@@ -87,7 +84,7 @@ class Strength:
         df = moments.n_effective - 1 if moments.df_variance is None else moments.df_variance
         return float(special.fdtri(1, np.clip(df, 1, moments.nobs), 1 - alpha))
 
-    def _f_of_r2(self, r2: FloatArray) -> FloatArray:
+    def classical_f(self, r2: FloatArray) -> FloatArray:
         return r2 / np.maximum(1 - r2, RIDGE) * self.moments.df_resid / self.n_instruments
 
     def _to_f_scale(self) -> float:

@@ -49,7 +49,7 @@ class FirstStage:
             {
                 "partial_r2": strength.partial_r2(),
                 "shea_r2": strength.shea_r2(),
-                "classical_f": strength.classical_f(),
+                "classical_f": strength.classical_f(strength.partial_r2()),
             },
             index=self._names,
         )

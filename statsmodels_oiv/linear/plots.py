@@ -12,6 +12,7 @@ from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import Law
+from statsmodels_oiv.inference.inversion import rejection_margin
 from statsmodels_oiv.linear.weak_tests import checked_method, warn_of_few_clusters
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.hypotheses import position_of, positions_of
@@ -88,21 +89,15 @@ def plot_joint_region(
     ax: Any,
 ) -> Any:
     check_alpha(alpha)
-    positions, method = (
-        positions_of([first, second], results._names),
-        _checked(results, method),
-    )
-    pvalues = _pvalue_function(results, positions, method)
-    centre, covariance = (
-        results.params[positions],
-        results.cov_params()[np.ix_(positions, positions)],
-    )
+    positions, method = positions_of([first, second], results._names), _checked(results, method)
+    pvalues, centre = _pvalue_function(results, positions, method), results.params[positions]
+    covariance = results.cov_params()[np.ix_(positions, positions)]
     if limits is None:
         frame = _region_frame(pvalues, alpha, centre, covariance)
     else:
         frame = _checked_limits(limits, (2, 2))
     grid = _sheared_grid(frame, centre, covariance, 101)
-    height = _height(pvalues(grid)) - _height(alpha)
+    height = rejection_margin(pvalues(grid), alpha)
     label = "Wald"
     if method != "wald":
         test = results._weak_test(positions, method, None)
@@ -219,11 +214,6 @@ def _draw_set(ax: Any, found: ConfidenceSet, height: float, limits: Limits, colo
         ax.plot(low, height, "<", color=colour, clip_on=False, zorder=3)
     if found.intervals[-1][1] > high:
         ax.plot(high, height, ">", color=colour, clip_on=False, zorder=3)
-
-
-def _height(pvalues: Any) -> FloatArray:
-    """Nearly linear in the coefficients, so that interpolated contours are accurate."""
-    return np.sqrt(-np.log(np.maximum(pvalues, 1e-300)))
 
 
 def _region_frame(

@@ -402,8 +402,8 @@ class ConditionalGMM(gmm.GMM):
     def _covariance(self, method: str, request: Request) -> Covariance:
         if request.kind.is_fixed_smoothing or request.kind.cov_type == "cluster-crv3":
             raise ValueError(
-                f"cov_type={request.kind.cov_type!r} is for the linear models: the laws of the "
-                'nonlinear tests are not known under it. Use "HAC" or "cluster".'
+                f"cov_type={request.kind.cov_type!r} is for the linear models. Use "
+                '"HAC" for a time series, and "cluster" or "hac-groupsum" for a panel.'
             )
         rule = unfiltered_maxlags if method in (*BASIC_METHODS, "chamberlain") else filtered_maxlags
         is_filtered = method not in BASIC_METHODS and self.ma_order > 0

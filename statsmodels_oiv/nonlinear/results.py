@@ -15,6 +15,7 @@ from statsmodels.base.wrapper import populate_wrapper
 from statsmodels.sandbox.regression.gmm import GMMResults
 
 from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal
+from statsmodels_oiv._signatures import lists_its_options
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.covariance.kinds import Request
@@ -115,6 +116,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
             )
         self._adopt(covariance, use_t, (*model._sample.notes, *estimate.notes), cautions)
 
+    @lists_its_options
     def conf_set(
         self,
         name: str | int,
@@ -154,6 +156,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
             self._sets[key] = self._searches[position].invert(method, alpha, search_range)
         return replace(self._sets[key])
 
+    @lists_its_options
     def weak_iv_test(
         self, hypothesis: Mapping[str | int, float], method: str = "lm"
     ) -> HypothesisTest:
