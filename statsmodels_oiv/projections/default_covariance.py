@@ -21,7 +21,7 @@ from statsmodels_oiv.sample.sample import Sample
 
 # One-sided, at under 10% for each window: a false alarm costs only time and some precision.
 _CRITICAL = 1.28
-_LEAST_PERIODS = 30
+_LEAST_PERIODS, _MOST_UNITS = 30, 50
 
 
 def default_covariance(
@@ -45,7 +45,9 @@ def default_covariance(
         else "or the outcome seems serially correlated, which the default covariance allows for."
     )
     if rows.calendar and (periods := len(np.unique(rows.take(rows.calendar.periods)))) < rows.nobs:
-        # The units of a panel may share their shocks.
+        # The units of a panel may share their shocks. Among many units the jackknife is slow.
+        if is_white and rows.nobs <= _MOST_UNITS * periods:
+            return "cluster-crv3", {"groups": rows.calendar.periods}, reason
         if is_white or periods >= _LEAST_PERIODS:
             return "hac-groupsum", {"maxlags": 0 if is_white else int(1.3 * periods**0.5)}, reason
         return "cluster", {"groups": [rows.series, rows.calendar.periods]}, reason

@@ -13,9 +13,9 @@ import pandas as pd
 from scipy import special
 from statsmodels.base.wrapper import ResultsWrapper
 
-from statsmodels_oiv._checks import check_alpha, check_choice
+from statsmodels_oiv._checks import check_alpha, check_choice, warn
 from statsmodels_oiv.covariance.kinds import Request
-from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -49,6 +49,13 @@ class LocalProjectionsIVResults:
         self._fits, self.cov_type = fits, fits[model.horizons[-1]].cov_type
         self._estimated = [h for h in fits if h not in model._exact]
         notes = merged(((h, n) for h in self._estimated for n in fits[h].notes), self._estimated)
+        if biased := [h for h in self._estimated if _is_short_panel(fits[h], h)]:
+            notes.append(
+                f"At horizon {spans(biased)} the series are short for unit effects, whose bias "
+                "(Nickell's) grows with the horizon and can exceed the standard error. Compare a "
+                "fit without them, in long differences if need be."
+            )
+            warn(notes[-1], InferenceWarning)
         if model._exact:
             notes.append(f"At horizon {spans(model._exact)} the response holds by definition.")
         self.notes = tuple(filter(None, [reason, *notes]))
@@ -178,3 +185,12 @@ class LocalProjectionsIVResults:
         if self.model.estimator == "optimal":
             frame["agreement_pvalue"] = self.agreement_test()["pvalue"]
         return frame
+
+
+def _is_short_panel(fit: LinearIVResults, horizon: int) -> bool:
+    """Whether there are unit effects, whose bias is of order h sqrt(N / T) standard errors."""
+    sample = fit._sample
+    weighted = sample.whiten(sample.whiten(fit._residual))
+    sums = np.bincount(np.unique(sample.timeline.series, return_inverse=True)[1], weighted)
+    has_effects = np.abs(sums).sum() < 1e-6 * np.abs(weighted).sum()
+    return len(sums) > 1 and has_effects and horizon * len(sums) > 3 * sample.nobs**0.5

@@ -103,6 +103,14 @@ def test_absorbed_effects_equal_dummies_at_each_horizon(cumulative):
     assert_allclose(absorbed.conf_int(simultaneous=True), dummies.conf_int(simultaneous=True))
 
 
+def test_unit_effects_in_short_series_get_a_warning():
+    data, options = panel(40, 20), {"horizons": [1, 8], "time": "t", "segments": "unit"}
+    for formula, absorb in (FORMULA, "unit"), (f"{FORMULA} + C(unit)", None):
+        with pytest.warns(oiv.InferenceWarning, match="At horizon 8 the series are short"):
+            assert "Nickell" in str(LP(formula, data, absorb=absorb, **options).fit().notes)
+    assert "Nickell" not in str(LP(FORMULA, data, absorb="t", **options).fit().notes)
+
+
 def test_rows_without_a_cluster_are_dropped_from_the_led_outcome(data):
     data["group"] = np.where(data.index % 17, data.index // 8, np.nan)
     clusters = "cluster", {"groups": "group"}
