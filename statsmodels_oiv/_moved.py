@@ -9,6 +9,8 @@ from typing import Any
 # A former module, and the modules that now hold its names.
 MOVED: dict[str, tuple[str, ...]] = {
     "models": (),
+    "instruments.stability": ("instruments.safeguard",),
+    "smoothers.stepwise": ("smoothers.sparse",),
     "models.risk": ("risk.model",),
     "results.risk": ("risk.results",),
     "instruments.risk": ("risk.terms",),
@@ -39,7 +41,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "models.linear_optimal": ("optimal.models",),
     "models.conditioning": ("optimal.options",),
     "models.comparison": ("optimal.comparison",),
-    "results.filtered": ("optimal.estimate",),
+    "results.filtered": ("optimal.estimate", "optimal.format_1"),
     "results.optimal": ("optimal.results",),
     "results.instrument_notes": ("optimal.summary",),
     "results.instrument_report": ("optimal.summary",),

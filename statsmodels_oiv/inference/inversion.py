@@ -92,7 +92,7 @@ def _ends(test: WeakIVTest, alpha: float, margin: Margin) -> FloatArray:
         return boundaries.anderson_rubin_roots(moments, test.law.critical_value(alpha))
     if test.form == "lm":
         roots = boundaries.score_roots(moments, test.law.critical_value(alpha))
-        if moments.df_variance is None:
+        if moments.df_variance is None and not test.is_guarded:
             return _crossings(margin, _subdivided(roots, 2), zooms=0)
         # Net of the surplus the statistic is smaller, so its set grows out of the plain one.
         return _crossings(margin, np.concatenate([_SCAN, _subdivided(roots, 12)]), zooms=_ZOOMS)

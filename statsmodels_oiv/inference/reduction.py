@@ -37,6 +37,7 @@ _CLUSTERS_PER_INSTRUMENT = 3
 class Reduction:
     """The gateway from a `LinearProblem` to its tests. Coefficients are named by position."""
 
+    _test_class = WeakIVTest
     _can_impose_null = True
     _suggests_bootstrap = False
 
@@ -97,7 +98,7 @@ class Reduction:
         moments = self.moments(null_imposed=imposed, promoted=promoted)
         moments.require_support()
         moments = moments.recombined(_tested_last(rows, moments.transform))
-        return WeakIVTest(moments, len(rows), method, null_imposed=imposed)
+        return self._test_class(moments, len(rows), method, null_imposed=imposed)
 
     def bootstrap(
         self,

@@ -64,6 +64,11 @@ class WeakIVTest:
             self.law = Law.hotelling(self.df, moments.df_variance, moments.n_instruments - self.df)
 
     @property
+    def is_guarded(self) -> bool:
+        """Whether an LM test also rejects some values at which its statistic is small."""
+        return False
+
+    @property
     def label(self) -> str:
         name = (self.form if self.n_surplus else self.method).upper()
         if self.n_free:

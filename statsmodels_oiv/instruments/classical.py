@@ -6,6 +6,7 @@ import numpy as np
 
 from statsmodels_oiv.instruments.expectations import Expectations
 from statsmodels_oiv.instruments.instrument import Instrument
+from statsmodels_oiv.numerics.arrays import FloatArray
 
 
 def chamberlain(expectations: Expectations) -> Instrument:
@@ -15,7 +16,11 @@ def chamberlain(expectations: Expectations) -> Instrument:
     return Instrument.from_parts(phi, variance, expectations.score(None, variance))
 
 
-def hansen(expectations: Expectations) -> Instrument:
-    """Hansen (1985): the Wold filter, forced by the expected filtered score."""
+def hansen(expectations: Expectations, time_factor: FloatArray | None = None) -> Instrument:
+    """Hansen (1985): the Wold filter, forced by the expected filtered score.
+
+    A `time_factor` multiplies the variance, which the instruments do not move.
+    """
     phi, variance = expectations.wold()
+    variance = variance if time_factor is None else variance * time_factor
     return Instrument.from_parts(phi, variance, expectations.score(phi, variance))

@@ -13,13 +13,14 @@ from statsmodels_oiv.instruments.approximate import approximate
 from statsmodels_oiv.instruments.classical import chamberlain, hansen
 from statsmodels_oiv.instruments.combined import combine
 from statsmodels_oiv.instruments.instrument import Instrument
+from statsmodels_oiv.instruments.safeguard import Rivals, tempered
 from statsmodels_oiv.instruments.smoothed import SmoothedExpectations
 from statsmodels_oiv.instruments.solved import solved
-from statsmodels_oiv.instruments.stability import persistence_of, swells_in_stretches
 from statsmodels_oiv.instruments.termwise import TermwiseExpectations
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
-from statsmodels_oiv.smoothers.protocol import Smoothed, Smoother, State
+from statsmodels_oiv.numerics.wold import spectral_radius
+from statsmodels_oiv.smoothers.protocol import Smoother, State
 
 TITLES = {
     "chamberlain": "Chamberlain",
@@ -29,8 +30,9 @@ TITLES = {
     "combined": "combined",
 }
 # Further sweeps on a sample move the filter by less than its sampling error.
-_MOST_SWEEPS = 3
-_SWEEP_TOLERANCE = 0.02
+_SWEEPS = 2
+# A mixture with less of the fitted instrument than this is worth a note.
+_NOTABLE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,11 @@ class InstrumentReport:
     n_fitted : float
         The effective number of parameters in the filter, the variance and any further weights on
         the moments, for each equation.
+    share : float
+        The weight of the fitted instrument beside that of 2SLS. It is 1 unless the fitted one is
+        the less precise in this sample.
+    follows_time : bool
+        Whether a part of the variance drifts or follows past errors.
     """
 
     title: str
@@ -67,6 +74,17 @@ class InstrumentReport:
     persistence: float = 0.0
     fallback: str | None = None
     n_fitted: float = 0.0
+    share: float = 1.0
+    follows_time: bool = False
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What went wrong, if anything did."""
+        mixed = (
+            "The fitted instrument is less precise than the given ones in this sample, so it has "
+            f"only {self.share:.0%} of the weight in the estimate, and they have the rest."
+        )
+        return tuple(filter(None, (self.fallback, mixed if self.share < _NOTABLE_SHARE else None)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +96,23 @@ class FittedInstrument:
     parts : Instrument
     filter : BandedFilter
     report : InstrumentReport
-    score_fits : list of Smoothed
-        The fits of the scores that are not known at their row.
     stacked : ndarray, (n, s, m), optional
         For the combined instrument: the m >= k forcing terms that were combined.
+    time_factor : ndarray, (n, s), optional
+        The part of each equation's variance that follows time, if any does.
+    reweighting : ndarray, (n, k), optional
+        For the linear instrument: the part of the score that answers heteroskedasticity.
+    is_textbook : bool
+        Whether it follows a paper's procedure to the letter, and so takes no safeguard.
     """
 
     parts: Instrument
     filter: BandedFilter
     report: InstrumentReport
-    score_fits: list[Smoothed]
     stacked: FloatArray | None = None
+    time_factor: FloatArray | None = None
+    reweighting: FloatArray | None = None
+    is_textbook: bool = False
 
     @cached_property
     def forcing(self) -> FloatArray:
@@ -99,6 +123,14 @@ class FittedInstrument:
         """``zeta``, (n, s, k): the instrument for the residual itself."""
         return self.filter.recurse(self.forcing)
 
+    def safeguarded(self, rivals: Rivals | None, residual: FloatArray) -> FittedInstrument:
+        """Mixed with the basic instruments as far as it takes to be as precise as they are."""
+        if rivals is None or self.is_textbook:
+            return self
+        parts, share = tempered(self.parts, self.filter, rivals, self.filter.forward(residual))
+        report = replace(self.report, share=share, n_fitted=share * self.report.n_fitted)
+        return replace(self, parts=parts, report=report)
+
 
 def build_instrument(
     method: str,
@@ -107,6 +139,7 @@ def build_instrument(
     state: State,
     smoothers: tuple[Smoother, Smoother],
     *,
+    volatility: str | None = None,
     order: tuple[int, int, int] = (1, 0, 1),
     trim: float = 0.01,
 ) -> FittedInstrument:
@@ -122,6 +155,7 @@ def build_instrument(
     state : State
     smoothers : tuple
         The smoothers of the score and of the second moments.
+    volatility : {"slow", "past"}, optional
     order, trim
         For ``"approx"``.
     """
@@ -133,9 +167,8 @@ def build_instrument(
         residual, score = residual @ whiten.T, whiten @ score
     termwise = any(getattr(smoother, "termwise", False) for smoother in smoothers)
     kind = TermwiseExpectations if termwise else SmoothedExpectations
-    expectations = kind(residual, score, state, *smoothers)
-    fitted = _build(method, expectations, order, trim)
-    state.cache.clear()
+    expectations = kind(residual, score, state, *smoothers, None if termwise else volatility)
+    fitted = replace(_build(method, expectations, order, trim), is_textbook=termwise)
     if not is_system:
         return fitted
     parts = replace(
@@ -144,12 +177,14 @@ def build_instrument(
         variance=root @ fitted.parts.variance @ root.T,
         score=root @ fitted.parts.score,
     )
-    return FittedInstrument(
-        parts,
-        BandedFilter(parts.phi, state.timeline),
-        replace(fitted.report, ma_coefficients=root @ fitted.report.ma_coefficients @ whiten),
-        fitted.score_fits,
-        None if fitted.stacked is None else whiten.T @ fitted.stacked,
+    return replace(
+        fitted,
+        parts=parts,
+        filter=BandedFilter(parts.phi, state.timeline),
+        report=replace(
+            fitted.report, ma_coefficients=root @ fitted.report.ma_coefficients @ whiten
+        ),
+        stacked=None if fitted.stacked is None else whiten.T @ fitted.stacked,
     )
 
 
@@ -173,18 +208,18 @@ def _build(
     if method == "chamberlain":
         parts = chamberlain(expectations)
     elif method == "homosked":
-        parts = hansen(expectations)
+        parts = hansen(expectations, expectations.time_factor())
     elif method == "approx":
         parts = approximate(expectations, order=order, trim=trim)
         title += " ({},{},{})".format(*order)
     else:
-        parts = solved(expectations, max_sweeps=_MOST_SWEEPS, tolerance=_SWEEP_TOLERANCE)
+        parts = solved(expectations, max_sweeps=_SWEEPS)
     if expectations.ma_order == 0 and method in ("approx", "optimal"):
         title = TITLES["chamberlain"]
 
     banded = BandedFilter(parts.phi, expectations.timeline)
-    persistence = persistence_of(parts, banded)
-    if expectations.diverged or not persistence < 1 or swells_in_stretches(parts, expectations):
+    persistence = _persistence(parts, banded)
+    if not persistence < 1:
         title = "weighted Hansen"
         fallback = (
             "The estimated time-varying filter was unstable, so Hansen's constant filter is used, "
@@ -194,7 +229,7 @@ def _build(
         parts = replace(solved(expectations, max_sweeps=0), sweeps=parts.sweeps)
         expectations.trimmed = 0.0
         banded = BandedFilter(parts.phi, expectations.timeline)
-        persistence = persistence_of(parts, banded)
+        persistence = _persistence(parts, banded)
     n_weights = 0.0
     if others:
         parts, stacked, n_weights = combine(parts, others, banded, expectations.residual)
@@ -202,6 +237,7 @@ def _build(
     size = parts.phi.shape[-1]
     wold = np.zeros((0, size, size)) if method == "chamberlain" else expectations.wold()[0]
     n_terms = sum(expectations.n_terms.get(role, 0) for role in ("variance", "autocovariance"))
+    factor = expectations.time_factor()
     report = InstrumentReport(
         title,
         -wold,
@@ -212,5 +248,15 @@ def _build(
         persistence,
         fallback,
         (wold.size + n_terms) / size + n_weights,
+        follows_time=factor is not None,
     )
-    return FittedInstrument(parts, banded, report, expectations.score_fits, stacked)
+    return FittedInstrument(
+        parts, banded, report, stacked, None if factor is None else np.einsum("tii->ti", factor)
+    )
+
+
+def _persistence(parts: Instrument, banded: BandedFilter) -> float:
+    """The factor by which the filter scales a shock per period."""
+    if parts.phi.shape[1] and np.all(parts.phi == parts.phi[0]):
+        return spectral_radius(parts.phi[0])
+    return banded.persistence()

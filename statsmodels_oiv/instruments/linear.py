@@ -10,13 +10,14 @@ from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
 from statsmodels_oiv.covariance.kernel import KernelHAC
 from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
 from statsmodels_oiv.instruments.instrument import Instrument
-from statsmodels_oiv.instruments.linear_correction import correct
+from statsmodels_oiv.instruments.linear_correction import correction
 from statsmodels_oiv.instruments.linear_dynamics import LinearDynamics
+from statsmodels_oiv.instruments.volatility import time_variance
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.numerics.wold import fit_wold, spectral_radius
-from statsmodels_oiv.smoothers.protocol import Smoothed, State
+from statsmodels_oiv.smoothers.protocol import State
 
 _MOST_LAGS = 20
 _MOST_LAGGED_COLUMNS = 40
@@ -37,7 +38,11 @@ def default_lags(timeline: Timeline, n_instruments: int) -> int:
 
 
 def linear_instrument(
-    residual: FloatArray, exog: FloatArray, endogenous: BoolArray, state: State
+    residual: FloatArray,
+    exog: FloatArray,
+    endogenous: BoolArray,
+    state: State,
+    volatility: str | None,
 ) -> FittedInstrument:
     """Estimate the instrument from a first step's `residual`, (n,), and the regressors, (n, k).
 
@@ -64,17 +69,16 @@ def linear_instrument(
 
     covariance = KernelHAC.newey_west(order and filtered_maxlags(order, state.nobs), timeline)
     is_dynamic = order or used[-1] >= dynamics.n_current or dynamics.autoregression[1:].any()
-    blocks = _blocks(dynamics, bool(is_dynamic))
-    score, n_terms, optimism = correct(base, blocks, errors, banded.forward(exog), covariance)
+    factor = time_variance(volatility, errors, residual, timeline, order) if volatility else None
+    scale = np.ones((1, 1)) if factor is None else np.sqrt(factor)[:, None]
+    blocks = ((block / scale, hurdle) for block, hurdle in _blocks(dynamics, bool(is_dynamic)))
+    weighted, regressors = errors / scale[:, 0], banded.forward(exog) / scale
+    change, n_terms, optimism = correction(base / scale, blocks, weighted, regressors, covariance)
 
     description = (
         f"linear: {_lags_used(first_stage, dynamics)} first-stage lags, "
         f"VAR({_lags_used(dynamics.autoregression, dynamics) + dynamics.autoregression[1:].any()})"
     )
-    fits = [
-        Smoothed(base[:, k], description, len(used), forecasts[:, used > 0])
-        for k in np.flatnonzero(endogenous)
-    ]
     report = InstrumentReport(
         "best linear in the lags",
         -phi,
@@ -84,11 +88,12 @@ def linear_instrument(
         },
         persistence=spectral_radius(phi) if order else 0.0,
         n_fitted=order + optimism * state.nobs,
+        follows_time=factor is not None,
     )
-    variance = np.full((1, 1), unit**2 * np.mean(errors**2))
-    return FittedInstrument(
-        Instrument.from_parts(phi, variance, score[:, None]), banded, report, fits
-    )
+    variance = unit**2 * np.mean(weighted**2) * scale[:, :, None] ** 2
+    parts = Instrument.from_parts(phi, variance, (base + change * scale)[:, None])
+    time_factor = None if factor is None else factor[:, None]
+    return FittedInstrument(parts, banded, report, None, time_factor, change * scale)
 
 
 def _lags_used(coefficients: FloatArray, dynamics: LinearDynamics) -> int:

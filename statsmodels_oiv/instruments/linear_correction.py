@@ -15,6 +15,7 @@ from scipy import linalg
 
 from statsmodels_oiv.covariance.kernel import KernelHAC
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.shrinkage import ramp
 
 # A term that keeps less of its variance than this is all but a combination of the earlier ones.
 _LEAST_NOVELTY = 1e-3
@@ -22,18 +23,18 @@ _LEAST_NOVELTY = 1e-3
 # add to the nearer ones lies in the first rows of the series.
 _LEAST_EFFECTIVE_ROWS = 10
 # Where the forecasts are wrong, the terms do tell of the regressors, and a correction can cancel
-# the instrument's correlation with them. This share of it must be left.
-_LEAST_RELEVANCE = 0.8
+# the instrument's correlation with them. It may cost at most this share of it.
+_MOST_LOSS = 0.2
 
 
-def correct(
+def correction(
     base: FloatArray,
     blocks: Iterable[tuple[FloatArray, float]],
     errors: FloatArray,
     regressors: FloatArray,
     covariance: KernelHAC,
 ) -> tuple[FloatArray, int, float]:
-    """The instrument `base`, (n, k), with its weights adjusted for heteroskedasticity.
+    """What the instrument `base`, (n, k), must add to answer heteroskedasticity.
 
     Parameters
     ----------
@@ -42,14 +43,14 @@ def correct(
     blocks : iterable of (ndarray, float)
         Groups of terms, the most promising first, each with the least ratio of gain to sampling
         noise at which it is used. A group's weights are shrunk by that noise, so that with no
-        evidence of heteroskedasticity `base` comes back as it is.
+        evidence of heteroskedasticity nothing is added.
     errors, regressors : ndarray, (n,) and (n, k)
         Both filtered.
     covariance : KernelHAC
 
     Returns
     -------
-    instrument : ndarray, (n, k)
+    change : ndarray, (n, k)
     n_terms : int
         How many terms were given any weight.
     optimism : float
@@ -66,7 +67,7 @@ def correct(
     relevance = np.eye(whiten.shape[1])
     squared_kernel = replace(covariance, lag_weights=covariance.lag_weights**2)
 
-    instrument, n_terms, optimism = base.copy(), 0, 0.0
+    change, n_terms, optimism = np.zeros_like(base), 0, 0.0
     earlier = np.empty((len(base), 0))
     for block, hurdle in blocks:
         terms = _novel_part(block, basis)
@@ -84,16 +85,21 @@ def correct(
         gain = np.sum(slopes**2)
         spread = np.sum((scores - moments @ slopes) ** 2, axis=1, keepdims=True)
         noise = np.sum(moments**2 * squared_kernel.weigh(spread))
-        if gain <= noise * max(hurdle, 1 + np.sqrt(2 / max(slopes.size, 1))):
+        least = noise * max(hurdle, 1 + np.sqrt(2 / max(slopes.size, 1)))
+        if gain <= least:
             continue
-        slopes *= 1 - noise / gain
-        left = relevance - slopes.T @ (terms.T @ regressors)
-        if linalg.svdvals(left)[-1] >= _LEAST_RELEVANCE:
-            instrument -= terms @ slopes @ loadings
-            scores -= moments @ slopes
-            n_terms, relevance = n_terms + terms.shape[1], left
-            optimism += noise / scores.shape[1]
-    return instrument, n_terms, float(optimism)
+        share = ramp(gain / least, 1.0, 1.5)
+        slopes *= share * (1 - noise / gain)
+        loss = slopes.T @ (terms.T @ regressors)
+        before, after = (linalg.svdvals(matrix)[-1] for matrix in (relevance, relevance - loss))
+        if after < min(before, 1 - _MOST_LOSS):
+            affordable = max(before - 1 + _MOST_LOSS, 0.0) / (before - after)
+            share, slopes, loss = share * affordable, slopes * affordable, loss * affordable
+        change -= terms @ slopes @ loadings
+        scores -= moments @ slopes
+        n_terms, relevance = n_terms + terms.shape[1], relevance - loss
+        optimism += share * noise / scores.shape[1]
+    return change, n_terms, float(optimism)
 
 
 def _novel_part(block: FloatArray, basis: FloatArray) -> FloatArray:

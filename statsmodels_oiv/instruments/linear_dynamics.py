@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from statsmodels_oiv.numerics import least_squares as ls
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.smoothers.protocol import State
-from statsmodels_oiv.smoothers.stepwise import Stepwise
+from statsmodels_oiv.smoothers.sparse import SparseRegression, Window, entry_threshold
 
 # An instrument of which the past leaves less than this share of the variance is deterministic.
 _DETERMINISTIC = 1e-10
@@ -38,38 +38,34 @@ class LinearDynamics:
         """The columns that are not repetitions, as lags of trends and of given lags are."""
         return ls.independent_columns(ls.coordinates(self.history[self.state.complete]))
 
-    def _select(self, target: FloatArray, rows: BoolArray, n_forced: int) -> IntArray:
-        """The first `n_forced` columns, and those that BIC and a robust test both admit."""
-        search = Stepwise(self.history.T, target, rows.astype(float), range(n_forced))
-        threshold = np.log(rows.sum()) + 2 * np.log(len(self._novel))
-        search.grow(self._novel, threshold, block=1 + 2 * self.state.ma_order)
-        return np.union1d(search.chosen, np.arange(n_forced))
+    def _regress(self, targets: FloatArray, rows: BoolArray, n_forced: int) -> FloatArray:
+        """Coefficients, a column for each row of `targets`; the first `n_forced` are not shrunk."""
+        regression = SparseRegression(self.history.T, rows.astype(float), range(n_forced))
+        threshold = entry_threshold(int(rows.sum()), len(self._novel), strictness=2)
+        window = Window(1 + 2 * self.state.ma_order, self.state.timeline)
+        fits = regression.fit(targets, self._novel, threshold, window=window)
+        return np.array([fit.coefficients for fit in fits]).T
 
     def first_stage(self, exog: FloatArray, endogenous: BoolArray) -> FloatArray:
         """The coefficients of each regressor on the history; zero for the lags left out."""
         coefficients = np.zeros((self.history.shape[1], exog.shape[1]))
         coefficients[: self.n_current] = ls.least_squares(self.history[:, : self.n_current], exog)
-        if not self.state.max_lag:
-            return coefficients
-        every_row = np.ones(len(exog), dtype=bool)
-        for k in np.flatnonzero(endogenous):
-            columns = self._select(exog[:, k] - exog[:, k].mean(), every_row, self.n_current)
-            coefficients[columns, k] = ls.least_squares(self.history[:, columns], exog[:, k])
+        if self.state.max_lag and endogenous.any():
+            targets, every_row = exog[:, endogenous].T, np.ones(len(exog), dtype=bool)
+            means = targets.mean(axis=1)
+            coefficients[:, endogenous] = self._regress(
+                targets - means[:, None], every_row, self.n_current
+            )
+            coefficients[0, endogenous] += means
         return coefficients
 
     @cached_property
     def autoregression(self) -> FloatArray:
         """The coefficients of the next row's instruments on the history."""
         state = self.state
-        coefficients = np.zeros((self.history.shape[1], state.current.shape[1]))
-        rows = state.timeline.reaches(-1)
-        if not (state.max_lag or state.ma_order):
-            return coefficients
-        for i, target in enumerate(state.lagged(-1).T):
-            columns = self._select(target, rows, 1)
-            design = self.history[np.ix_(rows, columns)]
-            coefficients[columns, i] = ls.least_squares(design, target[rows])
-        return coefficients
+        if not ((state.max_lag or state.ma_order) and state.current.size):
+            return np.zeros((self.history.shape[1], state.current.shape[1]))
+        return self._regress(state.lagged(-1).T, state.timeline.reaches(-1), 1)
 
     @cached_property
     def innovations(self) -> FloatArray:

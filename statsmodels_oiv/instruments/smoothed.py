@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
 from statsmodels_oiv.instruments.scores import ScoreParts
 from statsmodels_oiv.instruments.squares import variance_target
 from statsmodels_oiv.instruments.trimming import trim_filter
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.instruments.volatility import time_variance
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
+from statsmodels_oiv.numerics.shrinkage import ramp
 from statsmodels_oiv.numerics.stacked import divide_stacked
 from statsmodels_oiv.numerics.wold import fit_wold
 from statsmodels_oiv.smoothers.protocol import Smoothed, Smoother, State, variance_floor
@@ -20,6 +21,8 @@ from statsmodels_oiv.smoothers.protocol import Smoothed, Smoother, State, varian
 _LARGEST_COEFFICIENT = 1.1
 # For a higher order. At 1, a run of trimmed rows could have a unit root.
 _LARGEST_LOOP_GAIN = 0.9
+# On the chi-square scale: a step that raises the variance by this much is given up.
+_TOLERABLE_RISE = 10.0
 
 
 class SmoothedExpectations:
@@ -33,6 +36,7 @@ class SmoothedExpectations:
         Minus the residual's Jacobian.
     state : State
     score_smoother, moment_smoother : Smoother
+    volatility : {"slow", "past"}, optional
 
     Attributes
     ----------
@@ -40,8 +44,6 @@ class SmoothedExpectations:
         What the smoother last chose for each role.
     n_terms : dict
         The effective number of parameters in those fits, beyond their constants.
-    score_fits : list of Smoothed
-        The last fits of the scores that are not known at their row.
     floored, trimmed : float
         The share of rows at the variance floor, and with a trimmed filter, in the last fit.
     """
@@ -53,15 +55,16 @@ class SmoothedExpectations:
         state: State,
         score_smoother: Smoother,
         moment_smoother: Smoother,
+        volatility: str | None = None,
     ) -> None:
         self.residual, self.state, self.timeline = residual, state, state.timeline
-        self.diverged = False
+        self._volatility = volatility
         self.parts = ScoreParts.split(score, state)
         self._score_smoother, self._moment_smoother = score_smoother, moment_smoother
         self._last: tuple[FloatArray, BandedFilter, FloatArray] | None = None
+        self._time_scales: FloatArray | None = None
         self.descriptions: dict[str, str] = {}
         self.n_terms: dict[str, float] = {}
-        self.score_fits: list[Smoothed] = []
         self.floored = self.trimmed = 0.0
 
     @property
@@ -91,31 +94,66 @@ class SmoothedExpectations:
     def _residual_variance(self) -> FloatArray:
         return self._variance(self.residual)
 
+    def time_factor(self, variance: FloatArray | None = None) -> FloatArray | None:
+        """The part of the variance that follows time, (n, s, s), beyond `variance` or a constant.
+
+        It is fitted when first asked for. None if it is constant.
+        """
+        if self._volatility is not None:
+            white = self.filtered(self.wold()[0])[1]
+            spread = 1.0 if variance is None else np.sqrt(np.einsum("tii->ti", variance))
+            pairs = zip((white / spread).T, (self.residual / spread).T, strict=True)
+            factors = [
+                time_variance(self._volatility, *pair, self.timeline, self.ma_order)
+                for pair in pairs
+            ]
+            self._volatility = None
+            if any(factor is not None for factor in factors):
+                ones = np.ones(len(white))
+                self._time_scales = np.sqrt([ones if f is None else f for f in factors]).T
+        scales = self._time_scales
+        return None if scales is None else scales[:, :, None] * scales[:, None, :]
+
     def _variance(self, errors: FloatArray) -> FloatArray:
+        pilot = self._instruments_variance(errors) if self._volatility else None
+        factor = self.time_factor(pilot)
+        if factor is None or self._time_scales is None:
+            return self._instruments_variance(errors) if pilot is None else pilot
+        return factor * self._instruments_variance(errors / self._time_scales)
+
+    def _instruments_variance(self, errors: FloatArray) -> FloatArray:
+        """Positive definite by its form: each equation's regression on what is new in the earlier
+        ones, and the variance of what is left."""
         nobs, size = errors.shape
-        variance = np.empty((nobs, size, size))
-        floors = np.empty(size)
-        fits = []
+        loadings = np.tile(np.eye(size), (nobs, 1, 1))
+        news, variances = errors.copy(), np.empty((nobs, size))
+        fits, floored = [], np.zeros(nobs, dtype=bool)
+
+        def fit_variance(i: int) -> tuple[Smoothed, BoolArray]:
+            squares = variance_target(news[:, i], self.state)
+            fit = self._moment_smoother.smooth(squares, self.state, role="variance")
+            floor = variance_floor(squares)
+            variances[:, i] = np.maximum(fit.values, floor)
+            return fit, fit.values <= floor
+
         for i in range(size):
-            squares = variance_target(errors[:, i], self.state)
-            fits.append(self._moment_smoother.smooth(squares, self.state, role="variance"))
-            floors[i] = variance_floor(squares)
-            variance[:, i, i] = np.maximum(fits[-1].values, floors[i])
+            fit, at_floor = fit_variance(i)
+            for j in range(i):
+                slopes = news[:, i] * news[:, j] / variances[:, j]
+                weights = variances[:, j] / variances[:, i]
+                loadings[:, i, j] = self._covariance(slopes, weights).values
+                news[:, i] -= loadings[:, i, j] * news[:, j]
+            if i:
+                fit, at_floor = fit_variance(i)
+            fits.append(fit)
+            floored |= at_floor
         self._record("variance", fits)
-        diagonal = np.einsum("tii->ti", variance)
-        self.floored = float((diagonal <= floors).any(axis=1).mean())
-        if size == 1:
-            return variance
-        for i, j in combinations(range(size), 2):
-            weights = 1 / (diagonal[:, i] * diagonal[:, j])
-            fit = self._covariance(errors[:, i] * errors[:, j], weights)
-            variance[:, i, j] = variance[:, j, i] = fit.values
-        # Entries fitted one by one need not make a positive definite matrix.
-        scale = np.sqrt(diagonal[:, :, None] * diagonal[:, None, :])
-        values, vectors = np.linalg.eigh(variance / scale)
-        least = variance_floor(np.ones(nobs))
-        self.floored = max(self.floored, float((values[:, 0] < least).mean()))
-        return scale * ((vectors * np.maximum(values, least)[:, None]) @ vectors.swapaxes(1, 2))
+        self.floored = float(floored.mean())
+        return (
+            variances[:, :, None]
+            if size == 1
+            else loadings * variances[:, None] @ loadings.swapaxes(1, 2)
+        )
 
     def autocovariance(self, phi: FloatArray) -> FloatArray:
         _, filtered = self.filtered(phi)
@@ -145,16 +183,15 @@ class SmoothedExpectations:
         # gone too far.
         weights = 1 / np.einsum("tii->ti", variance)
         before = np.vdot(filtered * weights, filtered)
-        for _ in range(3):
+        for least in (0.5, 0.5, 0.0):
             _, filtered = self.filtered(proposal)
             with np.errstate(over="ignore", invalid="ignore"):
-                after = np.vdot(filtered * weights, filtered)
-            if after < before:
-                self.trimmed = trimmed
-                return proposal
-            proposal = (proposal + phi) / 2
-        self.diverged = not after < 2 * before
-        return phi
+                rise = len(filtered) * (np.vdot(filtered * weights, filtered) / before - 1)
+            if rise <= 0:
+                break
+            proposal = phi + (proposal - phi) * max(least, 1 - rise / _TOLERABLE_RISE)
+        self.trimmed = trimmed
+        return proposal
 
     def _varying_products(
         self, earlier: list[FloatArray], filtered: FloatArray, variance: FloatArray
@@ -162,18 +199,21 @@ class SmoothedExpectations:
         """``E_t[earlier[j] u']`` for products of mean zero: zero unless it is seen to vary."""
         nobs, size = filtered.shape
         products = np.zeros((nobs, len(earlier), size, size))
-        diagonal = np.einsum("tii->ti", variance)
+        # The products' conditional means drift with the variance, which is no news of the filter.
+        scales = np.ones((1, size)) if self._time_scales is None else self._time_scales
+        diagonal, filtered = np.einsum("tii->ti", variance) / scales**2, filtered / scales
         fits = []
         for lag, past in enumerate(earlier, start=1):
             linked = self.timeline.reaches(lag)
             past_variance = diagonal + self.timeline.shift(diagonal, lag)
             for i, j in np.ndindex(size, size):
                 weights = 1 / (past_variance[:, i] * diagonal[:, j])
-                fits.append(self._covariance(past[:, i] * filtered[:, j] * linked, weights))
-                if fits[-1].n_terms > 1:
-                    products[:, lag - 1, i, j] = fits[-1].values
+                fits.append(
+                    self._covariance(past[:, i] / scales[:, i] * filtered[:, j] * linked, weights)
+                )
+                products[:, lag - 1, i, j] = fits[-1].values * ramp(fits[-1].n_terms, 1.0, 1.5)
         self._record("autocovariance", fits)
-        return products
+        return products * scales[:, None, :, None] * scales[:, None, None, :]
 
     def _covariance(self, products: FloatArray, weights: FloatArray) -> Smoothed:
         return self._moment_smoother.smooth(
@@ -182,26 +222,31 @@ class SmoothedExpectations:
 
     def score(self, phi: FloatArray | None, variance: FloatArray) -> FloatArray:
         parts = self.parts
-        nobs, size, n_params = parts.values.shape
+        nobs, size, _ = parts.values.shape
         weights = np.broadcast_to(1 / np.einsum("...ii->...i", variance), (nobs, size))
-        filtered = parts.values if phi is None else self.filtered(phi)[0].forward(parts.values)
-        expected = np.empty_like(parts.values)
-        self.score_fits, fits = [], []
-        for i, k in np.ndindex(size, n_params):
-            raw, target = parts.values[:, i, k], filtered[:, i, k]
-            if not parts.known[k]:
-                fit = self._unknown_score(target, weights[:, i])
-                self.score_fits.append(fit)
-                expected[:, i, k] = fit.values
-            elif phi is None or self.ma_order == 0:
-                expected[:, i, k] = raw
-            elif phi.ndim == 3 and parts.constant[k]:
-                expected[:, i, k] = target.mean()
-            else:
-                fits.append(self._smooth_score(target - raw, weights[:, i]))
-                expected[:, i, k] = raw + fits[-1].values
-        self._record("score", self.score_fits or fits)
+        expected, filtered, forecast = parts.values.copy(), parts.values, np.zeros_like(parts.known)
+        if phi is not None and self.ma_order:
+            filtered = self.filtered(phi)[0].forward(parts.values)
+            # Under a constant filter a constant stays one, but for the ends of the series.
+            steady = parts.constant & (phi.ndim == 3)
+            expected[..., steady] = filtered[..., steady].mean(axis=0)
+            forecast = parts.known & ~steady
+        fits, forecasts = [], []
+        for i in range(size):
+            for k in np.flatnonzero(~parts.known):
+                fits.append(self._unknown_score(filtered[:, i, k], weights[:, i]))
+                expected[:, i, k] = fits[-1].values
+            if forecast.any():
+                later = (filtered[:, i, forecast] - expected[:, i, forecast]).T
+                forecasts = self._forecasts(later, weights[:, i])
+                expected[:, i, forecast] += np.array([fit.values for fit in forecasts]).T
+        self._record("score", fits or forecasts)
         return parts.restore(expected)
+
+    def _forecasts(self, targets: FloatArray, weights: FloatArray) -> list[Smoothed]:
+        if hasattr(self._score_smoother, "smooth_forecasts"):
+            return self._score_smoother.smooth_forecasts(targets, self.state, weights)
+        return [self._smooth_score(target, weights) for target in targets]
 
     def _smooth_score(self, target: FloatArray, weights: FloatArray) -> Smoothed:
         return self._score_smoother.smooth(target, self.state, role="score", weights=weights)
@@ -223,7 +268,7 @@ class SmoothedExpectations:
                 return fit
             # A constant would identify nothing.
             line = self.parts.project(target, state, weights)
-        return Smoothed(line, "linear (the smoother found no more)", n_linear, state.current, ())
+        return Smoothed(line, "linear (the smoother found no more)", n_linear)
 
     def future(self, values: FloatArray, factor: float) -> FloatArray:
         columns = self.timeline.shift(values.reshape(len(values), -1), -1)

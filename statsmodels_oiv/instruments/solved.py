@@ -22,15 +22,14 @@ def solved(
         return chamberlain(expectations)
     phi, _ = expectations.wold()
     variance = expectations.variance(phi)
-    sweeps, drift = 0, 0.0
+    sweeps = 0
     while sweeps < max_sweeps:
         sweeps += 1
         updated = expectations.discount(phi, variance)
-        step = np.sqrt(np.mean((updated - phi) ** 2))
-        if step < tolerance:
+        if np.sqrt(np.mean((updated - phi) ** 2)) < tolerance:
             break
-        phi, drift = updated, drift + step
-        # The solution minimises the variance, which therefore moves with the square of a step.
-        if sweeps == 1 or drift**2 >= tolerance:
-            variance, drift = expectations.variance(phi), 0.0
+        phi = updated
+        # The solution minimises the variance, which the last step therefore hardly moves.
+        if sweeps < max_sweeps:
+            variance = expectations.variance(phi)
     return Instrument.from_parts(phi, variance, expectations.score(phi, variance), sweeps=sweeps)

@@ -6,10 +6,12 @@ import numpy as np
 
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.shrinkage import ramp
 from statsmodels_oiv.smoothers.protocol import State
 
-# The squares' mean absolute deviation must fall to this share. Continuous errors leave it near 1.
-_MOST_LEFT = 0.7
+# The regression goes as the squares' mean absolute deviation falls through these shares. Continuous
+# errors leave it near 1.
+_LEFT = (0.8, 0.6)
 _ROWS_PER_TERM = 10
 
 
@@ -28,6 +30,6 @@ def variance_target(errors: FloatArray, state: State) -> FloatArray:
     terms = np.hstack([basis, basis * errors[:, None]])
     coefficients = ls.least_squares(terms, squares)
     left = np.abs(squares - terms @ coefficients).sum()
-    if not left < _MOST_LEFT * np.abs(ls.residualize(squares, basis)).sum():
-        return squares
-    return np.maximum(squares - terms[:, size:] @ coefficients[size:], 0.0)
+    spread = np.abs(ls.residualize(squares, basis)).sum()
+    share = ramp(left / spread, *_LEFT) if spread else 0.0
+    return np.maximum(squares - share * (terms[:, size:] @ coefficients[size:]), 0.0)

@@ -5,15 +5,20 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from statsmodels_oiv.covariance.independent import HC0
 from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
 from statsmodels_oiv.instruments.engine import FittedInstrument
+from statsmodels_oiv.instruments.safeguard import Rivals, judged_coefficients
+from statsmodels_oiv.instruments.scores import ScoreParts
 from statsmodels_oiv.nonlinear.gmm import Minimum, SeparationError, minimise, one_step
 from statsmodels_oiv.nonlinear.moments import MomentConditions, Residual, unidentified
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.least_squares import orthonormal_basis
+from statsmodels_oiv.numerics.stacked import solve_stacked
 from statsmodels_oiv.smoothers.protocol import State
 
 # From the residual, (n, s), and minus its Jacobian, (n, s, k).
@@ -60,7 +65,8 @@ def with_fitted_instrument(
     at_bound = None
     for columns, notes in _first_step_instruments(instrument, state, residual.values(start)):
         try:
-            fit = _refined(residual, build, one_step(residual, columns, start))
+            guarded = partial(_safeguarded, build, columns, state)
+            fit = _refined(residual, guarded, one_step(residual, columns, start))
         except SeparationError:
             raise
         except ConvergenceError:
@@ -69,6 +75,22 @@ def with_fitted_instrument(
             return replace(fit, notes=notes)
         at_bound = at_bound or replace(fit, notes=notes)
     return at_bound
+
+
+def judged_parameters(score: FloatArray, state: State) -> BoolArray:
+    parts = ScoreParts.split(score, state)
+    return judged_coefficients(~parts.known, parts.constant)
+
+
+def _safeguarded(
+    build: Builder, instrument: FloatArray, state: State, errors: FloatArray, score: FloatArray
+) -> FittedInstrument:
+    """The instrument that `build` fits, if need be mixed with that of 3SLS on `instrument`."""
+    fitted, basis = build(errors, score), orthonormal_basis(instrument)
+    expected = (basis @ (basis.T @ score.reshape(len(score), -1))).reshape(score.shape)
+    basic = solve_stacked(errors.T @ errors, expected)
+    rivals = Rivals.of(fitted.forcing, fitted.filter, score, basic, judged_parameters(score, state))
+    return fitted.safeguarded(rivals, errors)
 
 
 def _first_step_instruments(

@@ -26,6 +26,7 @@ from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import TITLES, build_instrument
+from statsmodels_oiv.instruments.volatility import VOLATILITIES
 from statsmodels_oiv.nonlinear import cue
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit, with_fitted_instrument
 from statsmodels_oiv.nonlinear.gmm import BASIC_METHODS, IterationError, iterated, one_step
@@ -45,6 +46,7 @@ from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal.options import (
     Conditioning,
+    checked_volatility,
     default_cov_type,
 )
 from statsmodels_oiv.results.base import ROWS_REMOVED
@@ -67,7 +69,8 @@ class ConditionalGMM(gmm.GMM):
     """GMM with optimal instruments for nonlinear models of one or several equations.
 
     At the true parameters, the residuals of each row must have mean zero given the instruments of
-    that row and of all earlier rows.
+    that row and of all earlier rows. No instrument is set apart as a control, so any function or
+    lag of each may identify a parameter, as under ``OptimalIV(identify="all")``.
 
     Parameters
     ----------
@@ -89,7 +92,7 @@ class ConditionalGMM(gmm.GMM):
         checked against the numerical derivatives, which are the default.
     bounds : dict or sequence, optional
         ``(lower, upper)`` by name, or for every parameter in order. None is no bound.
-    max_lag, smoother, variance_smoother, segments, time
+    max_lag, smoother, variance_smoother, volatility, segments, time
         As in `OptimalIV`.
     order, trim
         As in `ApproxOptimalIV`, for ``method="approx"``.
@@ -114,6 +117,7 @@ class ConditionalGMM(gmm.GMM):
     """
 
     results_class = "ConditionalGMMResults"
+    volatility: str | None = None
     _held: NonlinearSample | None
 
     fitgmm = refusal("fitgmm", _BY_FIT)
@@ -146,6 +150,7 @@ class ConditionalGMM(gmm.GMM):
         variance_smoother: Any = None,
         order: tuple[int, int, int] = (1, 0, 1),
         trim: float = 0.01,
+        volatility: str | None = "auto",
         segments: Any = None,
         time: Any = None,
         missing: str | None = None,
@@ -165,7 +170,7 @@ class ConditionalGMM(gmm.GMM):
                 segments=segments,
                 time=time,
             )
-        if ma_order or max_lag:
+        if ma_order or max_lag or volatility in VOLATILITIES:
             sample = sample.in_time_order()
         self._conditioning = Conditioning.checked(
             sample.rows,
@@ -180,6 +185,7 @@ class ConditionalGMM(gmm.GMM):
         self.ma_order, self.max_lag = self._conditioning.ma_order, self._conditioning.max_lag
         check_approximation(order, trim, self.ma_order)
         self.order, self.trim = order, trim
+        self.volatility = checked_volatility(volatility, sample.rows)
         self.endog = self.exog = None
         self.k_params, self.k_constant, self.nmoms = len(self.param_names), 0, np.nan
         self._start: FloatArray | None = None
@@ -457,6 +463,7 @@ class ConditionalGMM(gmm.GMM):
             method,
             state=state,
             smoothers=self._conditioning.smoothers(sample.rows),
+            volatility=self.volatility,
             order=self.order,
             trim=self.trim,
         )
@@ -486,7 +493,8 @@ class ConditionalGMM(gmm.GMM):
             fallback = fit.fitted.report.fallback
         if fallback is not None:
             warn(fallback, FallbackWarning)
-            fit = replace(fit, notes=(*fit.notes, fallback))
+        notes = (fallback,) if fit.fitted is None else fit.fitted.report.notes
+        fit = replace(fit, notes=(*fit.notes, *filter(None, notes)))
         return fit, method, covariance
 
     def _wrap(

@@ -20,12 +20,14 @@ from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import ConvergenceError, NotApplicableError
+from statsmodels_oiv.inference.agreement import agreement_test
 from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
 from statsmodels_oiv.instruments.engine import InstrumentReport
-from statsmodels_oiv.nonlinear.estimate import NonlinearFit
+from statsmodels_oiv.instruments.safeguard import Rivals
+from statsmodels_oiv.nonlinear.estimate import NonlinearFit, judged_parameters
 from statsmodels_oiv.nonlinear.gmm import minimise
 from statsmodels_oiv.nonlinear.influence import covariance_of, effective_instrument
 from statsmodels_oiv.nonlinear.parameters import parse_range
@@ -33,6 +35,7 @@ from statsmodels_oiv.nonlinear.sets import ParameterSearch
 from statsmodels_oiv.nonlinear.summary import summarise
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.optimal.plots import plot_volatility
 from statsmodels_oiv.optimal.summary import component_columns
 from statsmodels_oiv.results.base import IVResults
 from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
@@ -219,6 +222,46 @@ class ConditionalGMMResults(IVResults, GMMResults):
         influence = np.linalg.solve(instrument.T @ score, instrument.T).T
         timeline, order = self.model._sample.rows.timeline, self.model.ma_order
         return cumby_huizinga(errors[:, 0], score, influence, timeline, ma_order=order, lags=lags)
+
+    def agreement_test(self) -> HypothesisTest:
+        """Hausman's test that this estimate and that of GMM differ by sampling error only.
+
+        It checks what a fitted instrument assumes beyond the basic ones. The contrast is with one
+        efficient GMM step from this estimate, and its variance comes from their joint influence.
+
+        Raises
+        ------
+        NotApplicableError
+            If the method is ``"gmm"``.
+        """
+        return self._agreement
+
+    @cached_property
+    def _agreement(self) -> HypothesisTest:
+        estimate, covariance = self._rows()
+        fitted, model, residual = estimate.fitted, self.model, estimate.conditions.residual
+        if fitted is None:
+            raise NotApplicableError(
+                "GMM on the basic instruments has nothing to be compared with."
+            )
+        sample, errors = model._sample, residual.values(self.params)
+        score = residual.score(self.params, errors)
+        conditions = model._basic(
+            for_unfiltered_scores(covariance, model.ma_order, sample.rows.timeline)
+        )
+        whitener = conditions.whitener(self.params)
+        basic = conditions.instrument @ (whitener.T @ whitener @ conditions.total(score))
+        judged = judged_parameters(score, model._conditioning.state(sample.instrument, sample.rows))
+        rivals = Rivals.of(fitted.forcing, fitted.filter, score, basic, judged)
+        return agreement_test(rivals, fitted.filter.forward(errors), covariance, "GMM")
+
+    def plot_volatility(self, *, ax: Any = None) -> Any:
+        """Plot the first equation's filtered residuals between two fitted standard deviations."""
+        fitted, conditions = self._estimate.fitted, self._estimate.conditions
+        if fitted is None:
+            raise NotApplicableError("GMM on the basic instruments fits no variance.")
+        errors = conditions.filtered(conditions.residual.values(self.params))
+        return plot_volatility(fitted, errors, self.model._sample.rows, ax)
 
     def overid_test(self) -> HypothesisTest:
         """Hansen's J test of the basic instruments, which presumes good identification.

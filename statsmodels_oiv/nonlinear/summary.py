@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING, cast
 from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.nonlinear.sets import SearchedSet
-from statsmodels_oiv.optimal.summary import report_rows
+from statsmodels_oiv.optimal.summary import (
+    attempted,
+    check_notes,
+    checks_table,
+    instrument_table,
+)
 from statsmodels_oiv.results.report import (
     coefficient_table,
     heading_pairs,
@@ -38,11 +43,9 @@ def summarise(
         _sets(results, names, alpha, notes),
     ]
     if results._report is not None:
-        header, *rows = report_rows(results.instrument_report)
-        if results.n_equations > 1:
-            # A row of text is no place for matrices.
-            rows = [row for row in rows if row[0] != "MA coefficients"]
-        tables.append(Table(rows, header))
+        checks = {"Agrees with GMM (Hausman)": attempted(results.agreement_test)}
+        tables += [checks_table(checks), instrument_table(results.instrument_report)]
+        notes += check_notes(checks, results.model.ma_order)
     return IVSummary(tables, [*notes, *results.notes])
 
 

@@ -26,10 +26,13 @@ def scaled_gram(basis: FloatArray, scale: FloatArray) -> FloatArray:
     return gram
 
 
-def leverages(basis: FloatArray) -> FloatArray:
-    """The diagonal of the projection on `basis`, whose rows are variables of like size."""
-    values, vectors = np.linalg.eigh(basis @ basis.T)
-    kept = values > 1e-13 * values[-1]
+def leverages(basis: FloatArray, gram: FloatArray | None = None) -> FloatArray:
+    """The diagonal of the projection on `basis`, whose rows are variables of like size.
+
+    With a penalised `gram` in place of the variables' own, it is that of the ridge regression.
+    """
+    values, vectors = np.linalg.eigh(basis @ basis.T if gram is None else gram)
+    kept = values > 1e-13 * (values[-1] if gram is None else basis.shape[1])
     whiten = (vectors[:, kept] / np.sqrt(values[kept])).T
     blocks = (whiten @ basis[:, rows] for rows in row_blocks(*basis.shape))
     return np.concatenate([np.einsum("mt,mt->t", block, block) for block in blocks])

@@ -11,7 +11,7 @@ from statsmodels_oiv.numerics.timeline import Timeline
 
 _MOST_STEPS = 8
 _LEAST_SPECTRUM = 2.0
-# Least squares ignores where a run ends, so it needs runs of this many rows for each lag.
+# Least squares ignores where a run ends, so the average row's run needs this many rows a lag.
 _SHORTEST_RUN = 20
 
 
@@ -32,7 +32,7 @@ def fit_wold(residual: FloatArray, order: int, timeline: Timeline) -> FloatArray
     for lag in range(1, order + 1):
         pairs = max(int(timeline.reaches(lag).sum()), 1)
         autocovariances.append(timeline.shift(residual, lag).T @ residual / pairs)
-    if nobs < _SHORTEST_RUN * order * len(timeline.run_starts):
+    if np.square(timeline.run_lengths).sum() / nobs < _SHORTEST_RUN * order:
         return factor_autocovariances(np.array(autocovariances), floor)[0]
     start, _ = factor_autocovariances(np.array(autocovariances), np.sqrt(floor) / 2)
     phi, variance = _least_squares(residual, start, timeline)
@@ -116,8 +116,8 @@ def _least_squares(
         slopes = slopes.reshape(nobs * size, -1)
         gradient = slopes.T @ (filtered @ whiten.T).ravel()
         step = -np.linalg.lstsq(slopes.T @ slopes, gradient, rcond=None)[0]
-        # The gain is on the chi-square scale: less than this is within sampling error.
-        if -step @ gradient < 0.1:
+        # The gain is on the chi-square scale: this is a tenth of a standard error.
+        if -step @ gradient < 0.01:
             break
         for length in (1.0, 0.5, 0.25, 0.125):
             trial = phi + length * step.reshape(phi.shape)

@@ -32,6 +32,8 @@ def compare_instruments(
     max_lag: int | None = None,
     smoother: Any = "series",
     variance_smoother: Any = None,
+    identify: str = "instruments",
+    volatility: str | None = "auto",
     segments: Any = None,
     time: Any = None,
     missing: str | None = None,
@@ -53,7 +55,7 @@ def compare_instruments(
         The formula's data, or the regressors.
     instrument : array_like, optional
         With arrays: all instruments.
-    ma_order, max_lag, smoother, variance_smoother, segments, time, missing
+    ma_order, max_lag, smoother, variance_smoother, identify, volatility, segments, time, missing
         As in `OptimalIV`.
     subset : array_like, optional
         As in ``from_formula``.
@@ -82,7 +84,8 @@ def compare_instruments(
     inputs: dict[str, Any] = {"segments": segments, "time": time} | (
         {} if missing is None else {"missing": missing}
     )
-    smoothing = {"smoother": smoother, "variance_smoother": variance_smoother}
+    assumed: dict[str, Any] = {"identify": identify, "volatility": volatility}
+    smoothing = {"smoother": smoother, "variance_smoother": variance_smoother, **assumed}
     options = {"ma_order": ma_order, "max_lag": max_lag, **smoothing}
     if isinstance(formula, str):
         solved = OptimalIV.from_formula(formula, data, subset, **inputs, **options)
@@ -113,7 +116,9 @@ def compare_instruments(
         "GMM": unfiltered(LinearGMM(sample, None)),
         "Chamberlain": unfiltered(chamberlain),
         "Hansen": filtered(HomoskedOptimalIV(sample, None, **options)),
-        "Linear": filtered(LinearOptimalIV(sample, None, ma_order=ma_order, max_lag=linear_lags)),
+        "Linear": filtered(
+            LinearOptimalIV(sample, None, ma_order=ma_order, max_lag=linear_lags, **assumed)
+        ),
         "Anatolyev": filtered(ApproxOptimalIV(sample, None, **options)),
         "Optimal": filtered(solved),
     }

@@ -1,120 +1,193 @@
-"""The estimate from a filtered instrument, and the problem on which it is tested."""
+"""The estimate from a filtered instrument."""
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
-from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
-from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.base import Covariance, Sandwich
+from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.inference.problem import LinearProblem
+from statsmodels_oiv.instruments.controls import Candidates, ControlPartialling
 from statsmodels_oiv.instruments.engine import FittedInstrument
-from statsmodels_oiv.linear.estimate import Estimate
+from statsmodels_oiv.instruments.safeguard import Rivals, judged_coefficients
+from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, long_run_covariance
 from statsmodels_oiv.sample.sample import Sample
-
-# Fitting the instrument shifts a t statistic by up to (spare terms) / (first-stage t statistic).
-# A shift of this size takes a 5% test to 5.5%.
-_TOLERABLE_SHIFT = 0.2
+from statsmodels_oiv.smoothers.protocol import State
 
 
 class FilteredEstimate(Estimate):
-    """Just-identified IV on forward-filtered data, each row scaled to unit error variance."""
+    """Just-identified IV on forward-filtered data, each row scaled to unit error variance.
 
-    def __init__(self, sample: Sample, fitted: FittedInstrument) -> None:
-        self.sample, self.fitted = sample, fitted
-        self.scale = np.sqrt(fitted.parts.variance[:, 0])
-        data = fitted.filter.forward(np.column_stack([sample.exog, sample.endog])) / self.scale
+    Parameters
+    ----------
+    sample : Sample
+    fit_instrument : callable
+        From the residual of 2SLS and the state.
+    ma_order, max_lag : int
+    restricts_controls : bool
+        Whether functions and lags of the controls are kept from identifying a coefficient.
+
+    Attributes
+    ----------
+    fitted : FittedInstrument
+        The instrument that gives `params`.
+    free_score, own_score : ndarray, (n, k)
+        Its score as it was fitted, and after the restriction but before any mixing with 2SLS.
+    residual : ndarray, (n,)
+        Net of any functions of the controls.
+    """
+
+    partialling: ControlPartialling | None = None
+    # None in a result of format 1, which kept less.
+    max_lag: int | None = None
+
+    def __init__(
+        self,
+        sample: Sample,
+        fit_instrument: Callable[[FloatArray, State], FittedInstrument],
+        *,
+        ma_order: int,
+        max_lag: int,
+        restricts_controls: bool,
+    ) -> None:
+        self.sample, self.max_lag, self.restricts_controls = sample, max_lag, restricts_controls
+        first, endogenous = TwoStageEstimate(sample), sample.endogenous
+        state = _state(sample, ma_order, max_lag)
+        candidates, residual = self.candidates(state), first.residual
+        if candidates is not None:
+            self._relevance = candidates.relevance(np.c_[residual, sample.exog[:, endogenous]])
+            if (functions := candidates.chosen(self._relevance)) is not None:
+                residual = functions.cleaned(residual)
+        self.fitted = fitted = fit_instrument(residual, state)
+        self.scale = scale = np.sqrt(fitted.parts.variance[:, 0])
+        data = self.transform(np.column_stack([sample.exog, sample.endog]))
         self.regressors, self.endog = data[:, :-1], data[:, -1]
-        # Only the span matters. The first columns span the controls' own instruments.
-        by_role = ls.constant_first(sample.blocks[1])
-        by_role = by_role[np.argsort(sample.endogenous[by_role], kind="stable")]
-        score = fitted.parts.score[:, 0, by_role] / self.scale
-        self.instrument = linalg.qr(score, mode="economic", check_finite=False)[0]
+        self.own_score = self.free_score = fitted.parts.score[:, 0]
+        instrument = self.free_score / scale
+        own, excluded = instrument[:, ~endogenous], instrument[:, endogenous]
+        self.partialling = self.control_partialling(candidates, own, excluded)
+        state.cache.clear()
+        if self.partialling is not None:
+            self.own_score = self.partialling.orthogonalised(instrument) * scale
+            fitted = replace(fitted, parts=replace(fitted.parts, score=self.own_score[:, None]))
+        self.fitted = fitted = fitted.safeguarded(self.rivals(first), residual[:, None])
+        # Only the span matters, and a basis that starts with the constant is the most accurate.
+        score = fitted.parts.score[:, 0, ls.constant_first(sample.blocks[1])]
+        self.instrument = ls.orthonormal_basis(score / scale)
         self.params = ls.solve_iv(self.instrument, self.regressors, self.endog)
-        self.residual = self.endog - self.regressors @ self.params
-        self.notes = () if fitted.report.fallback is None else (fitted.report.fallback,)
+        self.residual = self.without_curvature(self.params)
+        self.notes = fitted.report.notes
+
+    @cached_property
+    def own_score(self) -> FloatArray:
+        """For a result of format 1."""
+        return self.fitted.parts.score[:, 0]
+
+    @property
+    def ma_order(self) -> int:
+        return self.fitted.parts.phi.shape[1]
+
+    def state(self) -> State:
+        assert self.max_lag is not None
+        return _state(self.sample, self.ma_order, self.max_lag)
+
+    def transform(self, values: FloatArray) -> FloatArray:
+        """Filter and weight columns of data."""
+        return self.fitted.filter.forward(values) / self.scale
+
+    def unfiltered(self, instrument: FloatArray) -> FloatArray:
+        """The instrument that does for the raw data what `instrument` does for the transformed."""
+        return self.fitted.filter.recurse(instrument / self.scale)
+
+    def without_curvature(self, params: FloatArray) -> FloatArray:
+        """The transformed residual at `params`, net of any functions of the controls."""
+        residual = self.endog - self.regressors @ params
+        return residual if self.partialling is None else self.partialling.split(residual)[0]
+
+    def candidates(self, state: State) -> Candidates | None:
+        """The functions of the controls that must not identify a coefficient, if there are any."""
+        if self.restricts_controls and state.controls and self.sample.endogenous.any():
+            return Candidates(state, self.sample.instrument)
+        return None
+
+    def control_partialling(
+        self, candidates: Candidates | None, own: FloatArray, excluded: FloatArray
+    ) -> ControlPartialling | None:
+        """Of the functions that go with the outcomes, or with what `excluded` adds to `own`."""
+        if candidates is None:
+            return None
+        basis, controls = ls.orthonormal_basis(own), self.regressors[:, ~self.sample.endogenous]
+        controls = ls.orthonormal_basis(controls)
+        effective = (
+            excluded
+            - basis @ np.linalg.lstsq(controls.T @ basis, controls.T @ excluded, rcond=None)[0]
+        )
+        relevance = np.maximum(self._relevance, candidates.relevance(self.unfiltered(effective)))
+        functions = candidates.chosen(relevance)
+        if functions is None:
+            return None
+        return ControlPartialling.of(
+            functions, np.hstack([own, excluded]), self.transform, self.scale
+        )
+
+    def rivals(self, first: TwoStageEstimate) -> Rivals | None:
+        sample = self.sample
+        judged = judged_coefficients(sample.endogenous, np.ptp(sample.exog, axis=0) == 0)
+        forcing = (self.own_score / self.scale**2)[:, None]
+        return Rivals.of(
+            forcing, self.fitted.filter, sample.exog[:, None], first.instrument[:, None], judged
+        )
+
+    def linear_part(self, instrument: FloatArray) -> FloatArray:
+        """What multiplies the controls' functions in the moments of an orthogonalised `instrument`.
+
+        They are orthogonal to the user's instruments in the population only, so they add the same
+        sampling error as they do to 2SLS.
+        """
+        given = self.sample.instrument
+        return given @ ls.least_squares(given, self.unfiltered(instrument))
+
+    def sandwich(self, covariance: Covariance) -> Sandwich:
+        found = super().sandwich(covariance)
+        if self.partialling is None:
+            return found
+        curvature = self.partialling.split(self.endog - self.regressors @ self.params)[1]
+        scores = self.linear_part(self.influence()) * curvature[:, None]
+        window = for_unfiltered_scores(covariance, self.ma_order, self.sample.timeline)
+        return found._replace(matrix=found.matrix + window.of_sum(scores))
 
     def under(self, covariance: Covariance) -> Estimate:
         if not covariance.is_for_unfiltered_scores:
             return self
         # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
-        sample = self.sample
+        sample, instrument = self.sample, self.unfiltered(self.instrument)
         residual = sample.endog - sample.exog @ self.params
-        problem = partial(_unfiltered_problem, self)
-        instrument = self.unfiltered(self.instrument)
+        problem = LinearProblem(sample.endog, sample.exog, sample.endogenous, instrument)
         return Estimate(self.params, instrument, sample.exog, residual, problem)
 
     def leverage(self) -> FloatArray:
         return np.einsum("ij,ij->i", self.instrument, self.instrument)
 
-    def unfiltered(self, instrument: FloatArray) -> FloatArray:
-        """The instrument that does for the raw data what `instrument` does for the filtered."""
-        return self.fitted.filter.recurse(instrument / self.scale)
-
-    @cached_property
-    def problem(self) -> LinearProblem:
-        endogenous = self.sample.endogenous
-        controls = self.fitted.parts.score[:, 0, ~endogenous] / self.scale
-        excluded: FloatArray
-        if self.is_overfitted:
-            excluded = self._basis() / self.scale
-        else:
-            excluded = self.instrument[:, controls.shape[1] :]
-        return LinearProblem(self.endog, self.regressors, endogenous, excluded, controls)
-
-    @cached_property
-    def is_overfitted(self) -> bool:
-        """Whether the first stage is too weak for a test to take the fitted instrument as given.
-
-        That instrument is a combination of terms with weights estimated from the regressors, so
-        it is correlated with the errors. Tests must then start from the terms themselves.
-        """
-        endogenous = self.sample.endogenous
-        if not endogenous.any() or not self.fitted.score_fits:
-            return False
-        spare = max(fit.n_terms for fit in self.fitted.score_fits) - len(endogenous)
-        return max(spare, 1) > _TOLERABLE_SHIFT * self._weakest_t()
-
-    def _weakest_t(self) -> float:
-        """The robust first-stage t statistic of the worst identified combination of regressors."""
-        endogenous = self.sample.endogenous
-        own, excluded = np.hsplit(self.instrument, [int(np.sum(~endogenous))])
-        controls, regressors = self.regressors[:, ~endogenous], self.regressors[:, endogenous]
-        regressors = regressors - controls @ np.linalg.solve(own.T @ controls, own.T @ regressors)
-        regressors = linalg.qr(regressors, mode="economic", check_finite=False)[0]
-        left, correlations, right = np.linalg.svd(excluded.T @ regressors)
-        instrument = excluded @ left[:, -1]
-        scores = instrument * (regressors @ right[-1] - correlations[-1] * instrument)
-        order = self.fitted.parts.phi.shape[1]
-        lags = order and unfiltered_maxlags(order, len(scores))
-        variance = long_run_covariance(
-            scores[:, None], bartlett_weights(lags), self.sample.timeline
+    def unfiltered_problem(self, problem: LinearProblem) -> LinearProblem:
+        """The same moments as those of `problem`, on the raw data."""
+        assert problem.control_instruments is not None
+        sample, instruments = self.sample, (problem.excluded, problem.control_instruments)
+        return LinearProblem(
+            sample.endog, sample.exog, sample.endogenous, *map(self.unfiltered, instruments)
         )
-        return float(correlations[-1] / np.sqrt(variance[0, 0] + np.finfo(float).tiny))
-
-    def _basis(self) -> FloatArray:
-        """The user's excluded instruments, and the other terms of the fitted scores."""
-        sample = self.sample
-        bases = [fit.basis for fit in self.fitted.score_fits if fit.basis is not None]
-        controls = sample.controls[:, ls.constant_first(sample.blocks[1][:, ~sample.endogenous])]
-        terms = np.column_stack([np.ones(sample.nobs), sample.excluded, *bases])
-        terms[:, 1:] -= terms[:, 1:].mean(axis=0)
-        keep = ls.independent_columns(ls.coordinates(controls, terms))
-        return terms[:, keep[controls.shape[1] :]]
 
 
-def _unfiltered_problem(estimate: FilteredEstimate) -> LinearProblem:
-    sample, problem = estimate.sample, estimate.problem
-    controls = problem.control_instruments
-    return LinearProblem(
-        sample.endog,
-        sample.exog,
-        sample.endogenous,
-        estimate.unfiltered(problem.excluded),
-        None if controls is None else estimate.unfiltered(controls),
+def _state(sample: Sample, ma_order: int, max_lag: int) -> State:
+    return State.from_instruments(
+        sample.instrument,
+        sample.timeline,
+        max_lag=max_lag,
+        ma_order=ma_order,
+        is_control=~sample.is_excluded,
     )

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 from typing import Any, cast
 
-from statsmodels_oiv._signatures import (
-    lists_its_options,
-)
+from statsmodels_oiv._checks import check_choice
+from statsmodels_oiv._signatures import lists_its_options
 from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
 from statsmodels_oiv.covariance.base import Covariance, Defaults
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import FittedInstrument, build_instrument
 from statsmodels_oiv.instruments.linear import default_lags, linear_instrument, supported_lags
-from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
+from statsmodels_oiv.instruments.volatility import VOLATILITIES
+from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.linear.model import LinearIVModel, Results
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
-from statsmodels_oiv.optimal.options import Conditioning, checked_lags, default_cov_type
+from statsmodels_oiv.optimal.options import (
+    Conditioning,
+    checked_lags,
+    checked_volatility,
+    default_cov_type,
+)
 from statsmodels_oiv.optimal.results import (
     ApproxOptimalIVResults,
     HomoskedOptimalIVResults,
@@ -33,6 +38,9 @@ class FilteredIVModel(LinearIVModel[Results]):
     """
 
     ma_order: int
+    max_lag: int
+    identify = "instruments"
+    volatility: str | None = None
 
     @property
     def _default_cov_type(self) -> str:  # type: ignore[override]
@@ -45,12 +53,24 @@ class FilteredIVModel(LinearIVModel[Results]):
         report = cast(FilteredEstimate, estimate).fitted.report
         return super()._wrap(estimate, covariance.allowing_for(report.n_fitted), use_t)
 
-    def _fit_instrument(self, residual: FloatArray) -> FittedInstrument:
+    def _set_assumptions(self, identify: str, volatility: str | None) -> None:
+        check_choice("identify", identify, ("instruments", "all"))
+        self.identify, self.volatility = identify, checked_volatility(volatility, self._sample.rows)
+
+    def _usable_lags(self) -> int:
+        return self.max_lag
+
+    def _fit_instrument(self, residual: FloatArray, state: State) -> FittedInstrument:
         raise NotImplementedError
 
     def _estimate(self, covariance: Covariance) -> Estimate:
-        fitted = self._fit_instrument(TwoStageEstimate(self._sample).residual)
-        return FilteredEstimate(self._sample, fitted)
+        return FilteredEstimate(
+            self._sample,
+            self._fit_instrument,
+            ma_order=self.ma_order,
+            max_lag=self._usable_lags(),
+            restricts_controls=self.identify == "instruments",
+        )
 
 
 class _SmoothedIVModel(FilteredIVModel[Results]):
@@ -67,12 +87,15 @@ class _SmoothedIVModel(FilteredIVModel[Results]):
         max_lag: int | None = None,
         smoother: Any = "series",
         variance_smoother: Any = None,
+        identify: str = "instruments",
+        volatility: str | None = "auto",
         segments: Any = None,
         time: Any = None,
         missing: str = "none",
     ) -> None:
-        self._time_series = bool(ma_order or max_lag)
+        self._time_series = bool(ma_order or max_lag) or volatility in VOLATILITIES
         super().__init__(endog, exog, instrument, missing=missing, segments=segments, time=time)
+        self._set_assumptions(identify, volatility)
         self._conditioning = Conditioning.checked(
             self._sample.rows,
             dict(zip(self.instrument_names, self.instrument.T, strict=True)),
@@ -84,14 +107,17 @@ class _SmoothedIVModel(FilteredIVModel[Results]):
         self.ma_order, self.max_lag = self._conditioning.ma_order, self._conditioning.max_lag
         self._data_attr.append("_conditioning")
 
-    def _fit_instrument(self, residual: FloatArray, **options: Any) -> FittedInstrument:
+    def _fit_instrument(
+        self, residual: FloatArray, state: State, **options: Any
+    ) -> FittedInstrument:
         sample, conditioning = self._sample, self._conditioning
         return build_instrument(
             self._instrument_method,
             residual[:, None],
             sample.exog[:, None, :],
-            conditioning.state(sample.instrument, sample.rows),
+            state,
             conditioning.smoothers(sample.rows),
+            volatility=self.volatility,
             **options,
         )
 
@@ -128,6 +154,14 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
     combine : bool
         Use GMM on this instrument, Chamberlain's and Hansen's together. ``overid_test()`` then
         tests their agreement.
+    identify : {"instruments", "all"}
+        What may identify an endogenous coefficient: the excluded instruments, or also functions
+        and lags of the controls. ``"all"`` needs the controls' part of the equation to be exact.
+    volatility : {"auto", "slow", "past", None}
+        What the variance may follow besides the instruments. ``"slow"`` is a smooth drift over
+        time. ``"past"`` adds the errors older than `ma_order`, as in GARCH, and assumes that they
+        do not predict the error. By default ``"slow"``, unless the rows are a cross-section: no
+        `ma_order`, `max_lag`, `time` or lag in the formula.
     segments : array_like, optional
         Labels of separate series, such as trading days or panel units. Lags and filters do not
         cross from one to the next.
@@ -167,6 +201,8 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
         smoother: Any = "series",
         variance_smoother: Any = None,
         combine: bool = False,
+        identify: str = "instruments",
+        volatility: str | None = "auto",
         segments: Any = None,
         time: Any = None,
         missing: str = "none",
@@ -179,6 +215,8 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
             max_lag=max_lag,
             smoother=smoother,
             variance_smoother=variance_smoother,
+            identify=identify,
+            volatility=volatility,
             segments=segments,
             time=time,
             missing=missing,
@@ -246,6 +284,8 @@ class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
         variance_smoother: Any = None,
         order: tuple[int, int, int] = (1, 0, 1),
         trim: float = 0.01,
+        identify: str = "instruments",
+        volatility: str | None = "auto",
         segments: Any = None,
         time: Any = None,
         missing: str = "none",
@@ -258,6 +298,8 @@ class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
             max_lag=max_lag,
             smoother=smoother,
             variance_smoother=variance_smoother,
+            identify=identify,
+            volatility=volatility,
             segments=segments,
             time=time,
             missing=missing,
@@ -265,8 +307,10 @@ class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
         check_approximation(order, trim, self.ma_order)
         self.order, self.trim = tuple(order), trim
 
-    def _fit_instrument(self, residual: FloatArray, **options: Any) -> FittedInstrument:
-        return super()._fit_instrument(residual, order=self.order, trim=self.trim)
+    def _fit_instrument(
+        self, residual: FloatArray, state: State, **options: Any
+    ) -> FittedInstrument:
+        return super()._fit_instrument(residual, state, order=self.order, trim=self.trim)
 
 
 class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
@@ -294,6 +338,8 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
         the other models this one uses lags when ``ma_order=0`` too: for a cross-section, pass 0.
     smoother : {"series"}
         The expectations are always series of linear terms.
+    identify, volatility
+        As in `OptimalIV`.
     segments : array_like, optional
         Labels of separate series, such as trading days or panel units. Lags and filters do not
         cross from one to the next.
@@ -329,6 +375,8 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
         ma_order: int = 1,
         max_lag: int | None = None,
         smoother: str = "series",
+        identify: str = "instruments",
+        volatility: str | None = "auto",
         segments: Any = None,
         time: Any = None,
         missing: str = "none",
@@ -338,8 +386,9 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
                 f'LinearOptimalIV is linear in the lags, so smoother must be "series"; got '
                 f"{smoother!r}. Use OptimalIV for other smoothers."
             )
-        self._time_series = bool(ma_order) or max_lag != 0
+        self._time_series = bool(ma_order) or max_lag != 0 or volatility in VOLATILITIES
         super().__init__(endog, exog, instrument, missing=missing, segments=segments, time=time)
+        self._set_assumptions(identify, volatility)
         timeline = self._sample.timeline
         if max_lag is None:
             max_lag = default_lags(timeline, self.instrument.shape[1] - self.k_constant)
@@ -350,11 +399,10 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
                 f"at most {supported_lags(timeline)}, or check segments= and the missing values."
             )
 
-    def _fit_instrument(self, residual: FloatArray) -> FittedInstrument:
-        sample = self._sample
+    def _usable_lags(self) -> int:
         # Missing cluster labels can break the series after the lags were checked.
-        max_lag = min(self.max_lag, supported_lags(sample.timeline))
-        state = State.from_instruments(
-            sample.instrument, sample.timeline, max_lag=max_lag, ma_order=self.ma_order
-        )
-        return linear_instrument(residual, sample.exog, sample.endogenous, state)
+        return min(self.max_lag, supported_lags(self._sample.timeline))
+
+    def _fit_instrument(self, residual: FloatArray, state: State) -> FittedInstrument:
+        sample = self._sample
+        return linear_instrument(residual, sample.exog, sample.endogenous, state, self.volatility)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv._checks import check_count
+from statsmodels_oiv.instruments.volatility import VOLATILITIES
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.design import caller_namespace, formula_frame
@@ -44,6 +45,19 @@ def checked_lags(ma_order: int, max_lag: int | None, timeline: Timeline) -> tupl
             "or lower ma_order."
         )
     return int(ma_order), int(max_lag)
+
+
+def checked_volatility(volatility: str | None, rows: Rows) -> str | None:
+    """What the variance follows besides the instruments; by default, drift in a time series."""
+    if volatility is not None and not (
+        isinstance(volatility, str) and volatility in ("auto", *VOLATILITIES)
+    ):
+        raise ValueError(
+            f"Unknown volatility {volatility!r}. Choose from: 'auto', 'slow', 'past', None."
+        )
+    if volatility == "auto":
+        return "slow" if rows.is_settled else None
+    return volatility
 
 
 def default_cov_type(ma_order: int) -> str:

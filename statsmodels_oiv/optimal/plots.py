@@ -10,6 +10,9 @@ import pandas as pd
 
 from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv._extras import axes_or_new, require
+from statsmodels_oiv.instruments.engine import FittedInstrument
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.sample.rows import Rows
 
 
 def plot_parts(components: pd.DataFrame, instrument: Any, name: str, ax: Any) -> Any:
@@ -32,6 +35,22 @@ def plot_parts(components: pd.DataFrame, instrument: Any, name: str, ax: Any) ->
             axis.set_ylim(0, 1.1 * frame.to_numpy().max())
     axes[0].set_title(f"The instrument for {name}", parse_math=False)
     return axes[0].figure
+
+
+def plot_volatility(fitted: FittedInstrument, errors: FloatArray, rows: Rows, ax: Any) -> Any:
+    """The first equation's filtered `errors`, (n, s), between two standard deviations."""
+    times, ax = _times(pd.DataFrame(errors, rows.times).index), axes_or_new(ax)
+    band = 2 * np.sqrt(fitted.parts.variance[:, 0, 0])
+    label = "two standard deviations"
+    ax.fill_between(times, -band, band, color="C0", alpha=0.25, linewidth=0, label=label)
+    ax.plot(times, errors[:, 0], ".", color="0.35", markersize=3, label="filtered residual")
+    if fitted.time_factor is not None:
+        path = np.sqrt(fitted.time_factor[:, 0])
+        path *= band.mean() / path.mean()
+        ax.plot(times, path, color="C1", label="the part that follows time")
+        ax.plot(times, -path, color="C1")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize="small", frameon=False)
+    return ax.figure
 
 
 def _panels(ax: Any, count: int) -> Sequence[Any]:

@@ -12,6 +12,7 @@ import pandas as pd
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.kernel import KernelHAC, for_unfiltered_scores
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.agreement import agreement_test
 from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.problem import LinearProblem
@@ -20,9 +21,19 @@ from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.linear.estimate import TwoStageEstimate
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.optimal import format_1
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
-from statsmodels_oiv.optimal.plots import plot_parts
-from statsmodels_oiv.optimal.summary import component_columns, instrument_notes, report_rows
+from statsmodels_oiv.optimal.plots import plot_parts, plot_volatility
+from statsmodels_oiv.optimal.summary import (
+    attempted,
+    autocorrelation_label,
+    check_notes,
+    checks_table,
+    comparison_table,
+    component_columns,
+    instrument_table,
+)
+from statsmodels_oiv.optimal.weak_tests import FilteredReduction
 from statsmodels_oiv.results.hypotheses import position_of
 from statsmodels_oiv.results.summary import Table
 
@@ -33,8 +44,9 @@ if TYPE_CHECKING:
 class FilteredIVResults(LinearIVResults):
     """The results of a model with an estimated instrument; see also `LinearIVResults`.
 
-    Standard errors, ``weak_iv_test`` and ``conf_set`` use that instrument. ``first_stage``,
-    ``overid_test`` and ``endogeneity_test`` are about the instruments that the user gave.
+    Standard errors use that instrument, and ``weak_iv_test`` and ``conf_set`` its filter and
+    weights. ``first_stage``, ``overid_test`` and ``endogeneity_test`` are about the instruments
+    that the user gave.
     """
 
     model: FilteredIVModel[FilteredIVResults]
@@ -54,7 +66,8 @@ class FilteredIVResults(LinearIVResults):
         """The instrument's parts by row: ``phi``, ``variance`` and a ``score_`` per coefficient.
 
         The instrument follows ``zeta[t] = phi[t] * zeta[t-1] + score[t] / variance[t]``. With
-        ``ma_order`` above 1 the filter's columns are ``phi1``, ``phi2``, ...
+        ``ma_order`` above 1 the filter's columns are ``phi1``, ``phi2``, ... If a part of the
+        variance follows time, ``volatility`` is its square root.
         """
         columns = component_columns(self._filtered.fitted, self._names)
         return self._frame_of_rows(columns)
@@ -86,6 +99,21 @@ class FilteredIVResults(LinearIVResults):
         fitted = self._filtered.fitted
         parts = pd.DataFrame(component_columns(fitted, self._names), self._sample.rows.times)
         return plot_parts(parts, fitted.values()[:, 0, k], self._names[k], ax)
+
+    def plot_volatility(self, *, ax: Any = None) -> Any:
+        """Plot the filtered residuals between two fitted standard deviations. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        estimate = self._filtered
+        errors = estimate.residual[:, None] * estimate.scale
+        return plot_volatility(estimate.fitted, errors, self._sample.rows, ax)
 
     def autocorrelation_test(self, lags: int | None = None) -> HypothesisTest:
         """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough.
@@ -127,6 +155,37 @@ class FilteredIVResults(LinearIVResults):
         timeline = self._sample.timeline
         return for_unfiltered_scores(self._covariance, self.model.ma_order, timeline)
 
+    @cached_property
+    def _test_reduction(self) -> Reduction:
+        estimate, covariance = self._filtered, self._covariance
+        if estimate.max_lag is not None:
+            return FilteredReduction(estimate, covariance)
+        problem = format_1.stored_problem(estimate)
+        if covariance.is_for_unfiltered_scores:
+            problem = estimate.unfiltered_problem(problem)
+        return Reduction(problem, covariance)
+
+    def agreement_test(self) -> HypothesisTest:
+        """Hausman's test that this estimate and that of 2SLS differ by sampling error only.
+
+        It checks what the optimal instrument assumes beyond 2SLS. The contrast is in the endogenous
+        coefficients, or in the slopes if there are none. Its variance comes from the estimators'
+        joint influence, so it needs neither to be efficient. It presumes strong instruments.
+
+        Returns
+        -------
+        HypothesisTest
+            With no degrees of freedom and a p-value of 1 if the two estimators coincide.
+        """
+        return self._agreement
+
+    @cached_property
+    def _agreement(self) -> HypothesisTest:
+        estimate = self._filtered
+        first = TwoStageEstimate(self._sample)
+        errors = estimate.without_curvature(first.params)[:, None] * estimate.scale
+        return agreement_test(estimate.rivals(first), errors, self._covariance, "2SLS")
+
     def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance]:
         return TwoStageEstimate(self._sample).problem, self._unfiltered_covariance
 
@@ -143,10 +202,6 @@ class FilteredIVResults(LinearIVResults):
         except ValueError:
             variances = np.full(len(self._names), np.nan)
         return estimate.params, np.sqrt(variances)
-
-    @cached_property
-    def _is_overfitted(self) -> bool:
-        return self._filtered.is_overfitted
 
     @cached_property
     def _combination_test(self) -> HypothesisTest | None:
@@ -180,60 +235,39 @@ class FilteredIVResults(LinearIVResults):
             )
         return self._combination_test
 
-    def _shown_autocorrelation(self) -> HypothesisTest | None:
-        if self.model._time_series:
-            with suppress(NotApplicableError):
-                return self.autocorrelation_test()
-        return None
-
     def _summary_tables(self, alpha: float, names: list[str]) -> list[Table]:
-        rows = report_rows(self.instrument_report)
-        test = self._shown_autocorrelation()
-        if test is not None:
-            order = self.model.ma_order
-            label = f"Cumby-Huizinga, lags {order + 1}-{order + test.df}"
-            rows.append([label, f"{test.statistic:.3f} (p = {test.pvalue:.3g})"])
-        with suppress(NotApplicableError):
-            if (test := self._combination_test) is not None:
-                label = f"J of the combination ({test.df} df)"
-                rows.append([label, f"{test.statistic:.3f} (p = {test.pvalue:.3g})"])
-        comparison = [
-            [name, f"{coef:.4g}", *(f"{v:.4g}" if v == v else "n/a" for v in (se, ours / se))]
-            for name, coef, se, ours in zip(names, *self._two_stage, self.bse, strict=True)
-        ]
         return [
-            Table(rows[1:], rows[0]),
-            Table(comparison, ["", "2SLS coef", "2SLS std err", "std err / 2SLS"]),
+            comparison_table(self, names),
+            checks_table(self._checks()),
+            instrument_table(self.instrument_report),
         ]
 
-    @cached_property
-    def _controls_as_instruments(self) -> list[str] | None:
-        """The controls whose lags or functions, free of other instruments, the first stage uses.
-
-        None if the smoother does not say what it uses, and there are controls.
-        """
-        sample = self._sample
-        varies = np.ptp(sample.instrument, axis=0) > 0
-        names = np.array(sample.instrument_names, dtype=object)[varies]
-        controls = set(np.flatnonzero(~sample.is_excluded[varies]).tolist())
-        found: set[int] = set()
-        for fit in self._filtered.fitted.score_fits if controls else ():
-            if fit.sources is None:
-                return None
-            found.update(*(columns for columns in fit.sources if columns <= controls))
-        return [str(name) for name in names[sorted(found)]]
+    def _checks(self) -> dict[str, HypothesisTest | None]:
+        checks = {"Agrees with 2SLS (Hausman)": attempted(self.agreement_test)}
+        if self.model._time_series:
+            checks[autocorrelation_label(self.model.ma_order)] = attempted(
+                self.autocorrelation_test
+            )
+        if getattr(self.model, "combine", False):
+            checks["The combined instruments agree (J)"] = attempted(self.overid_test)
+        return checks
 
     def _summary_notes(self, alpha: float) -> list[str]:
-        return list(instrument_notes(self))
+        notes, identify = (
+            check_notes(self._checks(), self.model.ma_order),
+            vars(self.model).get("identify"),
+        )
+        if identify == "all" and self._endogenous.any():
+            notes.append(
+                "With identify='all', functions and lags of any controls are instruments too."
+            )
+        return notes if identify else [*notes, format_1.NOTE]
 
     def _freeze(self) -> None:
-        for name in (
-            *("instrument_report", "_two_stage", "_is_overfitted"),
-            *("_combination_test", "_controls_as_instruments"),
-        ):
+        for name in ("instrument_report", "_two_stage", "_combination_test"):
             with suppress(NotApplicableError):
                 getattr(self, name)
-        self._shown_autocorrelation()
+        self._checks()
         super()._freeze()
 
 

@@ -53,7 +53,7 @@ class Rows:
     calendar : Calendar, optional
         Without one, each row follows the one above it.
     is_settled : bool
-        Whether time was declared, or the rule for undeclared data has been applied.
+        Whether the rows are a time series: time was declared, or their order has been asked for.
     as_they_lie : bool
         Whether the user passed ``time=False``.
     factors : dict, optional
@@ -89,7 +89,7 @@ class Rows:
         `time` is the user's option, or the `Clock` of a fit.
         """
         lie = time is False
-        rows = cls(np.ones(nrows, dtype=bool), index, source, is_settled=lie, as_they_lie=lie)
+        rows = cls(np.ones(nrows, dtype=bool), index, source, as_they_lie=lie)
         if segments is not None:
             labels = pd.DataFrame(from_foreign(rows.aligned(segments, "segments")))
             if labels.shape[1] != 1:

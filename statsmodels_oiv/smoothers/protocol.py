@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -26,6 +27,8 @@ class State:
         The errors of rows at most this far apart are correlated.
     cache : dict
         Work that a smoother shares between the regressions of one fit.
+    controls : tuple of int
+        The columns of `current` that are regressors too.
     """
 
     current: FloatArray
@@ -33,20 +36,40 @@ class State:
     max_lag: int
     ma_order: int
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+    controls: tuple[int, ...] = ()
 
     @classmethod
     def from_instruments(
-        cls, instruments: FloatArray, timeline: Timeline, *, max_lag: int, ma_order: int
+        cls,
+        instruments: FloatArray,
+        timeline: Timeline,
+        *,
+        max_lag: int,
+        ma_order: int,
+        is_control: BoolArray | None = None,
     ) -> State:
         """Drop the constant columns of `instruments` and standardise the rest."""
-        current = np.asfortranarray(instruments[:, np.ptp(instruments, axis=0) > 0], dtype=float)
+        varies = np.ptp(instruments, axis=0) > 0
+        controls = () if is_control is None else tuple(np.flatnonzero(is_control[varies]).tolist())
+        current = np.asfortranarray(instruments[:, varies], dtype=float)
         current -= current.mean(axis=0)
         current /= current.std(axis=0)
-        return cls(current, timeline, max_lag, ma_order)
+        return cls(current, timeline, max_lag, ma_order, controls=controls)
 
     @property
     def nobs(self) -> int:
         return len(self.current)
+
+    @cached_property
+    def is_control(self) -> BoolArray:
+        """A mask of `controls`."""
+        return np.isin(np.arange(self.current.shape[1]), self.controls)
+
+    @cached_property
+    def is_continuous(self) -> BoolArray:
+        """The columns of `current` that have more than two values."""
+        current = self.current
+        return np.any((current != current.min(axis=0)) & (current != current.max(axis=0)), axis=0)
 
     @property
     def complete(self) -> BoolArray:
@@ -69,10 +92,8 @@ class Smoothed:
         What was chosen, in at most 50 characters, for the summary.
     n_terms : float
         The effective number of parameters: 1 for a constant.
-    basis : ndarray, (n, m), optional
-        If the fit is a least-squares projection: the columns it is on, other than the constant.
-    sources : tuple of frozenset, optional
-        For each term beyond the current instruments, the columns of the state that it is made of.
+    basis, sources : optional
+        Not used.
     """
 
     values: FloatArray

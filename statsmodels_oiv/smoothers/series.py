@@ -1,4 +1,4 @@
-"""The default smoother: least squares on a few terms chosen from the data."""
+"""The default smoother: least squares on a few terms, each weighted by the evidence for it."""
 
 from __future__ import annotations
 
@@ -8,73 +8,84 @@ import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.blocks import scaled_gram
+from statsmodels_oiv.numerics.shrinkage import penalised, ramp
 from statsmodels_oiv.smoothers.protocol import Smoothed, State
-from statsmodels_oiv.smoothers.series_terms import Terms, build_terms
+from statsmodels_oiv.smoothers.series_terms import Terms, series_terms
 from statsmodels_oiv.smoothers.series_variance import fit_variance
-from statsmodels_oiv.smoothers.stepwise import Stepwise, entry_threshold
+from statsmodels_oiv.smoothers.sparse import SparseFit, SparseRegression, Window, entry_threshold
 
-# With more instruments than this, those that add nothing are left out, as they bias the estimate.
+# With more excluded instruments than this, those that add nothing fade, as they bias the estimate.
 _MOST_UNSCREENED = 5
 
 
 @dataclass(frozen=True)
 class SeriesSmoother:
-    """Series regression with its terms chosen step by step; ``smoother="series"``.
+    """Series regression whose terms enter by degrees; ``smoother="series"``.
 
     The candidates are the instruments and their lags, their squares and products, a few bounded
     transforms, and moving averages of squared surprises that track persistent volatility. A term
-    enters only if it passes a BIC-like threshold that rises with the number of candidates.
+    begins to enter near a BIC-like threshold that rises with the number of candidates, and has its
+    full weight two standard errors later. So the fit is continuous in the data.
     """
 
     def smooth(
         self, target: FloatArray, state: State, *, role: str, weights: FloatArray | None = None
     ) -> Smoothed:
         """Estimate the conditional expectation of `target`; see `Smoother`."""
-        if "series terms" not in state.cache:
-            state.cache["series terms"] = build_terms(state)
-        terms = state.cache["series terms"]
+        terms = series_terms(state)
         if role == "variance":
-            fit, moving = fit_variance(target, terms, state)
-            if moving:
-                state.cache["variance terms"] = moving
+            fit, state.cache["variance terms"] = fit_variance(target, terms, state)
             return fit
         if weights is None:
             weights = np.ones(state.nobs)
         if role == "score":
-            return _fit_score(target, weights, terms, state)
-        return _fit_covariance(target, weights, terms, state.cache.get("variance terms", [0]))
+            return _screened_score(target, weights, terms, state)
+        return _fit_covariance(target, weights, terms, state.cache.get("variance terms"))
+
+    def smooth_forecasts(
+        self, targets: FloatArray, state: State, weights: FloatArray
+    ) -> list[Smoothed]:
+        """The expectation of each row of `targets`, which are sums of future controls."""
+        terms = series_terms(state)
+        fits = _fit_scores(targets, weights, terms, state, list(range(1 + state.current.shape[1])))
+        return [Smoothed(fit.values, terms.describe(fit.relevance), fit.n_terms) for fit in fits]
 
 
-def _fit_score(target: FloatArray, weights: FloatArray, terms: Terms, state: State) -> Smoothed:
-    """The user's instruments, and other terms on strong evidence.
-
-    A term that is chosen for its chance correlation with an endogenous regressor biases the
-    estimate, so the threshold is higher than for the second moments, which only cost precision.
-    """
-    n_given = state.current.shape[1] + 1
-    regression = Stepwise(terms, target, weights, range(n_given))
+def _fit_scores(
+    targets: FloatArray, weights: FloatArray, terms: Terms, state: State, forced: list[int]
+) -> list[SparseFit]:
     candidates = ~terms.of_kind("log volatility")
-    threshold = np.log(state.nobs) + 2 * np.log(max(candidates.sum() - n_given, 1))
-    block = 1
-    if state.ma_order or state.max_lag:
-        block = max(min(4 * (state.ma_order + 1), state.nobs // 50), 1)
-    regression.grow(candidates, threshold, block=block)
-    if n_given > _MOST_UNSCREENED + 1:
-        sparse = Stepwise(terms, target, weights, [0])
-        sparse.grow(candidates, threshold, block=block)
-        # Akaike's rule: the instruments that the search passed over must earn their place.
-        spare = len(regression.chosen) - len(sparse.chosen)
-        gain = state.nobs * (sparse.residual_squares - regression.residual_squares)
-        if len(sparse.chosen) > 1 and gain < 2 * spare * regression.residual_squares:
-            regression = sparse
-    chosen = regression.chosen
-    sources = tuple(terms.sources[term] for term in chosen if term >= n_given)
-    basis = terms.values[chosen[1:]].T
-    return Smoothed(regression.fitted(), terms.describe(chosen), len(chosen), basis, sources)
+    # A term that enters for its chance correlation with an endogenous regressor biases the
+    # estimate, so the threshold is higher than for the second moments, which only cost precision.
+    threshold = entry_threshold(state.nobs, int(candidates.sum()) - len(forced), strictness=2)
+    is_serial = state.ma_order or state.max_lag
+    block = max(min(4 * (state.ma_order + 1), state.nobs // 50), 1) if is_serial else 1
+    regression = SparseRegression(terms.values, weights, forced)
+    return regression.fit(targets, candidates, threshold, window=Window(block, state.timeline))
+
+
+def _screened_score(
+    target: FloatArray, weights: FloatArray, terms: Terms, state: State
+) -> Smoothed:
+    """The user's instruments, and other terms on strong evidence."""
+    given = np.arange(1 + state.current.shape[1])
+    (fit,) = _fit_scores(target[None], weights, terms, state, given.tolist())
+    values, n_terms = fit.values, fit.n_terms
+    is_excluded = np.r_[False, ~state.is_control]
+    if is_excluded.sum() > _MOST_UNSCREENED:
+        (sparse,) = _fit_scores(target[None], weights, terms, state, given[~is_excluded].tolist())
+        full, fewer = (weights @ (target - each.values) ** 2 for each in (fit, sparse))
+        spare = max(fit.n_terms - sparse.n_terms, 1.0)
+        # Around Akaike's rule: the instruments that were passed over must earn their place.
+        share = 1 - ramp(state.nobs * (fewer - full) / spare / max(full, 1e-14 * fewer), 1.5, 2.5)
+        share *= sparse.relevance[given[is_excluded]].max()
+        values = values + share * (sparse.values - values)
+        n_terms += share * (sparse.n_terms - n_terms)
+    return Smoothed(values, terms.describe(fit.relevance), n_terms)
 
 
 def _fit_covariance(
-    products: FloatArray, weights: FloatArray, terms: Terms, start: list[int]
+    products: FloatArray, weights: FloatArray, terms: Terms, relevance: FloatArray | None
 ) -> Smoothed:
     """A regression on the terms that move the variance and on others, shrunk to the mean.
 
@@ -82,17 +93,22 @@ def _fit_covariance(
     tends to move the covariances too. The shrinkage, James and Stein's, removes the fit when it
     is no larger than its own sampling error.
     """
-    candidates = terms.of_kind("linear", "quadratic", "volatility")
-    regression = Stepwise(terms, products, weights, start)
-    regression.grow(candidates, entry_threshold(len(products), candidates), block=1)
-    chosen, mean = regression.chosen, products.mean()
+    candidates, mean = terms.of_kind("linear", "quadratic", "volatility"), products.mean()
+    threshold = entry_threshold(len(products), int(candidates.sum()))
+    regression = SparseRegression(terms.values, weights, [0])
+    (fit,) = regression.fit(
+        products[None], candidates, threshold, window=Window(), relevance=relevance
+    )
+    chosen = np.flatnonzero(fit.relevance)
     if len(chosen) > 1:
-        departure = regression.fitted() - mean
-        spread = scaled_gram(terms.values[chosen], weights * (products - mean))
-        noise = np.trace(np.linalg.solve(regression.gram(), spread))
+        basis, departure = terms.values[chosen], fit.values - mean
+        gram = scaled_gram(basis, np.sqrt(weights))
+        ridged = penalised(gram, fit.relevance[chosen])
+        spread = scaled_gram(basis, weights * (products - mean))
+        noise = np.sum(np.linalg.solve(ridged, spread) * np.linalg.solve(ridged, gram).T)
         signal = departure**2 @ weights
         if signal > noise:
-            share = 1 - noise / signal
-            description = f"{terms.describe(chosen)}, weight {share:.0%}"
-            return Smoothed(mean + share * departure, description, 1 + share * (len(chosen) - 1))
+            share = (1 - noise / signal) * min(fit.n_terms - 1, 1.0)
+            description = f"{terms.describe(fit.relevance)}, weight {share:.0%}"
+            return Smoothed(mean + share * departure, description, 1 + share * (fit.n_terms - 1))
     return Smoothed(np.full(len(products), mean), "constant", 1)

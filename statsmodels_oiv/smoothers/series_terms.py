@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -9,16 +10,18 @@ from itertools import combinations
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.smoothers.protocol import State
-from statsmodels_oiv.smoothers.stepwise import TermMatrix
 
 MOST_TERMS = 5000
 # Farther lags enter linearly only; what they say about volatility is in the moving averages.
 _LAST_NONLINEAR_LAG = 2
 _MOST_VARIABLES_WITH_ALL_PRODUCTS = 10
+# With more controls than this, each has only its lags and its square.
+_MOST_CONTROLS_WITH_ALL_TERMS = 25
 # Short and long memory of volatility: half-lives of about 3 and 14 periods.
 _DECAYS = (0.8, 0.95)
 
@@ -28,50 +31,54 @@ Variable: TypeAlias = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Terms(TermMatrix):
+class Terms:
     """Functions of the state, one to a row, each with mean 0 and variance 1 but the constant.
 
     Attributes
     ----------
     values : ndarray, (m, n)
         The constant, then the current instruments, then the rest.
-    kinds : list of str
+    kinds : ndarray of str
     variables : list of tuple
         The variables of which each term is a function; none for a volatility.
-    sources : list of frozenset
-        The columns of the state behind each term.
+    of_controls : ndarray of bool
+        The terms that depend on the controls alone.
     copies : dict
         For a lag that the user has supplied as an instrument, the variable that stands for it.
     """
 
-    kinds: list[str]
+    values: FloatArray
+    kinds: NDArray[np.str_]
     variables: list[tuple[Variable, ...]]
-    sources: list[frozenset[int]]
+    of_controls: BoolArray
     copies: dict[Variable, Variable]
 
     def of_kind(self, *kinds: str) -> BoolArray:
-        return np.array([kind in kinds for kind in self.kinds])
+        return np.logical_or.reduce([self.kinds == kind for kind in kinds])
 
-    def quadratic_in(self, variables: set[Variable]) -> list[int]:
-        """The constant and the terms of first and second degree in `variables`."""
-        return [
-            term
-            for term, (kind, keys) in enumerate(zip(self.kinds, self.variables, strict=True))
-            if kind in ("constant", "linear", "quadratic") and variables.issuperset(keys)
-        ]
+    def quadratic_in(self, found: FloatArray, *, with_lags: bool) -> FloatArray:
+        """The relevance of the terms of degree one and two in the variables of those `found`."""
+        of_variable: dict[Variable, float] = defaultdict(float)
+        for term in np.flatnonzero(found):
+            keys = list(self.variables[term])
+            if with_lags:
+                keys += [self.copies.get((1, i), (1, i)) for lag, i in keys if lag == 0]
+            for key in keys:
+                of_variable[key] = max(of_variable[key], found[term])
+        relevance = np.zeros(len(found))
+        for term in np.flatnonzero(self.of_kind("constant", "linear", "quadratic")):
+            relevance[term] = min((of_variable[key] for key in self.variables[term]), default=1.0)
+        # Each volatility stands just before its log.
+        logs = np.flatnonzero(self.of_kind("log volatility"))
+        relevance[logs - 1] = found[logs]
+        bounded = self.of_kind("bounded slope")
+        relevance[bounded] = found[bounded]
+        return relevance
 
-    def one_lag_earlier(self, variables: set[Variable]) -> set[Variable]:
-        """The first lags of those `variables` that are current instruments."""
-        earlier = {(1, column) for lag, column in variables if lag == 0}
-        return {self.copies.get(variable, variable) for variable in earlier}
-
-    def levels_of(self, chosen: list[int]) -> list[int]:
-        """The volatilities whose logs are among `chosen`; each stands just before its log."""
-        return [i - 1 for i in chosen if self.kinds[i] == "log volatility"]
-
-    def describe(self, chosen: list[int]) -> str:
-        """The chosen terms in a few words."""
-        kinds = {self.kinds[i] for i in chosen} - {"constant"}
+    def describe(self, relevance: FloatArray) -> str:
+        """The terms that have any `relevance`, in a few words."""
+        chosen = np.flatnonzero(relevance)
+        kinds = set(self.kinds[chosen]) - {"constant"}
         if not kinds:
             return "constant"
         volatility = kinds & {"volatility", "log volatility"}
@@ -83,37 +90,46 @@ class Terms(TermMatrix):
         return ", ".join(parts + ["volatility"] * bool(volatility))
 
 
-def build_terms(state: State) -> Terms:
+def series_terms(state: State) -> Terms:
+    """The terms of `state`, built once for all the regressions of a fit."""
+    if Terms not in state.cache:
+        state.cache[Terms] = _build_terms(state)
+    return state.cache[Terms]
+
+
+def _build_terms(state: State) -> Terms:
     """Polynomial, bounded and volatility terms; none depends on an instrument's units or origin."""
     n_current = state.current.shape[1]
     _check_size(n_current * (state.max_lag + 1))
     variables, copies = _distinct_variables(state)
-    continuous = [not _is_binary(column) for column in state.current.T]
+    continuous = state.is_continuous
+    is_wide = state.is_control.sum() > _MOST_CONTROLS_WITH_ALL_TERMS
+    rich = continuous & ~(state.is_control & is_wide)
     # Each term is computed straight into its row, to save memory.
     recipes: list[tuple[str, tuple[Variable, ...], Callable[..., FloatArray]]] = [
         ("linear", (key,), np.asarray) for key in variables
     ]
     recent = [key for key in variables if key[0] <= _LAST_NONLINEAR_LAG]
     for key in recent:
-        if continuous[key[1]]:
+        if rich[key[1]] or (continuous[key[1]] and key[0] == 0):
             recipes.append(("quadratic", (key,), np.square))
-        if continuous[key[1]] and key[0] == 0:
+        if rich[key[1]] and key[0] == 0:
             recipes.append(("cubic", (key,), _cube))
             recipes.append(("bounded slope", (key,), np.abs))
             recipes.append(("bounded slope", (key,), _smooth_step))
-    for first, second in combinations(recent, 2):
+    for first, second in combinations([key for key in recent if rich[key[1]] or not is_wide], 2):
         if (
             len(recent) <= _MOST_VARIABLES_WITH_ALL_PRODUCTS
             or (second[0] == 0 and n_current <= _MOST_VARIABLES_WITH_ALL_PRODUCTS)
-            or (first[1] == second[1] and second[0] == 1 and continuous[first[1]])
+            or (first[1] == second[1] and second[0] == 1 and rich[first[1]])
         ):
             recipes.append(("quadratic", (first, second), np.multiply))
-    sources = [frozenset(column for _, column in keys) for _, keys, _ in recipes]
+    of_controls = [all(state.is_control[column] for _, column in keys) for _, keys, _ in recipes]
     if state.max_lag > 0:
-        for column, path in _volatilities(state, np.flatnonzero(continuous).tolist()):
+        for column, path in _volatilities(state, np.flatnonzero(rich).tolist()):
             recipes.append(("volatility", (), partial(np.asarray, path)))
             recipes.append(("log volatility", (), partial(np.log, path)))
-            sources += [frozenset([column])] * 2
+            of_controls += [state.is_control[column]] * 2
     _check_size(len(recipes))
 
     terms = np.empty((len(recipes) + 1, state.nobs))
@@ -125,7 +141,7 @@ def build_terms(state: State) -> Terms:
         row *= 1 / spread if spread > 1e-8 else 0.0
     kinds = ["constant", *(kind for kind, _, _ in recipes)]
     keys_by_term = [(), *(keys for _, keys, _ in recipes)]
-    return Terms(terms, kinds, keys_by_term, [frozenset(), *sources], copies)
+    return Terms(terms, np.array(kinds), keys_by_term, np.array([False, *of_controls]), copies)
 
 
 def _check_size(n_terms: int) -> None:
@@ -142,10 +158,6 @@ def _cube(values: FloatArray) -> FloatArray:
 
 def _smooth_step(values: FloatArray) -> FloatArray:
     return values / np.sqrt(0.25 + values * values)
-
-
-def _is_binary(column: FloatArray) -> bool:
-    return bool(np.all((column == column.min()) | (column == column.max())))
 
 
 def _distinct_variables(

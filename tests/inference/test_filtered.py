@@ -1,13 +1,13 @@
 """The models with an estimated instrument get their tests and sets from the filtered problem."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import statsmodels_oiv as oiv
 from statsmodels_oiv.studies import TwoPeriodIV
-from tests.inference import plain
 from tests.inference.designs import ends, shape
 from tests.inference.test_sets import METHODS, assert_inverts_its_test
 
@@ -32,35 +32,34 @@ def profiled_score(instrument, controls, errors, pairs):
     return scores.sum() ** 2 / (scores @ pairs @ scores)
 
 
-@pytest.mark.parametrize(
-    ("covariance", "pairs"),
-    [
-        (("HC0",), np.eye(NOBS)),
-        (("HAC", {"maxlags": 2, "use_correction": False}), plain.dependence(NOBS, lags=2)),
-        (("HAC", {"maxlags": 1, "kernel": "uniform"}), np.ceil(plain.dependence(NOBS, lags=1))),
-    ],
-    ids=["HC0", "Newey-West", "Hansen-Hodrick"],
-)
-@pytest.mark.parametrize("model", MODELS)
-def test_the_lm_statistic_is_critical_at_each_end(model, covariance, pairs):
-    data = sample(0, strength=3)
-    results = fit(model, data, *covariance)
-    parts, columns = results.components, np.c_[np.ones(NOBS), data[["w", "x", "y"]]]
-    instrument = results.optimal_instrument.to_numpy()
-    if results.cov_kwds.get("kernel") != "uniform":
-        columns = np.linalg.solve(np.eye(NOBS) - np.diag(parts.phi.iloc[1:], 1), columns)
-        instrument = parts.filter(like="score_").to_numpy() / parts[["variance"]].to_numpy()
+@pytest.mark.parametrize("model", [*MODELS[1:], "LinearOptimalIV"])
+def test_with_dummies_the_lm_statistic_is_that_of_weighted_iv_at_each_end(model):
+    rng = np.random.default_rng(0)
+    z, (error, noise) = rng.integers(2, size=NOBS), rng.standard_normal((2, NOBS))
+    data = pd.DataFrame({"y": error * (1 + 3 * z), "x": 2 * z + error + noise, "z": z})
+    results = getattr(oiv, model).from_formula("y ~ [x ~ z]", data, ma_order=0).fit("HC0")
+    instrument, ones = np.c_[np.ones(NOBS), z], np.ones((NOBS, 1))
     # The test takes the same allowance for the estimated instrument as the standard errors do.
-    influence = np.linalg.solve(instrument.T @ columns[:, :3], instrument.T)[-1]
-    influence *= columns @ np.r_[-results.params, 1]
-    pairs = pairs * results.bse["x"] ** 2 / (influence @ pairs @ influence)
-    assert 1 - 1e-9 < pairs[0, 0] < 1.25
+    plain_error = oiv.IV2SLS.from_formula("y ~ [x ~ z]", data).fit("HC0").bse["x"]
+    pairs = np.eye(NOBS) * (results.bse["x"] / plain_error) ** 2
+    assert 1 - 1e-9 < pairs[0, 0] < 1.05
     found = results.conf_set("x")
-    assert shape(found) == "interval" and results.params["x"] in found
+    assert shape(found) == "interval" and "coincide" in results.weak_iv_test({"x": 0}).note
+    weighted = instrument / results.components[["variance"]].to_numpy()
     for end in ends(found):
-        errors = columns[:, 3] - end * columns[:, 2]
-        statistic = profiled_score(instrument, columns[:, :2], errors, pairs)
+        statistic = profiled_score(weighted, ones, (data.y - end * data.x).to_numpy(), pairs)
         assert_allclose(statistic, stats.chi2.ppf(0.95, 1))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_with_a_strong_instrument_every_set_is_near_walds_and_has_no_stray_piece(model):
+    for seed in range(5):
+        results = fit(model, sample(seed, strength=3))
+        wald = results.conf_int().loc["x"].to_numpy()
+        for method in ("lm", "clr"):
+            found = results.conf_set("x", method=method)
+            assert shape(found) == "interval" and results.params["x"] in found
+            assert_allclose(ends(found), wald, atol=2 * results.bse["x"])
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -24,7 +24,8 @@ def test_the_summary_warns_when_the_order_is_too_low():
     low, right = (oiv.OptimalIV(*matrices, ma_order=q).fit() for q in (1, 3))
     assert low.autocorrelation_test().pvalue < 1e-4
     assert "autocorrelated beyond ma_order=1" in str(low.summary())
-    assert "Cumby-Huizinga, lags 4-7" in str(right.summary())
+    assert "autocorrelated beyond" not in str(right.summary())
+    assert "No autocorrelation beyond lag 3" in str(right.summary())
 
 
 @pytest.mark.slow

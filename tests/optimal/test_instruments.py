@@ -155,7 +155,7 @@ def test_trimming_bounds_the_filter_and_is_reported(data):
     assert size.max() == pytest.approx(0.7)
     share = results.instrument_report.trimmed
     assert share == pytest.approx(np.isclose(size, 0.7).mean(), abs=1 / len(data) + 1e-12)
-    assert f"{share:.1%}" in str(results.summary())
+    assert ("Filter trimmed" in str(results.summary())) == (share > 0.25)
 
 
 @pytest.mark.parametrize("order", list(np.ndindex(3, 3, 3)))

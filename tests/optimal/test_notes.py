@@ -25,38 +25,40 @@ def fit(data, **options):
     return oiv.OptimalIV.from_formula(FORMULA, data, ma_order=0, **options).fit()
 
 
-def test_identification_by_the_controls_is_named():
+def test_the_controls_identify_only_on_request():
     data = cross_section(strength=0, curvature=1)
-    results = fit(data)
-    assert results.conf_set("x").is_bounded
-    assert "functions of the controls 'w' serve as instruments" in text(results)
-    results.remove_data()
-    assert "the controls 'w'" in text(results)
-    for strength in (0, 0.5):
-        local = fit(cross_section(strength=strength, curvature=1), smoother="knn")
-        assert "controls may serve as instruments" in text(local)
-    for smoother in ("series", "knn"):
-        assert "controls" not in text(fit(cross_section(), smoother=smoother))
+    believing = fit(data, identify="all")
+    assert believing.conf_set("x").is_bounded
+    assert "identify='all'" in text(believing)
+    assert not fit(data).conf_set("x").is_bounded
 
 
-def test_a_wrong_functional_form_shows_as_a_gap_to_2sls():
-    assert "further from that of 2SLS" in text(fit(cross_section(curvature=1, omitted=1)))
-    assert "2SLS than" not in text(fit(cross_section(curvature=1)))
+def test_a_wrong_functional_form_fails_the_agreement_test_only_if_it_identifies():
+    wrong = cross_section(curvature=1, omitted=1)
+    shown = text(fit(wrong, identify="all"))
+    assert "FAILS" in shown and "disagrees with the given ones" in shown
+    for results in (fit(wrong), fit(cross_section(curvature=1), identify="all")):
+        assert "FAILS" not in text(results)
 
 
-def test_a_loss_of_precision_is_noted():
+def test_a_harmful_variance_formula_loses_its_weight():
     data = cross_section()
     results = fit(data.assign(h=data.z**2), variance_smoother="~ 0 + I(h ** 2)")
     two_stage = oiv.WeakIVRobust.from_formula(FORMULA, data).fit()
-    assert results.bse["x"] > 1.5 * two_stage.bse["x"]
-    assert "well above that of 2SLS" in text(results)
-    assert "well above" not in text(fit(data))
+    assert results.instrument_report.share < 0.5
+    assert results.bse["x"] < 1.05 * two_stage.bse["x"]
+    assert "less precise than the given ones" in text(results)
+    assert "less precise" not in text(fit(data))
 
 
-@pytest.mark.parametrize(("length", "shown"), [(4, "lags 2-3"), (2, "do not allow a test")])
-def test_short_series_are_tested_as_far_as_they_reach(length, shown):
-    data, segments = TwoPeriodIV().simulate(800, seed=0), np.arange(800) // length
-    assert shown in text(oiv.OptimalIV.from_formula("y ~ [x ~ z]", data, segments=segments).fit())
+def test_short_series_are_tested_as_far_as_they_reach():
+    data = TwoPeriodIV().simulate(800, seed=0)
+    fours, pairs = (
+        oiv.OptimalIV.from_formula("y ~ [x ~ z]", data, segments=np.arange(800) // length).fit()
+        for length in (4, 2)
+    )
+    assert fours.autocorrelation_test().df == 2
+    assert "cannot be tested" in text(pairs) and "cannot be tested" not in text(fours)
 
 
 def test_a_combination_shows_its_j_and_that_of_the_given_instruments():
@@ -66,7 +68,7 @@ def test_a_combination_shows_its_j_and_that_of_the_given_instruments():
         for flag in (False, True)
     )
     assert f"Hansen J (1 df): {plain.overid_test().statistic:.3f}" in text(combined)
-    assert f"{combined.overid_test().statistic:.3f} (p =" in text(combined)
+    assert f"agree (J) {combined.overid_test().statistic:.3f}" in text(combined)
 
 
 @pytest.mark.filterwarnings("error")

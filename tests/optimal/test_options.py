@@ -114,7 +114,7 @@ def test_the_combination_rejects_a_wrong_conditional_mean(data):
     right = fit(data, combine=True)
     wrong = fit(data.assign(y=data.y + 2 * data.z**2), combine=True)
     assert wrong.overid_test().pvalue < 0.001 < right.overid_test().pvalue
-    assert "J of the combination" in str(right.summary())
+    assert "agree (J)" in str(right.summary())
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def test_each_smoother_gives_a_better_instrument_than_the_basic_one(model, smoot
     fit = model.from_formula("y ~ [x ~ z]", data, smoother=smoother).fit()
     assert fit.bse["x"] < basic.bse["x"]
     assert abs(fit.params["x"]) < 3 * fit.bse["x"]
-    assert label in pickle.loads(pickle.dumps(fit)).summary().as_text()
+    assert label in str(pickle.loads(pickle.dumps(fit)).instrument_report.smoothers)
 
 
 def test_term_by_term_sums_agree_with_one_regression():

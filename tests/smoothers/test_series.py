@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.smoothers import SeriesSmoother, State
-from statsmodels_oiv.smoothers.stepwise import Stepwise
+from statsmodels_oiv.smoothers.sparse import SparseRegression, Window
 from statsmodels_oiv.studies.processes import garch_variance
 
 
@@ -21,16 +21,24 @@ def efficiency(fitted, true):
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_stepwise_is_least_squares_on_the_terms_that_matter(weighted):
+def test_plain_terms_get_least_squares_and_the_others_nothing(weighted):
     rng = np.random.default_rng(0)
     terms, weights = rng.normal(size=(30, 4000)), rng.uniform(1, 2, 4000) ** weighted
     target = terms[7] - terms[20] + rng.normal(size=4000)
-    regression = Stepwise(terms, target, weights if weighted else None, [0])
-    regression.grow(np.ones(30, dtype=bool), 20.0, block=4)
-    assert sorted(regression.chosen) == [0, 7, 20]
+    regression = SparseRegression(terms, weights if weighted else None, [0])
+    (fit,) = regression.fit(target[None], np.ones(30, dtype=bool), 4.5, window=Window())
+    assert np.flatnonzero(fit.relevance).tolist() == [0, 7, 20]
     basis, root = terms[[0, 7, 20]].T, np.sqrt(weights)
     slopes = np.linalg.lstsq(basis * root[:, None], target * root, rcond=None)[0]
-    assert_allclose(regression.fitted(), basis @ slopes, atol=1e-10)
+    assert_allclose(fit.values, basis @ slopes, atol=1e-7)
+
+
+def test_a_term_enters_by_degrees():
+    z, noise = np.random.default_rng(0).normal(size=(2, 400))
+    fits = [smooth(z + b * z**2 + noise, z, "score") for b in np.linspace(0, 0.5, 200)]
+    assert fits[0].n_terms == 2 and fits[-1].n_terms > 2.99
+    # In standard errors of the term's coefficient. Selection would move the fit by three at once.
+    assert np.linalg.norm(np.diff([fit.values for fit in fits], axis=0), axis=1).max() < 1
 
 
 def test_a_score_finds_its_square_and_its_lag():
@@ -38,15 +46,16 @@ def test_a_score_finds_its_square_and_its_lag():
     z = rng.normal(size=3000)
     mean = z + z**2 + np.r_[0, z[:-1]]
     fit = smooth(mean + rng.normal(size=3000), z, "score", max_lag=2)
-    assert fit.n_terms == 4
+    # The lasso may share a term's coefficient with a near twin, as |z| is of z**2.
+    assert 3.99 < fit.n_terms <= 5
     assert np.std(fit.values - mean) < 3 * np.sqrt(4 / 3000)
 
 
 def test_of_many_instruments_the_useless_are_left_out_but_not_the_jointly_useful():
     rng = np.random.default_rng(2)
     z, noise = rng.normal(size=(500, 20)), rng.normal(size=500)
-    assert smooth(z[:, 3] + noise, z, "score").n_terms == 2
-    assert smooth(z[:, 3] + 0.12 * z.sum(axis=1) + noise, z, "score").n_terms == 21
+    assert smooth(z[:, 3] + noise, z, "score").n_terms <= 3
+    assert smooth(z[:, 3] + 0.12 * z.sum(axis=1) + noise, z, "score").n_terms == pytest.approx(21)
 
 
 def test_heavy_tails_without_heteroskedasticity_cost_little_precision():

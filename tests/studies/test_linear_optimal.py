@@ -34,7 +34,7 @@ def weights_on(innovations, results, lags):
 
 def test_wests_weights_are_recovered_for_an_autoregression_with_arch_errors():
     rho, arch, nobs = 0.8, 0.25, 100_000
-    data, results = fit(ArmaGarch(rho=rho, arch=arch), nobs)
+    data, results = fit(ArmaGarch(rho=rho, arch=arch), nobs, volatility=None)
     weights, explained = weights_on(lfilter([1, -rho], [1], data["x"]), results, 40)
     assert explained > 0.999
     lags = np.arange(40)
@@ -57,7 +57,8 @@ def test_wests_weights_are_recovered_for_an_autoregression_with_arch_errors():
 )
 def test_the_fitted_instrument_meets_wests_condition(design):
     nobs = 50_000
-    data, results = fit(design, nobs)
+    # The condition holds in the limit, and far lags of the autoregression enter slowly.
+    data, results = fit(design, 4 * nobs)
     ar, ma = getattr(design, "ar", (0.5,)), getattr(design, "ma", ())
     eta = lfilter([1, *np.negative(ar)], [1, *ma], data["x"])
     weights, _ = weights_on(eta, results, 50)
