@@ -30,13 +30,8 @@ def default_covariance(
     """The ``cov_type`` and ``cov_kwds`` for horizons 0 to `reach`, and the reason."""
     estimates, rows = [TwoStageEstimate(sample) for sample in (impact, last)], impact.rows
     series = [(e.weights(np.isin(e.sample.exog_names, names)), e.sample.rows) for e in estimates]
-    if not ls.in_span(
-        impact.coordinates[:, -1:],
-        impact.blocks[0],
-        0.0,
-        impact.errors[: impact.instrument.shape[1]],
-    )[0]:
-        shock = ls.residualize(impact.whiten(impact.endog), impact.whiten(impact.instrument))
+    shock = ls.residualize(impact.whiten(impact.endog), impact.whiten(impact.instrument))
+    if np.linalg.norm(shock) > 1e-10 * np.linalg.norm(impact.blocks[2]):
         series.append((shock[:, None], rows))
     is_white = max(_persistence(v, r, reach) for each, r in series for v in each.T) < _CRITICAL
     reason = "Given the controls, the instrument " + (

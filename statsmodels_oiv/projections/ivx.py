@@ -147,8 +147,8 @@ class IVXResults(IVResults):
             Table(rows, ["Predictor", "Wald", "AR root", "Correlation of shocks"]),
         ]
         note = "Slopes are per period. Tests are two-sided: half a p-value is no one-sided test."
-        if self.df_model > 3:
-            note += " With many persistent predictors they reject too often."
+        note += " With many persistent predictors they reject too often." * (self.df_model > 3)
+        note += ' If volatility changes, use cov_type="HC0".' * (self.cov_type == "nonrobust")
         return IVSummary(tables, [note, self.cov_kwds["description"], *self.notes])
 
 

@@ -44,9 +44,7 @@ def plot_irfs(
         ax = subplots(1, count, figsize=(2 + 4.8 * count, 4.4), layout="constrained")[1]
     axes, level = np.ravel(ax), f"{100 * (1 - alpha):g}%"
     if {len(axes), len(fits[-1].model.impulses)} != {count} or len(labels) != len(fits):
-        raise ValueError(
-            "Give fits with as many impulses, an ax for each, and a label for each fit."
-        )
+        raise ValueError("Give fits with as many impulses, an ax for each, and a label per fit.")
     for panel, *names in zip(axes, *(fit.model.impulses for fit in fits), strict=True):
         frames: list[pd.DataFrame] = []
         for fit, name, label, colour in zip(fits, names, labels, _COLOURS, strict=False):

@@ -147,9 +147,8 @@ class LocalProjectionsIVResults:
         for column, fit in enumerate(self[h] for h in self._estimated):
             _, estimate, covariance = fit._rows()
             weights = estimate.influence()[:, list(map(fit._names.index, names))].T
-            influence[:, fit._sample.rows.positions, column] = weights * estimate.adjusted_residual(
-                covariance
-            )
+            errors = estimate.adjusted_residual(covariance)
+            influence[:, fit._sample.rows.positions, column] = weights * errors
         lags = max(fit.cov_kwds.get("maxlags", 0) for fit in self._fits.values())
         keywords = {**self._request.keywords, **({"maxlags": lags} if lags else {})}
         covariance, roots = Request(self._request.kind, keywords).on(rows), {}
