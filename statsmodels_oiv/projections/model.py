@@ -111,7 +111,7 @@ class LocalProjectionsIV(FormulaModel):
         def model_at(h: int) -> LinearIVModel[LinearIVResults]:
             if estimator == "2sls" or h in self._exact:
                 return IV2SLS(samples[h], None)
-            return OptimalIV(samples[h], None, ma_order=h)
+            return OptimalIV(samples[h], None, ma_order=h, volatility=volatility)
 
         samples = at_each(ahead, sample_at, muted={0} - set(self.horizons))
         self._exact = [h for h in self.horizons if is_exact(samples[h])]

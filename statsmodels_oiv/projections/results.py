@@ -101,7 +101,7 @@ class LocalProjectionsIVResults:
         index, columns = pd.Index(self.horizons, name="horizon"), ["statistic", "pvalue", "df"]
         table = pd.DataFrame(np.nan, index, columns)
         for h in self._estimated:
-            with suppress(NotApplicableError, AttributeError):
+            with suppress(NotApplicableError):
                 table.loc[h] = [getattr(self._fits[h].agreement_test(), key) for key in columns]
         return table
 

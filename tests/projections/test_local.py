@@ -58,6 +58,17 @@ def test_each_horizon_is_the_ordinary_fit_on_all_its_rows(data, cumulative):
         assert_allclose(frame["effective_f"][h], fit.first_stage().effective_f)
 
 
+@pytest.mark.parametrize("volatility", ["slow", "past", None])
+def test_the_optimal_estimator_is_that_of_each_horizon(data, volatility):
+    lp = LP(FORMULA, data, horizons=[0, 4], estimator="optimal", volatility=volatility).fit("HC1")
+    for h in lp:
+        model = oiv.OptimalIV.from_formula(
+            f"lead(y, {h}){FORMULA[1:]}", data, ma_order=h, volatility=volatility
+        )
+        assert_same(lp[h], fit := model.fit("HC1"))
+        assert_allclose(lp.summary_frame()["agreement_pvalue"][h], fit.agreement_test().pvalue)
+
+
 def test_a_summed_difference_is_the_long_difference(data):
     lp = LP(f"I(y - lag(y, 1)) ~ {CONTROLS} + [x ~ z]", data, horizons=[6], cumulative="outcome")
     fit = oiv.IV2SLS.from_formula(f"I(lead(y, 6) - lag(y, 1)) ~ {CONTROLS} + [x ~ z]", data)
