@@ -23,6 +23,10 @@ extensions = [
 exclude_patterns = ["_build"]
 html_theme = "pydata_sphinx_theme"
 html_title = project
+templates_path = ["_templates"]
+html_sidebars = {"**": ["all-pages"]}
+# Without a second sidebar, a line of code fits the page.
+html_theme_options = {"navbar_center": [], "secondary_sidebar_items": []}
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "py:obj"
