@@ -15,7 +15,8 @@ from statsmodels_oiv.instruments.engine import FittedInstrument
 from statsmodels_oiv.instruments.safeguard import Rivals, judged_coefficients
 from statsmodels_oiv.instruments.scores import ScoreParts
 from statsmodels_oiv.nonlinear.gmm import Minimum, SeparationError, minimise, one_step
-from statsmodels_oiv.nonlinear.moments import MomentConditions, Residual, unidentified
+from statsmodels_oiv.nonlinear.moments import MomentConditions, unidentified
+from statsmodels_oiv.nonlinear.residual import ResidualFunction
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.least_squares import orthonormal_basis
 from statsmodels_oiv.numerics.stacked import solve_stacked
@@ -35,27 +36,21 @@ _WIDER_FIRST_STEP = (
 
 @dataclass(frozen=True, eq=False)
 class NonlinearFit:
-    """An estimate, and the moment conditions that it solves.
-
-    Attributes
-    ----------
-    first_step : ndarray, (k,)
-    conditions : MomentConditions
-    minimum : Minimum
-    fitted : FittedInstrument, optional
-        Absent for GMM on the basic instruments.
-    notes : tuple of str
-    """
+    """An estimate, and the moment conditions that it solves."""
 
     first_step: FloatArray
     conditions: MomentConditions
     minimum: Minimum
-    fitted: FittedInstrument | None = None
+    fitted: FittedInstrument | None = None  # None for GMM on the basic instruments
     notes: tuple[str, ...] = ()
 
 
 def with_fitted_instrument(
-    residual: Residual, instrument: FloatArray, state: State, build: Builder, start: FloatArray
+    residual: ResidualFunction,
+    instrument: FloatArray,
+    state: State,
+    build: Builder,
+    start: FloatArray,
 ) -> NonlinearFit | None:
     """The root of the fitted instrument's conditions, or None if the solver finds none.
 
@@ -107,7 +102,7 @@ def _first_step_instruments(
         yield np.hstack(wider), (_WIDER_FIRST_STEP,)
 
 
-def _refined(residual: Residual, build: Builder, first: FloatArray) -> NonlinearFit:
+def _refined(residual: ResidualFunction, build: Builder, first: FloatArray) -> NonlinearFit:
     """Fit and solve in turn, until the instrument is that of a point close to the estimate."""
     point, fit, steps = first, None, 1
     errors = residual.values(point)
@@ -139,7 +134,7 @@ def _refined(residual: Residual, build: Builder, first: FloatArray) -> Nonlinear
     return fit
 
 
-def _conditions(residual: Residual, fitted: FittedInstrument) -> MomentConditions:
+def _conditions(residual: ResidualFunction, fitted: FittedInstrument) -> MomentConditions:
     """The just-identified conditions of a `fitted` instrument, scaled to unit variance."""
     root = np.linalg.cholesky(fitted.parts.variance).swapaxes(1, 2)
     basis, factor = np.linalg.qr((root @ fitted.forcing).reshape(-1, len(residual.names)))

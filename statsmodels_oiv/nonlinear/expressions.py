@@ -29,13 +29,7 @@ _MATHEMATICS = {name: getattr(np, name) for name in ("exp", "expm1", "log", "log
 class Expressions:
     """A residual function ``(params, terms)``, whose terms were evaluated once and for all.
 
-    Attributes
-    ----------
-    codes : tuple of str
-        One expression for each equation, in the parameters and the keys of the terms.
-    names : tuple of str
-        The parameters.
-    nrows : int
+    It has one of `codes` for each equation, in the parameters' `names` and the keys of the terms.
     """
 
     codes: tuple[str, ...]

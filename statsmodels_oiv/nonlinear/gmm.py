@@ -10,7 +10,8 @@ import numpy as np
 from statsmodels_oiv._checks import listed
 from statsmodels_oiv.covariance.independent import HC0
 from statsmodels_oiv.exceptions import ConvergenceError
-from statsmodels_oiv.nonlinear.moments import MomentConditions, Residual, unidentified
+from statsmodels_oiv.nonlinear.moments import MomentConditions, unidentified
+from statsmodels_oiv.nonlinear.residual import ResidualFunction
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.solver import Linearisation, Solution, minimise_squares
 
@@ -54,23 +55,12 @@ class IterationError(ConvergenceError):
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    """A converged GMM estimate.
-
-    Attributes
-    ----------
-    solution : Solution
-    whitener : ndarray, (m, m)
-        The root of the weight matrix.
-    moments, jacobian : ndarray, (m,) and (m, k)
-        At the estimate, times `whitener`.
-    steps : int
-        How many weight matrices were used.
-    """
+    """A converged GMM estimate, after as many `steps` as there were weight matrices."""
 
     solution: Solution
-    whitener: FloatArray
-    moments: FloatArray
-    jacobian: FloatArray
+    whitener: FloatArray  # (m, m): the root of the weight matrix
+    moments: FloatArray  # (m,): at the estimate, times `whitener`
+    jacobian: FloatArray  # (m, k): likewise
     steps: int = 1
 
     @property
@@ -114,7 +104,7 @@ def checked(
     return moments, jacobian
 
 
-def one_step(residual: Residual, instrument: FloatArray, start: FloatArray) -> FloatArray:
+def one_step(residual: ResidualFunction, instrument: FloatArray, start: FloatArray) -> FloatArray:
     """Nonlinear 2SLS on the basic `instrument`, each equation scaled by its own residuals.
 
     The scales are renewed until they settle, so they depend neither on the start nor on units.
@@ -150,7 +140,7 @@ def _refuse_asymptote(conditions: MomentConditions, minimum: Minimum) -> None:
     running = np.linalg.norm(differentiate() - jacobian, axis=0) > _MOST_BEND * lengths
     if not running.any():
         return
-    names = ", ".join(repr(residual.names[i]) for i in np.flatnonzero(running))
+    names = listed(residual.names[i] for i in np.flatnonzero(running))
     problem = f"The fit goes on improving as {names} runs off to infinity, so there is no estimate."
     errors = residual.values(minimum.params)
     squares = errors**2 / np.mean(errors**2, axis=0)
@@ -163,7 +153,7 @@ def _refuse_asymptote(conditions: MomentConditions, minimum: Minimum) -> None:
     raise ConvergenceError(f"{problem} {_REMEDY}")
 
 
-def _scales(residual: Residual, params: FloatArray) -> FloatArray:
+def _scales(residual: ResidualFunction, params: FloatArray) -> FloatArray:
     values = residual.values(params)
     scales = np.sqrt(np.mean(values**2, axis=0))
     terms = np.abs(residual.score(params, values)) @ np.abs(params)

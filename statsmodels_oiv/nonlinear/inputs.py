@@ -29,21 +29,12 @@ from statsmodels_oiv.sample.terms import factor_codes
 
 @dataclass(frozen=True, eq=False)
 class NonlinearSample:
-    """A residual function and its basic instruments, on one set of rows.
-
-    Attributes
-    ----------
-    residual : ResidualFunction
-    instrument : ndarray, (n, l)
-        Of full rank.
-    instrument_names, redundant : list of str
-        The instruments that were kept, and those that were dropped.
-    """
+    """A residual function and its basic instruments, on one set of rows."""
 
     residual: ResidualFunction
-    instrument: FloatArray
+    instrument: FloatArray  # (n, l), of full rank
     instrument_names: list[str]
-    redundant: list[str]
+    redundant: list[str]  # the instruments that were dropped
 
     @classmethod
     def checked(
@@ -211,10 +202,7 @@ def _instrument_frame(terms: str, namespace: Mapping[str, Any], rows: Rows) -> p
 
 
 def _sample(
-    residual: ResidualFunction,
-    instrument: Any,
-    columns: dict[str, FloatArray],
-    missing: str,
+    residual: ResidualFunction, instrument: Any, columns: dict[str, FloatArray], missing: str
 ) -> NonlinearSample:
     values, names = as_columns(residual.rows.aligned(instrument, "instrument"), "instrument")
     names = [str(name) for name in names or (f"instrument[:, {i}]" for i in range(values.shape[1]))]

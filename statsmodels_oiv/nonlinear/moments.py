@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy import linalg
 
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.nonlinear.residual import ResidualFunction
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.least_squares import orthonormal_basis
@@ -19,58 +19,26 @@ from statsmodels_oiv.numerics.solver import Linearisation
 _SINGULAR = 1e-12
 
 
-class Residual(Protocol):
-    """The residuals of s equations, as a function of k parameters."""
-
-    @property
-    def names(self) -> list[str]: ...
-
-    @property
-    def bounds(self) -> FloatArray:
-        """(k, 2)."""
-        ...
-
-    def values(self, params: FloatArray) -> FloatArray:
-        """(n, s); not finite where the model is undefined."""
-        ...
-
-    def score(
-        self, params: FloatArray, values: FloatArray, positions: list[int] | None = None
-    ) -> FloatArray:
-        """Minus the Jacobian, (n, s, k), given the `values` at `params`; or some of its columns."""
-        ...
-
-
 @dataclass(frozen=True, eq=False)
 class MomentConditions:
     """A residual, its instruments, and the assumption on how their products are dependent.
 
-    Attributes
-    ----------
-    residual : Residual
-    instrument : ndarray, (n, s, m)
-    covariance : Covariance
-    filter : BandedFilter, optional
-        If given, the instrument multiplies the forward-filtered residual.
+    With a `filter`, the instrument multiplies the forward-filtered residual.
     """
 
-    residual: Residual
-    instrument: FloatArray
+    residual: ResidualFunction
+    instrument: FloatArray  # (n, s, m)
     covariance: Covariance
     filter: BandedFilter | None = None
 
     @classmethod
     def basic(
-        cls,
-        residual: Residual,
-        instrument: FloatArray,
-        n_equations: int,
-        covariance: Covariance,
+        cls, residual: ResidualFunction, instrument: FloatArray, size: int, covariance: Covariance
     ) -> MomentConditions:
-        """Each equation times an orthonormal basis of `instrument`, (n, l)."""
+        """Each of `size` equations times an orthonormal basis of `instrument`, (n, l)."""
         basis = orthonormal_basis(instrument)
-        blocks = np.einsum("ab,tl->tabl", np.eye(n_equations), basis, order="C")
-        return cls(residual, blocks.reshape(len(basis), n_equations, -1), covariance)
+        blocks = np.einsum("ab,tl->tabl", np.eye(size), basis, order="C")
+        return cls(residual, blocks.reshape(len(basis), size, -1), covariance)
 
     @property
     def count(self) -> int:

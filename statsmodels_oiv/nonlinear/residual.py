@@ -22,16 +22,10 @@ _JACOBIAN_TOLERANCE = 5e-3
 
 @dataclass(frozen=True, eq=False)
 class ResidualFunction:
-    """The residuals of s equations and their derivatives.
+    """The residuals of s equations and their derivatives, in k parameters.
 
-    Attributes
-    ----------
-    function, jacobian : callable
-        Of ``(params, data)``, for all input rows. Without `jacobian` it is found numerically.
-    data : object
-    rows : Rows
-    names : list of str
-    bounds : ndarray, (k, 2)
+    `function` and `jacobian` take ``(params, data)`` and cover all input rows. Without `jacobian`
+    it is found numerically.
     """
 
     function: Function
@@ -39,10 +33,10 @@ class ResidualFunction:
     data: Any
     rows: Rows
     names: list[str]
-    bounds: FloatArray
+    bounds: FloatArray  # (k, 2)
 
     def values(self, params: FloatArray) -> FloatArray:
-        """The residuals of the rows in use, (n, s)."""
+        """The residuals of the rows in use, (n, s); not finite where the model is undefined."""
         return self._in_use(self._on_all_rows(params))
 
     def score(

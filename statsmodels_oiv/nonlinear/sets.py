@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 from scipy import optimize, special
@@ -89,10 +88,7 @@ class ParameterSearch:
         )
 
         def accepts(value: float) -> bool:
-            with suppress(_Undefined):
-                profile = self._at(value)
-                return bool((profile.s if method == "s" else profile.score[0] ** 2) <= critical)
-            return False
+            return self._is_defined(value) and self._at(value).statistic(method) <= critical
 
         pieces = [
             [low, high]
@@ -144,18 +140,15 @@ class ParameterSearch:
             searched[1] = (pieces[last][1] + pieces[last + 1][0]) / 2
         return pieces[first : last + 1]
 
-    def _at(self, value: float) -> Profile:
+    def _is_defined(self, value: float) -> bool:
         if value not in self._seen:
             self._seen[value] = self.tests.profile([self.position], np.array([value]))
-        profile = self._seen[value]
-        if profile is None:
-            raise _Undefined
-        return profile
+        return self._seen[value] is not None
 
-    def _is_defined(self, value: float) -> bool:
-        with suppress(_Undefined):
-            return self._at(value) is not None
-        return False
+    def _at(self, value: float) -> Profile:
+        if not self._is_defined(value):
+            raise _Undefined
+        return cast(Profile, self._seen[value])
 
     def _nodes(self, lower: float, upper: float, unit: float) -> list[float]:
         """A grid that is finest at the estimate, and ends where the statistics cease to exist."""
@@ -192,27 +185,19 @@ class ParameterSearch:
         def score(value: float) -> float:
             return float(self._at(value).score[0])
 
-        def s(value: float) -> float:
-            return self._at(value).s
+        def roots(function: Callable[[float], float], nodes: list[float]) -> Iterator[float]:
+            for low, high in pairwise(nodes):
+                if (function(low) > 0) != (function(high) > 0):
+                    try:
+                        yield optimize.brentq(function, low, high, xtol=precision)
+                    except _Undefined:
+                        yield max(high, low, key=lambda v: self._at(v).statistic(method))
 
-        roots = partial(self._roots, precision=precision)
-        if method == "lm":
-            root = math.sqrt(critical)
-            return roots(score, -root, nodes) + roots(score, root, nodes)
-        return roots(s, critical, sorted(nodes + roots(score, 0.0, nodes)))
-
-    def _roots(
-        self, function: Callable[[float], float], level: float, nodes: list[float], precision: float
-    ) -> list[float]:
-        roots = []
-        for low, high in pairwise(nodes):
-            if (function(low) > level) != (function(high) > level):
-                try:
-                    root = optimize.brentq(lambda v: function(v) - level, low, high, xtol=precision)
-                except _Undefined:
-                    root = low if abs(function(low)) > abs(function(high)) else high
-                roots.append(root)
-        return roots
+        if method == "s":
+            finer = sorted([*nodes, *roots(score, nodes)])
+            return list(roots(lambda v: self._at(v).s - critical, finer))
+        root = math.sqrt(critical)
+        return [*roots(lambda v: score(v) + root, nodes), *roots(lambda v: score(v) - root, nodes)]
 
     def _caveats(self, searched: list[float], pieces: list[list[float]]) -> str:
         lower, upper = searched

@@ -75,7 +75,9 @@ def _output(function: Function, params: FloatArray, data: Any) -> FloatArray:
 def reaches_other_rows(residual: ResidualFunction, start: FloatArray) -> bool:
     """Whether the function looks at neighbouring rows, which shows if they are shuffled."""
     nrows, function = len(residual.rows.kept), residual.function
-    whole, shuffled = _output(function, start, residual.data), np.argsort(np.sin(np.arange(nrows)))
+    shuffled = np.argsort(np.sin(np.arange(nrows)))
+    # An error on the data as given is the user's to see.
+    _output(function, start, residual.data)
     try:
         # One that gives a row too many here has rows of its own, which we cannot reorder.
         if len(_output(function, start, _on_rows(residual.data, nrows, shuffled[1:]))) < nrows:

@@ -42,33 +42,25 @@ def checked_method(method: str, *, is_fitted: bool = True) -> str:
 class Profile:
     """The statistics at a null hypothesis, with the other parameters at their restricted estimate.
 
-    Attributes
-    ----------
-    s : float
-    score : ndarray, (number of parameters tested,)
-        The standardised efficient score, whose squared length is LM. Positive where S rises.
-    converged : bool
-        Whether S was minimised over the other parameters, not just lowered.
+    `score` is the standardised efficient score of those tested: its squared length is LM, and it is
+    positive where S rises. `converged` tells whether S was minimised, not just lowered.
     """
 
     s: float
     score: FloatArray
     converged: bool
 
+    def statistic(self, method: str) -> float:
+        return self.s if method == "s" else float(self.score @ self.score)
+
 
 @dataclass(frozen=True, eq=False)
 class RobustTests:
     """Tests on some parameters, with the others profiled out by continuously updated GMM.
 
-    Attributes
-    ----------
-    conditions : MomentConditions
-        With instruments that were not fitted to the residual or its Jacobian.
-    params, cov : ndarray, (k,) and (k, k)
-        An estimate and its covariance, or a guess and None. Searches begin from them.
-    timeline : Timeline
-    filter_order : int
-        The order of the MA filter that is fitted to the residuals under each null; 0 for none.
+    The instruments of `conditions` must not be fitted to the residual or its Jacobian. Searches
+    begin from `params` and `cov`: an estimate and its covariance, or a guess and None. Under each
+    null, an MA filter of `filter_order` is fitted to the residuals; 0 is none.
     """
 
     conditions: MomentConditions
@@ -95,9 +87,8 @@ class RobustTests:
     def note(self, n_tested: int) -> str:
         profiled = " Other parameters are profiled out, and taken to be well identified."
         filtered = ", and the residual's MA filter under the null" * bool(self.filter_order)
-        return f"It uses the basic instruments{filtered}." + profiled * (
-            n_tested < len(self.params)
-        )
+        is_joint = n_tested == len(self.params)
+        return f"It uses the basic instruments{filtered}.{'' if is_joint else profiled}"
 
     def test(
         self, positions: Sequence[int], method: str, values: FloatArray, null: str
@@ -111,14 +102,11 @@ class RobustTests:
                 f"There is no test of {null}: the residual is not finite there, or the covariance "
                 "of the moments is not positive definite."
             )
-        statistic = profile.s if method == "s" else float(profile.score @ profile.score)
         note = self.note(len(positions))
         if not profile.converged:
             note += " The search over them did not converge; its best point is used."
-        df = self.df(method, len(positions))
-        return replace(
-            chi2_test(statistic, df, method=f"{LABELS[method]} test", null=null), note=note
-        )
+        df, title = self.df(method, len(positions)), f"{LABELS[method]} test"
+        return replace(chi2_test(profile.statistic(method), df, method=title, null=null), note=note)
 
     def profile(self, positions: Sequence[int], values: FloatArray) -> Profile | None:
         """The statistics, or None where they are undefined."""

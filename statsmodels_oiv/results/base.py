@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,17 +48,6 @@ def combination_variances(matrix: FloatArray, covariance: FloatArray) -> FloatAr
     return variances
 
 
-class Model(Protocol):
-    """What any results need of their model."""
-
-    data: Any
-
-    @property
-    def _sample(self) -> Any: ...
-
-    def _without_rows(self) -> Model: ...
-
-
 @versioned
 class IVResults(LikelihoodModelResults):
     """The covariance, row labels and Wald tests of any results.
@@ -66,7 +55,7 @@ class IVResults(LikelihoodModelResults):
     The tests are statsmodels', made independent of units and of the formula engine.
     """
 
-    model: Model
+    model: Any
     _names: list[str]
     # The estimate first and the covariance last; None once the data are removed.
     _held: tuple[Any, ...] | None
