@@ -31,6 +31,7 @@ for label, variance in instruments.items():
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained")
 results.plot_variance(ax=left)
 results.plot_news_impact(ax=right)
+right.locator_params("x", nbins=5)
 
 if __name__ == "__main__":
     plt.show()
