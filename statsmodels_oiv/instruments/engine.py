@@ -100,7 +100,7 @@ class FittedInstrument:
         For the combined instrument: the m >= k forcing terms that were combined.
     time_factor : ndarray, (n, s), optional
         The part of each equation's variance that follows time, if any does.
-    reweighting : ndarray, (n, k), optional
+    reweighting : ndarray, (n * s, k), optional
         For the linear instrument: the part of the score that answers heteroskedasticity.
     is_textbook : bool
         Whether it follows a paper's procedure to the letter, and so takes no safeguard.
@@ -159,7 +159,7 @@ def build_instrument(
     order, trim
         For ``"approx"``.
     """
-    root = _residual_root(residual)
+    root = residual_root(residual)
     is_system = len(root) > 1
     if is_system:
         # Uncorrelated equations of unit variance, so that their units play no part.
@@ -188,7 +188,7 @@ def build_instrument(
     )
 
 
-def _residual_root(residual: FloatArray) -> FloatArray:
+def residual_root(residual: FloatArray) -> FloatArray:
     covariance = residual.T @ residual / len(residual)
     scale = np.sqrt(np.diag(covariance))
     if not scale.all() or np.linalg.eigvalsh(covariance / np.outer(scale, scale))[0] < 1e-12:

@@ -8,12 +8,13 @@ import numpy as np
 
 from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
 from statsmodels_oiv.covariance.kernel import KernelHAC
-from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
+from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport, residual_root
 from statsmodels_oiv.instruments.instrument import Instrument
 from statsmodels_oiv.instruments.linear_correction import correction
 from statsmodels_oiv.instruments.linear_dynamics import LinearDynamics
-from statsmodels_oiv.instruments.volatility import time_variance
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.instruments.scores import ScoreParts
+from statsmodels_oiv.instruments.volatility import time_scales
+from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.numerics.wold import fit_wold, spectral_radius
@@ -38,42 +39,45 @@ def default_lags(timeline: Timeline, n_instruments: int) -> int:
 
 
 def linear_instrument(
-    residual: FloatArray,
-    exog: FloatArray,
-    endogenous: BoolArray,
-    state: State,
-    volatility: str | None,
+    residual: FloatArray, score: FloatArray, state: State, volatility: str | None
 ) -> FittedInstrument:
-    """Estimate the instrument from a first step's `residual`, (n,), and the regressors, (n, k).
+    """Estimate the instrument from a first step's `residual`, (n, s), and `score`, (n, s, k).
 
     It starts from the instrument that would be optimal without heteroskedasticity: the Wold filter,
-    forced by a VAR's forecast of the filtered regressors. That filter is invertible, so adding
+    forced by a VAR's forecast of the filtered score. That filter is invertible, so adding
     lagged innovations to the forcing term reaches every instrument that is linear in the lags.
     """
-    if not residual.any():
-        raise ValueError(
-            "The first step's residuals are zero, so there is no variance to model. The equation "
-            "is an identity: use IV2SLS."
-        )
-    timeline, order = state.timeline, state.ma_order
-    unit = np.sqrt(np.mean(residual**2))
-    phi = fit_wold(residual[:, None] / unit, order, timeline)
+    timeline, order, (nobs, size, _) = state.timeline, state.ma_order, score.shape
+    # Uncorrelated equations of unit variance, before the filter and then after it.
+    root = residual_root(residual)
+    phi = fit_wold(residual @ np.linalg.inv(root).T, order, timeline)
+    phi = root @ phi @ np.linalg.inv(root)
     banded = BandedFilter(phi, timeline)
-    errors = banded.forward(residual / unit)
+    root = residual_root(filtered := banded.forward(residual))
+    whiten = np.linalg.inv(root)
+    regressors = whiten @ banded.forward(score)
+    errors, residual, score = filtered @ whiten.T, residual @ whiten.T, whiten @ score
 
-    dynamics = LinearDynamics(state)
-    first_stage = dynamics.first_stage(exog, endogenous)
-    used = np.flatnonzero(first_stage.any(axis=1))
-    forecasts = dynamics.history @ dynamics.discounted(phi[:, 0, 0])[:, used]
-    base = forecasts @ first_stage[used]
+    dynamics, columns = LinearDynamics(state), score.reshape(nobs, -1)
+    first_stage = dynamics.first_stage(columns, ~ScoreParts.split(columns[:, None], state).known)
+    base = dynamics.history @ dynamics.discounted(first_stage, whiten @ phi @ root)
+    base = base.reshape(score.shape)
 
-    covariance = KernelHAC.newey_west(order and filtered_maxlags(order, state.nobs), timeline)
-    is_dynamic = order or used[-1] >= dynamics.n_current or dynamics.autoregression[1:].any()
-    factor = time_variance(volatility, errors, residual, timeline, order) if volatility else None
-    scale = np.ones((1, 1)) if factor is None else np.sqrt(factor)[:, None]
-    blocks = ((block / scale, hurdle) for block, hurdle in _blocks(dynamics, bool(is_dynamic)))
-    weighted, regressors = errors / scale[:, 0], banded.forward(exog) / scale
-    change, n_terms, optimism = correction(base / scale, blocks, weighted, regressors, covariance)
+    covariance = KernelHAC.newey_west(order and filtered_maxlags(order, nobs), timeline)
+    is_dynamic = (
+        order or first_stage[dynamics.n_current :].any() or dynamics.autoregression[1:].any()
+    )
+    scales = time_scales(volatility, errors, residual, timeline, order) if volatility else None
+    scale = np.ones((1, size, 1)) if scales is None else scales[:, :, None]
+    # Each term is an instrument for each equation.
+    blocks = (
+        (np.kron(np.eye(size), block[:, None]) / scale, hurdle)
+        for block, hurdle in _blocks(dynamics, bool(is_dynamic), size)
+    )
+    errors = errors / scale[:, :, 0]
+    change, n_terms, optimism = correction(
+        base / scale, blocks, errors, regressors / scale, covariance
+    )
 
     description = (
         f"linear: {_lags_used(first_stage, dynamics)} first-stage lags, "
@@ -87,13 +91,14 @@ def linear_instrument(
             "variance": f"{n_terms} terms reweighted" if n_terms else "constant",
         },
         persistence=spectral_radius(phi) if order else 0.0,
-        n_fitted=order + optimism * state.nobs,
-        follows_time=factor is not None,
+        n_fitted=order * size + optimism * nobs,
+        follows_time=scales is not None,
     )
-    variance = unit**2 * np.mean(weighted**2) * scale[:, :, None] ** 2
-    parts = Instrument.from_parts(phi, variance, (base + change * scale)[:, None])
-    time_factor = None if factor is None else factor[:, None]
-    return FittedInstrument(parts, banded, report, None, time_factor, change * scale)
+    variance = root * (np.mean(errors**2, axis=0) * scale.swapaxes(1, 2) ** 2) @ root.T
+    change = root @ (change * scale)
+    parts = Instrument.from_parts(phi, variance, root @ base + change)
+    factor = None if scales is None else scales**2
+    return FittedInstrument(parts, banded, report, None, factor, change.reshape(nobs * size, -1))
 
 
 def _lags_used(coefficients: FloatArray, dynamics: LinearDynamics) -> int:
@@ -101,7 +106,9 @@ def _lags_used(coefficients: FloatArray, dynamics: LinearDynamics) -> int:
     return int(max(last - 1, 0) // max(dynamics.n_current - 1, 1))
 
 
-def _blocks(dynamics: LinearDynamics, is_dynamic: bool) -> Iterator[tuple[FloatArray, float]]:
+def _blocks(
+    dynamics: LinearDynamics, is_dynamic: bool, n_equations: int
+) -> Iterator[tuple[FloatArray, float]]:
     """The terms that the sample can afford, each group with its hurdle."""
     state = dynamics.state
     yield dynamics.history[:, : dynamics.n_current], 1.0
@@ -110,7 +117,9 @@ def _blocks(dynamics: LinearDynamics, is_dynamic: bool) -> Iterator[tuple[FloatA
     # Data with no sign of time order may be a cross-section, whose row order should not matter.
     hurdle = 1.0 if is_dynamic else 2 * np.log(state.nobs)
     innovations, timeline = dynamics.innovations, state.timeline
-    affordable = (state.nobs // _ROWS_PER_TERM - dynamics.n_current) // innovations.shape[1]
+    affordable = (
+        state.nobs // (_ROWS_PER_TERM * n_equations) - dynamics.n_current
+    ) // innovations.shape[1]
     decays_and_lags = [(decay, 0) for decay in (0.0, *_DECAYS)]
     decays_and_lags += [(0.0, lag) for lag in range(1, state.max_lag + 1)]
     for decay, lag in decays_and_lags[: max(affordable, 0)]:

@@ -34,33 +34,39 @@ def correction(
     regressors: FloatArray,
     covariance: KernelHAC,
 ) -> tuple[FloatArray, int, float]:
-    """What the instrument `base`, (n, k), must add to answer heteroskedasticity.
+    """What the instrument `base`, (n, s, k), must add to answer heteroskedasticity.
 
     Parameters
     ----------
     base : ndarray
         The linear projection of the regressors on all the terms.
     blocks : iterable of (ndarray, float)
-        Groups of terms, the most promising first, each with the least ratio of gain to sampling
+        Groups of terms, (n, s, m), the best first, each with the least ratio of gain to sampling
         noise at which it is used. A group's weights are shrunk by that noise, so that with no
         evidence of heteroskedasticity nothing is added.
-    errors, regressors : ndarray, (n,) and (n, k)
-        Both filtered.
+    errors, regressors : ndarray, (n, s) and (n, s, k)
+        Both filtered, with uncorrelated equations of unit variance.
     covariance : KernelHAC
 
     Returns
     -------
-    change : ndarray, (n, k)
+    change : ndarray, (n, s, k)
     n_terms : int
         How many terms were given any weight.
     optimism : float
         The share of a moment's variance that, on average, fitting those weights hides.
     """
-    errors = errors[:, None]
+    shape = base.shape
+
+    def times_errors(terms: FloatArray) -> FloatArray:
+        """The moments of `terms`, which have a row for each equation of each period."""
+        return np.einsum("tsm,ts->tm", terms.reshape(*errors.shape, terms.shape[1]), errors)
+
+    base, regressors = (each.reshape(errors.size, -1) for each in (base, regressors))
     basis, loadings = linalg.qr(base, mode="economic", check_finite=False)
-    own = covariance.of_sum(basis * errors)
+    own = covariance.of_sum(times_errors(basis))
     whiten = _whitening(own)
-    scores, loadings = basis @ whiten * errors, whiten.T @ own @ loadings
+    scores, loadings = times_errors(basis @ whiten), whiten.T @ own @ loadings
     # Rescaled so that their product with the instrument starts as the identity.
     regressors = linalg.qr(regressors, mode="economic", check_finite=False)[0]
     regressors = regressors @ np.linalg.pinv((basis @ whiten).T @ regressors)
@@ -70,18 +76,18 @@ def correction(
     change, n_terms, optimism = np.zeros_like(base), 0, 0.0
     earlier = np.empty((len(base), 0))
     for block, hurdle in blocks:
-        terms = _novel_part(block, basis)
+        terms = _novel_part(block.reshape(errors.size, -1), basis)
         if not terms.size:
             continue
         basis = np.hstack([basis, terms])
         # Moments that are uncorrelated with the earlier ones can be judged on their own.
-        terms -= earlier @ (earlier.T @ (errors * covariance.weigh(terms * errors)))
-        weighted = covariance.weigh(terms * errors)
-        whiten = _whitening(weighted.T @ (terms * errors))
+        terms -= earlier @ (times_errors(earlier).T @ covariance.weigh(times_errors(terms)))
+        weighted = covariance.weigh(moments := times_errors(terms))
+        whiten = _whitening(weighted.T @ moments)
         whiten = whiten[:, _is_spread(terms @ whiten)]
         terms = terms @ whiten
         earlier = np.hstack([earlier, terms])
-        moments, slopes = terms * errors, whiten.T @ (weighted.T @ scores)
+        moments, slopes = moments @ whiten, whiten.T @ (weighted.T @ scores)
         gain = np.sum(slopes**2)
         spread = np.sum((scores - moments @ slopes) ** 2, axis=1, keepdims=True)
         noise = np.sum(moments**2 * squared_kernel.weigh(spread))
@@ -99,7 +105,7 @@ def correction(
         scores -= moments @ slopes
         n_terms, relevance = n_terms + terms.shape[1], relevance - loss
         optimism += share * noise / scores.shape[1]
-    return change, n_terms, float(optimism)
+    return change.reshape(shape), n_terms, float(optimism)
 
 
 def _novel_part(block: FloatArray, basis: FloatArray) -> FloatArray:

@@ -75,15 +75,17 @@ class LinearDynamics:
         errors[~state.timeline.reaches(1)] = 0.0
         return errors[:, np.mean(errors**2, axis=0) > _DETERMINISTIC]
 
-    def discounted(self, phi: FloatArray) -> FloatArray:
-        """The matrix from the history to the forecast of its forward filter by `phi`, (q,)."""
+    def discounted(self, coefficients: FloatArray, phi: FloatArray) -> FloatArray:
+        """From the `coefficients` of a score, (m, s * k), to those of its forward filter."""
         size, count = self.autoregression.shape
         step = np.eye(size, k=count)
         step[0] = np.eye(1, size)
         step[:, 1 : 1 + count] = self.autoregression
         # The discounted sum of an explosive forecast need not exist.
         step[1:, 1:] /= np.abs(np.linalg.eigvals(step[1:, 1:])).max(initial=1.0)
-        ahead = np.zeros((size, size))
-        for coefficient in phi[::-1]:
-            ahead = step @ (ahead + coefficient * np.eye(size))
-        return np.linalg.solve(np.eye(size) - ahead, np.eye(size))
+        identity = np.eye(size * phi.shape[1])
+        steps, ahead = np.kron(step, np.eye(phi.shape[1])), 0 * identity
+        for matrix in phi[::-1]:
+            ahead = steps @ (ahead + np.kron(np.eye(size), matrix))
+        stacked = coefficients.reshape(len(identity), -1)
+        return np.linalg.solve(identity - ahead, stacked).reshape(coefficients.shape)

@@ -9,7 +9,7 @@ import numpy as np
 from statsmodels_oiv.instruments.scores import ScoreParts
 from statsmodels_oiv.instruments.squares import variance_target
 from statsmodels_oiv.instruments.trimming import trim_filter
-from statsmodels_oiv.instruments.volatility import time_variance
+from statsmodels_oiv.instruments.volatility import time_scales
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.shrinkage import ramp
@@ -102,15 +102,9 @@ class SmoothedExpectations:
         if self._volatility is not None:
             white = self.filtered(self.wold()[0])[1]
             spread = 1.0 if variance is None else np.sqrt(np.einsum("tii->ti", variance))
-            pairs = zip((white / spread).T, (self.residual / spread).T, strict=True)
-            factors = [
-                time_variance(self._volatility, *pair, self.timeline, self.ma_order)
-                for pair in pairs
-            ]
+            errors = white / spread, self.residual / spread
+            self._time_scales = time_scales(self._volatility, *errors, self.timeline, self.ma_order)
             self._volatility = None
-            if any(factor is not None for factor in factors):
-                ones = np.ones(len(white))
-                self._time_scales = np.sqrt([ones if f is None else f for f in factors]).T
         scales = self._time_scales
         return None if scales is None else scales[:, :, None] * scales[:, None, :]
 

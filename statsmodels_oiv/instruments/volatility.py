@@ -22,6 +22,17 @@ _EVIDENCE = (1.0, 7.0)
 _FEEDBACK_HALF_LIFE, _FEEDBACK_T = 5.0, (2.0, 3.5)
 
 
+def time_scales(
+    volatility: str, white: FloatArray, errors: FloatArray, timeline: Timeline, ma_order: int
+) -> FloatArray | None:
+    """The root of `time_variance` for each equation, (n, s); None if all are constant."""
+    pairs = zip(white.T, errors.T, strict=True)
+    factors = [time_variance(volatility, *pair, timeline, ma_order) for pair in pairs]
+    if all(factor is None for factor in factors):
+        return None
+    return np.sqrt([np.ones(len(white)) if f is None else f for f in factors]).T
+
+
 def time_variance(
     volatility: str, white: FloatArray, errors: FloatArray, timeline: Timeline, ma_order: int
 ) -> FloatArray | None:

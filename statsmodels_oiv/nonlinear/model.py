@@ -26,6 +26,7 @@ from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import TITLES, build_instrument
+from statsmodels_oiv.instruments.linear import default_lags, linear_instrument, supported_lags
 from statsmodels_oiv.instruments.volatility import VOLATILITIES
 from statsmodels_oiv.nonlinear import cue
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit, with_fitted_instrument
@@ -118,6 +119,7 @@ class ConditionalGMM(gmm.GMM):
 
     results_class = "ConditionalGMMResults"
     volatility: str | None = None
+    _has_default_lags = False
     _held: NonlinearSample | None
 
     fitgmm = refusal("fitgmm", _BY_FIT)
@@ -184,7 +186,7 @@ class ConditionalGMM(gmm.GMM):
         )
         self.ma_order, self.max_lag = self._conditioning.ma_order, self._conditioning.max_lag
         check_approximation(order, trim, self.ma_order)
-        self.order, self.trim = order, trim
+        self.order, self.trim, self._has_default_lags = order, trim, max_lag is None
         self.volatility = checked_volatility(volatility, sample.rows)
         self.endog = self.exog = None
         self.k_params, self.k_constant, self.nmoms = len(self.param_names), 0, np.nan
@@ -262,11 +264,13 @@ class ConditionalGMM(gmm.GMM):
         ----------
         start_params : dict or array_like, optional
             By default those given to `from_formula`.
-        method : {"optimal", "approx", "homosked", "chamberlain", "combined", "gmm", "cue"}
+        method : str
+            "optimal", "approx", "homosked", "chamberlain", "combined", "linear", "gmm" or "cue".
             The solved optimal instrument, Anatolyev's, Hansen's, Chamberlain's, a combination of
-            them, or GMM on the basic instruments: iterated, or continuously updated, which does
-            not depend on how an equation is normalised. If the conditions of a fitted instrument
-            have no root, iterated or else two-step GMM stands in, with a `FallbackWarning`.
+            them; West's, with the lags of `LinearOptimalIV` and no smoother; or GMM on the basic
+            instruments: iterated, or continuously updated, which does not depend on how an
+            equation is normalised. If the conditions of a fitted instrument have no root,
+            iterated or else two-step GMM stands in, with a `FallbackWarning`.
         cov_type, cov_kwds, use_t
             As in `IV2SLS.fit`. The default is ``"HAC"``; if ``ma_order=0`` it is ``"HC1"``, or
             ``"HC0"`` for ``"gmm"`` and ``"cue"``. For those two it sets the weight matrix too.
@@ -285,13 +289,17 @@ class ConditionalGMM(gmm.GMM):
         ConvergenceError
             If the solver fails, or stops where the parameters are not identified.
         """
-        check_choice("method", method, (*TITLES, *BASIC_METHODS))
+        check_choice("method", method, (*TITLES, "linear", *BASIC_METHODS))
         if maxiter is not None:
             check_count("maxiter", maxiter, least=2)
         if cov_type is None:
             is_plain = method in BASIC_METHODS and not self.ma_order
             cov_type = "HC0" if is_plain else default_cov_type(self.ma_order)
-        model, start, request = self._prepared(start_params, bounds, Request.of(cov_type, cov_kwds))
+        request, takes_lags = (
+            Request.of(cov_type, cov_kwds),
+            method == "linear" and self._has_default_lags,
+        )
+        model, start, request = self._prepared(start_params, bounds, request, takes_lags)
         fit, method, choice = model._estimate(start, method, request, maxiter)
         self._sample.following_the_calendar(start).check_dropped(start, fit.minimum.params)
         model._sample.residual.check_jacobian(fit.minimum.params)
@@ -382,7 +390,7 @@ class ConditionalGMM(gmm.GMM):
         self.data = model_data(None, None, "residual", self.param_names, sample.rows.labels)
 
     def _prepared(
-        self, start_params: Any, bounds: Any, request: Request
+        self, start_params: Any, bounds: Any, request: Request, takes_lags: bool = False
     ) -> tuple[ConditionalGMM, FloatArray, Request]:
         """The model on the rows and within the bounds of one call, its start and its request."""
         given = self._sample
@@ -393,7 +401,7 @@ class ConditionalGMM(gmm.GMM):
         start = parse_start(start_params, self.param_names, given.residual.bounds)
         # Labels for the rows in use come in the user's order, and are cut down in it.
         offered = given.rows.unordered
-        if request.kind.needs_time_order and given.rows.hides_a_calendar:
+        if takes_lags or (request.kind.needs_time_order and given.rows.hides_a_calendar):
             given = given.in_time_order()
         given = given.following_the_calendar(start)
         sample = given.on(given.rows.keep(request.usable_rows(offered).kept)).started_at(start)
@@ -458,15 +466,16 @@ class ConditionalGMM(gmm.GMM):
     def _fitted(self, start: FloatArray, method: str) -> NonlinearFit | None:
         sample = self._sample
         state = self._conditioning.state(sample.instrument, sample.rows)
-        build = partial(
-            build_instrument,
-            method,
-            state=state,
-            smoothers=self._conditioning.smoothers(sample.rows),
-            volatility=self.volatility,
-            order=self.order,
-            trim=self.trim,
-        )
+        if method == "linear":
+            lags = min(self.max_lag, supported_lags(state.timeline))
+            if self._has_default_lags:
+                lags = default_lags(state.timeline, state.current.shape[1])
+            build = partial(linear_instrument, state=replace(state, max_lag=lags))
+        else:
+            smoothers = self._conditioning.smoothers(sample.rows)
+            options = {"smoothers": smoothers, "order": self.order, "trim": self.trim}
+            build = partial(build_instrument, method, state=state, **options)  # type: ignore[arg-type]
+        build = partial(build, volatility=self.volatility)
         return with_fitted_instrument(sample.residual, sample.instrument, state, build, start)
 
     def _estimate(

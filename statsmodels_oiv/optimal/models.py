@@ -404,5 +404,6 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
         return min(self.max_lag, supported_lags(self._sample.timeline))
 
     def _fit_instrument(self, residual: FloatArray, state: State) -> FittedInstrument:
-        sample = self._sample
-        return linear_instrument(residual, sample.exog, sample.endogenous, state, self.volatility)
+        return linear_instrument(
+            residual[:, None], self._sample.exog[:, None], state, self.volatility
+        )
