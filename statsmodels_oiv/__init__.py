@@ -40,6 +40,7 @@ if typing.TYPE_CHECKING:
         LinearOptimalIVResults,
         OptimalIVResults,
     )
+    from statsmodels_oiv.optimal.variance_function import VarianceFunction
     from statsmodels_oiv.projections.ivx import IVX, IVXResults
     from statsmodels_oiv.projections.model import LocalProjectionsIV
     from statsmodels_oiv.projections.results import LocalProjectionsIVResults
@@ -98,6 +99,7 @@ __all__ = [
     "RiskIVResults",
     "SeriesSmoother",
     "SummaryTable",
+    "VarianceFunction",
     "WeakIVRobust",
     "WeakIVRobustResults",
     "compare_instruments",
@@ -135,6 +137,7 @@ _HOMES = {
         "LinearOptimalIVResults",
         "OptimalIVResults",
     ],
+    "optimal.variance_function": ["VarianceFunction"],
     "results.paper_table": ["SummaryTable"],
     "results.side_by_side": ["summary_table"],
     "risk.results": ["RiskIVResults"],

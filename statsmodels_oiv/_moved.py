@@ -35,7 +35,6 @@ MOVED: dict[str, tuple[str, ...]] = {
     "inference.nonlinear_tests": ("nonlinear.weak_tests",),
     "sample.nonlinear": ("nonlinear.inputs",),
     "sample.residual": ("nonlinear.residual",),
-    "sample.expressions": ("nonlinear.expressions",),
     "sample.parameters": ("nonlinear.parameters",),
     "models.optimal": ("optimal.models",),
     "models.linear_optimal": ("optimal.models",),

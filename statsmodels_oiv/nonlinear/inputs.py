@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv._checks import listed, warn
-from statsmodels_oiv.nonlinear.expressions import Expressions, parse_residuals, parsed
 from statsmodels_oiv.nonlinear.residual import Function, ResidualFunction
 from statsmodels_oiv.nonlinear.user_data import LaidOut, in_64_bits, laid_out, reaches_other_rows
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_columns, as_frame, from_foreign
 from statsmodels_oiv.sample.design import caller_namespace, formula_frame, subset_mask
+from statsmodels_oiv.sample.expressions import Expressions, parse_residuals, parsed
 from statsmodels_oiv.sample.formula import parse_terms
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import check_row_count

@@ -149,8 +149,8 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
         instance from `statsmodels_oiv.smoothers`, or a scikit-learn style regressor.
     variance_smoother : str or object, optional
         Another one for the variances and autocovariances. It may also be a formula for a
-        variance that is linear in its terms, such as ``"~ z + I(z ** 2)"``. Those terms must be
-        known along with the instruments.
+        variance that is linear in its terms, such as ``"~ z + I(z ** 2)"``, or a
+        `VarianceFunction`. Their terms must be known along with the instruments.
     combine : bool
         Use GMM on this instrument, Chamberlain's and Hansen's together. ``overid_test()`` then
         tests their agreement.

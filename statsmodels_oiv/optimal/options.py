@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.instruments.volatility import VOLATILITIES
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.optimal.variance_function import EvaluatedVariance, VarianceFunction
 from statsmodels_oiv.sample.design import caller_namespace, formula_frame
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.smoothers.choice import as_smoother
@@ -91,7 +92,7 @@ class Conditioning:
     ma_order: int
     max_lag: int
     score_smoother: Smoother
-    variance_smoother: Smoother | _VarianceFormula
+    variance_smoother: Smoother | _VarianceFormula | EvaluatedVariance
 
     @classmethod
     def checked(
@@ -120,6 +121,9 @@ class Conditioning:
             frame = pd.DataFrame(instruments, np.flatnonzero(rows.kept))
             frame = frame.reindex(range(len(rows.kept)))
             frame.index = frame.index if rows.index is None else rows.index
+        if isinstance(variance_smoother, VarianceFunction):
+            function = EvaluatedVariance.of(variance_smoother, replace(rows, source=frame))
+            return cls(ma_order, max_lag, score, function)
         terms = formula_frame(variance_smoother.strip()[1:], frame, caller_namespace(), rows)
         return cls(ma_order, max_lag, score, _VarianceFormula(variance_smoother, terms.to_numpy()))
 
@@ -131,10 +135,11 @@ class Conditioning:
     def smoothers(self, rows: Rows) -> tuple[Smoother, Smoother]:
         """The smoothers of the score and of the second moments, for the rows in use."""
         variance = self.variance_smoother
-        if isinstance(variance, _VarianceFormula):
+        if isinstance(variance, _VarianceFormula | EvaluatedVariance):
             variance = variance.on(rows)
         return self.score_smoother, variance
 
 
 def _is_formula(choice: Any) -> bool:
-    return isinstance(choice, str) and choice.lstrip().startswith("~")
+    is_text = isinstance(choice, str) and choice.lstrip().startswith("~")
+    return is_text or isinstance(choice, VarianceFunction)
