@@ -72,7 +72,9 @@ class KernelSmoother:
         Give no weight to a row itself and its `ma_order` neighbours in time. The paper does not
         leave them out, which biases the estimator when a regressor is endogenous.
     termwise : bool
-        Estimate infinite sums of expectations term by term, as in the paper's section 3.3.
+        Estimate infinite sums of expectations term by term, as in the paper's section 3.3. A
+        fit must then beat the paper's CAFPE of no lags: 0.95 times the variance of the first 95%
+        of the rows.
     search_rows : int or None
         In a larger sample, search on this many rows and apply the chosen lags and multiple of
         ``h0`` to all. ``None`` searches on all rows.
@@ -209,6 +211,8 @@ class KernelSmoother:
         cafpe = np.einsum("gn,gnk->gk", shares * (1 + 2 * leverage), (observed - fitted) ** 2)
         cafpe *= 1 + size * len(rows) ** (-4 / (size + 4))
         constant = shares @ (observed - observed.mean(axis=0)) ** 2
+        if self.termwise:
+            constant[:] = 0.95 * observed[: int(0.95 * len(rows))].var(axis=0)
         return [
             _Candidate(cafpe[best, index], constant[best, index], multiples[best])
             for index, best in enumerate(cafpe.argmin(axis=0))
