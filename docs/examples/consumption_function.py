@@ -27,9 +27,12 @@ def main():
             **options,
         )
 
+    power = oiv.VarianceFunction(
+        "kappa + lam * income ** theta", {"kappa": 1, "lam": 1, "theta": 1}
+    )
     fits = {
         "unweighted": model().fit(method="homosked"),
-        "variance a + b * income ** 2": model(variance_smoother="~ I(income ** 2)").fit(),
+        "the essay's variance function": model(variance_smoother=power).fit(),
         "variance estimated freely": model().fit(),
     }
     cells = np.vectorize("{:.3f} ({:.3f})".format)

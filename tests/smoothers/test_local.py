@@ -134,6 +134,16 @@ def test_each_variable_can_have_its_own_bandwidth_and_limit():
     assert smooth(KernelSmoother(max_terms=[0, 1]), target, z).description.endswith(": z2")
 
 
+def test_the_papers_no_lag_rule_asks_for_a_gain_of_five_per_cent():
+    z, noise = np.random.default_rng(0).uniform(-1, 1, size=(2, 3000))
+
+    def fits(share, termwise):
+        target = share**0.5 * z + (1 - share) ** 0.5 * noise
+        return smooth(KernelSmoother(leave_out=False, termwise=termwise), target, z).n_terms > 1
+
+    assert [fits(0.025, False), fits(0.025, True), fits(0.1, True)] == [True, False, True]
+
+
 def test_several_targets_give_the_fits_of_each():
     rng = np.random.default_rng(5)
     z = rng.normal(size=(300, 2))
