@@ -41,3 +41,13 @@ def run(reps=1000):
     print("| design | T | RMSE / 2SLS | Wald coverage | LM coverage | failures |")
     for label in CASES:
         print(row(label, reps), flush=True)
+    print("\n| Heaton and Ogaki's system, T = 2000 | T * MSE / bound | Wald coverage | failures |")
+    design = studies.HeatonOgaki(beta=0.3)
+    fits = {
+        m: design.estimator(oiv.ConditionalGMM, fit={"method": m}) for m in ("linear", "homosked")
+    }
+    table = studies.monte_carlo(design, fits, nobs=2000, reps=reps, progress=False).table
+    for method, ours in table.iterrows():
+        ratio = 2000 * ours["rmse"] ** 2 / (1 - design.beta**2)
+        coverage = 100 * ours["coverage_wald"]
+        print(f"| {method} | {ratio:.2f} | {coverage:.1f} | {ours['failures']:.0f} |")

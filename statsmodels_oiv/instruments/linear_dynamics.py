@@ -38,9 +38,11 @@ class LinearDynamics:
         """The columns that are not repetitions, as lags of trends and of given lags are."""
         return ls.independent_columns(ls.coordinates(self.history[self.state.complete]))
 
-    def _regress(self, targets: FloatArray, rows: BoolArray, n_forced: int) -> FloatArray:
+    def _regress(
+        self, terms: FloatArray, targets: FloatArray, rows: BoolArray, n_forced: int
+    ) -> FloatArray:
         """Coefficients, a column for each row of `targets`; the first `n_forced` are not shrunk."""
-        regression = SparseRegression(self.history.T, rows.astype(float), range(n_forced))
+        regression = SparseRegression(terms.T, rows.astype(float), range(n_forced))
         threshold = entry_threshold(int(rows.sum()), len(self._novel), strictness=2)
         window = Window(1 + 2 * self.state.ma_order, self.state.timeline)
         fits = regression.fit(targets, self._novel, threshold, window=window)
@@ -54,7 +56,7 @@ class LinearDynamics:
             targets, every_row = exog[:, endogenous].T, np.ones(len(exog), dtype=bool)
             means = targets.mean(axis=1)
             coefficients[:, endogenous] = self._regress(
-                targets - means[:, None], every_row, self.n_current
+                self.history, targets - means[:, None], every_row, self.n_current
             )
             coefficients[0, endogenous] += means
         return coefficients
@@ -65,7 +67,15 @@ class LinearDynamics:
         state = self.state
         if not ((state.max_lag or state.ma_order) and state.current.size):
             return np.zeros((self.history.shape[1], state.current.shape[1]))
-        return self._regress(state.lagged(-1).T, state.timeline.reaches(-1), 1)
+        # Each lag is judged by what it adds to the nearer ones, as lags of alternating sign hide
+        # one another.
+        gram, count = self.history.T @ self.history, state.current.shape[1]
+        partial = np.eye(len(gram))
+        for start in range(self.n_current, len(gram), count):
+            near, lag = slice(start), slice(start, start + count)
+            partial[near, lag] = -np.linalg.lstsq(gram[near, near], gram[near, lag], 1e-10)[0]
+        rows = state.timeline.reaches(-1)
+        return partial @ self._regress(self.history @ partial, state.lagged(-1).T, rows, 1)
 
     @cached_property
     def innovations(self) -> FloatArray:
