@@ -14,12 +14,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tsa.stattools import acf
 
-from statsmodels_oiv.exceptions import (
-    ConvergenceError,
-    DataWarning,
-    FallbackWarning,
-    InferenceWarning,
-)
+from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.linear.iv2sls import WeakIVRobust
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.risk.engle_ng import EngleNgVariance
@@ -30,7 +25,7 @@ from statsmodels_oiv.studies.risk_design import GarchInMean
 from statsmodels_oiv.studies.risk_kernel import kernel_table
 from statsmodels_oiv.studies.risk_summaries import CRITICAL, REPS, line, summarised
 from statsmodels_oiv.studies.runner import replicate
-from statsmodels_oiv.studies.table import Figure, Table, figures_of
+from statsmodels_oiv.studies.table import Table, figures_of
 
 _INFEASIBLE_FACTOR = 3
 _LIMIT_DRAWS = 500_000
@@ -60,38 +55,35 @@ class _UnscaledShocks(GarchInMean):
         return rng.standard_t(self.df, size)
 
 
-def _inference(design: GarchInMean, results: Any) -> dict[str, float]:
-    estimate, robust = results.params[-1], results.conf_set(1)
-    t = (estimate - design.delta) / results.bse[-1]
-    return {
+def _draw(design: GarchInMean, method: str, rng: np.random.Generator) -> dict[str, float]:
+    """The statistics of one sample; none if the fit fails."""
+    y, shock, variance = design.simulate(design.nobs, rng).to_numpy().T
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Of what these designs are built to show.
+        model: Any
+        if method == "infeasible":
+            model = WeakIVRobust(y, *(np.c_[np.ones(len(y)), x] for x in (shock**2, variance)))
+        else:
+            try:
+                model = RiskIV(y, **_METHODS[method])
+            except ConvergenceError:
+                return {}
+        results = model.fit(None if "default" in method else "HC0")
+        estimate, robust = results.params[-1], results.conf_set(1)
+    expected, realised = model.instrument[:, -1], model.exog[:, -1]
+    record = {
         "median": estimate,
         "error": estimate - design.delta,
-        "t": t,
+        "t": (t := (estimate - design.delta) / results.bse[-1]),
         "Wald": 100.0 * (abs(t) < CRITICAL),
         "LM": 100.0 * (design.delta in robust),
         "LM bounded": 100.0 * robust.is_bounded,
-        "R2": line(results.model.instrument[:, -1], results.model.exog[:, -1])[2],
+        "R2": line(expected, realised)[2],
     }
-
-
-def _infeasible_draw(design: GarchInMean, rng: np.random.Generator) -> dict[str, float]:
-    y, shock, variance = design.simulate(design.nobs, rng).to_numpy().T
-    exog, instrument = (np.column_stack([np.ones(len(y)), x]) for x in (shock**2, variance))
-    return _inference(design, WeakIVRobust(y, exog, instrument).fit("HC0"))
-
-
-def _feasible_draw(design: GarchInMean, method: str, rng: np.random.Generator) -> dict[str, float]:
-    """The statistics of one sample; none if the fit fails."""
-    y, shock, variance = design.simulate(design.nobs, rng).to_numpy().T
-    try:
-        model = RiskIV(y, **_METHODS[method])
-    except ConvergenceError:
-        return {}
-    results = model.fit(None if "default" in method else "HC0")
-    tuning = results._report.tuning["risk"]
-    record = {**_inference(design, results), **tuning}
-    record["bandwidth or bins"] = tuning.get("variance bins") or tuning["variance bandwidth"]
-    expected, realised = model.instrument[:, -1], model.exog[:, -1]
+    if method == "infeasible":
+        return record
+    record |= results._report.tuning["risk"]
+    record["bandwidth or bins"] = record.get("variance bins") or record["variance bandwidth"]
     for label, fit in (("z", line(expected, variance)), ("x", line(realised, shock**2))):
         record[f"{label} const"], record[f"{label} slope"], record[f"{label} fit"] = fit
     return {**record, "autocorr.": np.sum(acf(variance - expected, nlags=10, fft=False)[1:] ** 2)}
@@ -102,20 +94,9 @@ def simulated(experiment: str, method: str, *, reps: int | None, **run: Any) -> 
     """A row for each sample. Cached, because several tables and figures describe the same fits."""
     name, reps = experiment.removesuffix(_UNSCALED), reps or REPS
     design = (GarchInMean if name == experiment else _UnscaledShocks).experiment(name)
-    if method == "infeasible":
-        draw, reps = partial(_infeasible_draw, design), reps * _INFEASIBLE_FACTOR
-    else:
-        draw = partial(_feasible_draw, design, method)
+    reps *= _INFEASIBLE_FACTOR if method == "infeasible" else 1
     seed = published.EXPERIMENTS.index(name)
-    return pd.DataFrame(replicate(partial(_quietly, draw), reps, seed=seed, **run))
-
-
-def _quietly(draw: Callable[..., dict[str, float]], rng: np.random.Generator) -> dict[str, float]:
-    """Weak instruments and heavy tails are the point of these designs."""
-    with warnings.catch_warnings():
-        for category in (DataWarning, FallbackWarning, InferenceWarning):
-            warnings.simplefilter("ignore", category)
-        return draw(rng)
+    return pd.DataFrame(replicate(partial(_draw, design, method), reps, seed=seed, **run))
 
 
 def limit_draws(experiment: str, nobs: int | None = None) -> pd.DataFrame:
@@ -159,21 +140,18 @@ def nuisance_table(**_: Any) -> Table:
     for experiment, printed in published.NUISANCE.items():
         design = GarchInMean.experiment(experiment)
         limit = design.weak_limit()
-        exact = {
+        ours: dict[str, Any] = {
             "lambda": limit.lam,
             "rho": limit.rho,
             "sigma_Zu x 1e10": limit.sigma_zu * 1e10,
             "sigma_Zv x 1e12": limit.sigma_zv * 1e12,
             "R2 (%)": 100 * design.first_stage_rsquared,
         }
-        ours = {name: (value, np.nan) for name, value in exact.items()}
         for name, nobs in (("mass (%)", None), ("mass (%), n = 50,000", 50_000)):
             is_within = limit_draws(experiment, nobs)["t"].abs() < CRITICAL
             ours[name] = summarised(name, 100.0 * is_within)
-        figures += [
-            Figure(name, experiment, value, *ours[name])
-            for name, value in zip(ours, printed, strict=True)
-        ]
+        for name, value in zip(ours, printed, strict=True):
+            figures += figures_of(name, {experiment: ours[name]}, {experiment: value})
     note = f"The mass is that of the t statistic within 1.96, from {_LIMIT_DRAWS:,} draws."
     return Table("Perron, Table 2: nuisance parameters of the limit law", figures, [note])
 
