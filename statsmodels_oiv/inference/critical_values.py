@@ -39,10 +39,11 @@ def lewis_mertens(omega: FloatArray, tau: float, alpha: float, *, simplified: bo
         bounds = math.sqrt(2 * (count + 1) / size) * _stacked_norm(centred), _stacked_norm(psi)
         bias = min(bounds) if is_sharp else max(bounds)
     # Imhof's approximation, from bounds on the first three cumulants of the statistic.
-    cumulants, largest = [], np.linalg.norm(sigma, 2)
+    cumulants, largest = [], np.abs(np.linalg.eigvalsh(sigma)).max()
     for order, multiple in ((1, 1), (2, 2), (3, 8)):
-        power = np.linalg.matrix_power(sigma, order).reshape(count, size, count, size)
-        spread = np.linalg.norm(np.einsum("albl->ab", power), 2)
+        # The traces of the blocks of a power of the symmetric sigma take one product fewer.
+        power = np.linalg.matrix_power(sigma, order - 1).reshape(count, -1)
+        spread = np.linalg.norm(power @ sigma.reshape(count, -1).T, 2)
         cumulants.append(multiple * (spread + order * size * bias / tau * largest ** (order - 1)))
     ratio = cumulants[1] / cumulants[2]
     df = 8 * cumulants[1] * ratio**2
@@ -54,8 +55,9 @@ def _standardised(omega: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray
     count, size = len(omega) - 1, omega.shape[2]
     traces = np.einsum("abll->ab", omega)
     own = _inverse_root(traces[:-1, :-1] / size)
-    sigma = np.einsum("ac,cdlm,bd->albm", own, omega[:-1, :-1], own).reshape(count * size, -1)
-    psi = np.einsum("ab,bdlm,dc->aclm", own, omega[:-1], _inverse_root(traces))
+    sigma = np.einsum("ac,cdlm,bd->albm", own, omega[:-1, :-1], own, optimize=True)
+    psi = np.einsum("ab,bdlm,dc->aclm", own, omega[:-1], _inverse_root(traces), optimize=True)
+    sigma = sigma.reshape(count * size, -1)
     return sigma, psi, np.einsum("acll,mn->acmn", psi, np.eye(size)) / (count + 1) - psi
 
 

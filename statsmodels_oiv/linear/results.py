@@ -98,6 +98,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
     _shows_residual_diagnostics = False
     absorbed: Mapping[str, int] = MappingProxyType({})
     n_singletons = 0
+    _default_sets: tuple[str, ...] = ("lm",)
 
     def __init__(
         self,
@@ -423,6 +424,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
         xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        *,
+        sets: str | Sequence[str] | None = None,
     ) -> IVSummary:
         """The coefficients, Wald and weak-instrument intervals, and first-stage strength.
 
@@ -434,13 +437,17 @@ class LinearIVResults(IVResults, IVRegressionResults):
         title : str, optional
         alpha : float
             One minus the coverage of the intervals.
+        sets : str or sequence of str, optional
+            The robust sets to show, from ``"lm"``, ``"ar"``, ``"clr"`` and ``"tf"``; ``()``
+            computes none. By default LM, and for an estimated instrument CLR too. With many
+            endogenous regressors the default leaves out what would be slow, and says so.
 
         Returns
         -------
         Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        return summarise(self, yname, xname, title, alpha)
+        return summarise(self, yname, xname, title, alpha, sets)
 
     def summary2(
         self,

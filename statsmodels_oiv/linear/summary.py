@@ -12,10 +12,14 @@ from statsmodels.stats.stattools import durbin_watson, jarque_bera, omni_normtes
 
 from statsmodels_oiv._checks import check_alpha, listed
 from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.kinds import KINDS
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.inference.weak_tests import METHODS
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.report import (
+    SETS_LEFT_OUT,
+    chosen_sets,
     coefficient_table,
     heading_pairs,
     shown_names,
@@ -27,6 +31,9 @@ if TYPE_CHECKING:
     from statsmodels_oiv.linear.results import LinearIVResults
 
 _LEAST_ROWS_FOR_OMNIBUS = 8
+# With m endogenous regressors and l excluded instruments there are (m + 1) l moments. Each of m
+# projected sets searches their covariance. At these limits a summary takes about a second.
+_MOST_SEARCH, _MOST_MOMENTS = 50_000, 1000
 _RESIDUAL_LABELS = {
     **{"omni": "Omnibus", "omnipv": "Prob(Omnibus)", "skew": "Skew", "kurtosis": "Kurtosis"},
     **{"dw": "Durbin-Watson", "jb": "Jarque-Bera (JB)", "jbpv": "Prob(JB)", "condno": "Cond. No."},
@@ -39,10 +46,11 @@ def summarise(
     xname: Sequence[str] | None,
     title: str | None,
     alpha: float,
+    sets: str | Sequence[str] | None,
 ) -> IVSummary:
     check_alpha(alpha)
     names = shown_names(results, xname)
-    identification = IdentificationSummary(results, alpha, names)
+    identification = IdentificationSummary(results, alpha, names, sets)
     tables = [_heading(results, yname, title), coefficient_table(results, names, alpha)]
     if results._shows_residual_diagnostics:
         tables.append(_residual_table(results))
@@ -118,17 +126,33 @@ T = TypeVar("T")
 
 
 class IdentificationSummary:
-    """Tables of Wald and LM sets and of instrument strength, with notes on how to read them.
+    """Tables of Wald and robust sets and of instrument strength, with notes on how to read them.
 
     What cannot be computed is shown as withheld, and its reason joins the notes.
     """
 
-    def __init__(self, results: LinearIVResults, alpha: float, names: Sequence[str]) -> None:
+    def __init__(
+        self, results: LinearIVResults, alpha: float, names: Sequence[str], sets: Any
+    ) -> None:
         self.tables: list[Table] = []
         self.notes: list[str] = []
-        if results._endogenous.any():
-            self._add_sets(results, alpha, names)
-            self._add_diagnostics(results, names)
+        methods = chosen_sets(results._default_sets if sets is None else sets, (*METHODS, "tf"))
+        self._label = "robust"
+        if count := int(results._endogenous.sum()):
+            size = (count + 1) * len(results._excluded_names) if count > 1 else 0
+            is_searched = KINDS[results.cov_type].is_robust and count * size**2 > _MOST_SEARCH
+            if sets is None and (is_searched or size > _MOST_MOMENTS):
+                self.notes.append(SETS_LEFT_OUT.format(count))
+                methods = []
+            if methods:
+                self._add_sets(results, alpha, names, methods)
+            if methods or size <= _MOST_MOMENTS:
+                self._add_diagnostics(results, names)
+            else:
+                self.notes.append(
+                    "The instruments may be weak: this many are checked only on request, by "
+                    "first_stage() and overid_test()."
+                )
             # Notes that end in the same remedy have one cause, which is told once.
             told, remedy = [*results.notes], results._law.remedy
             for note in filter(None, self.notes):
@@ -143,20 +167,29 @@ class IdentificationSummary:
             self.notes.append(f"Withheld: {reason}")
             return None
 
-    def _add_sets(self, results: LinearIVResults, alpha: float, names: Sequence[str]) -> None:
-        rows, label = [], "LM"
-        for position in results._endogenous.nonzero()[0].tolist():
-            wald = self._attempt(results._wald_set, position, alpha)
-            robust = self._attempt(results._confidence_set, position, "lm", alpha, None)
-            shown = ("withheld" if found is None else f"{found:.4g}" for found in (wald, robust))
-            rows.append([names[position], *shown])
-            if robust is not None:
-                label = robust.method
-                test = results._weak_test([position], "lm", None)
-                self.notes += [test.note, test.caution(alpha) or _shape_note(robust)]
-                self.notes.append(_clr_note(results, position, names[position], robust))
-        self._label = label
-        self.tables.append(Table(rows, [f"{100 * (1 - alpha):g}% confidence sets", "Wald", label]))
+    def _add_sets(
+        self, results: LinearIVResults, alpha: float, names: Sequence[str], methods: list[str]
+    ) -> None:
+        positions, columns = results._endogenous.nonzero()[0].tolist(), {}
+        for method in ("wald", *methods):
+            found = [self._attempt(self._set, results, j, method, alpha) for j in positions]
+            label = next((one.method for one in found if one is not None), method.upper())
+            columns[label] = ["withheld" if one is None else f"{one:.4g}" for one in found]
+            for j, one in zip(positions, found, strict=True):
+                if one is not None and not {"clr", "ar"} & set(methods):
+                    self.notes.append(_clr_note(results, j, names[j], one))
+        self._label = " or ".join([*columns][1:])
+        rows = zip([names[j] for j in positions], *columns.values(), strict=True)
+        self.tables.append(Table(rows, [f"{100 * (1 - alpha):g}% confidence sets", *columns]))
+
+    def _set(self, results: LinearIVResults, j: int, method: str, alpha: float) -> ConfidenceSet:
+        if method == "tf":
+            return results.conf_set(j, method, alpha)
+        found = results._confidence_set(j, method, alpha, None)
+        if method != "wald":
+            test = results._weak_test([j], method, None)
+            self.notes += [test.note, test.caution(alpha) or _shape_note(found)]
+        return found
 
     def _add_diagnostics(self, results: LinearIVResults, names: Sequence[str]) -> None:
         first_stage = self._attempt(results._first_stage)

@@ -392,12 +392,15 @@ class ConditionalGMMResults(IVResults, GMMResults):
         xname: Sequence[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        *,
+        sets: str | Sequence[str] | None = None,
     ) -> IVSummary:
         """The estimates, their Wald intervals and LM sets, J, and how the instrument was built.
 
-        The arguments are those of the linear models' ``summary``.
+        The arguments are those of the linear models' ``summary``. `sets` are from ``"lm"`` and
+        ``"s"``; the default is LM for up to five parameters, and otherwise none.
         """
-        return summarise(self, yname, xname, title, alpha)
+        return summarise(self, yname, xname, title, alpha, sets)
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "lm", *, plain: bool = False

@@ -15,6 +15,8 @@ from statsmodels_oiv.optimal.summary import (
     instrument_table,
 )
 from statsmodels_oiv.results.report import (
+    SETS_LEFT_OUT,
+    chosen_sets,
     coefficient_table,
     heading_pairs,
     shown_names,
@@ -25,6 +27,9 @@ from statsmodels_oiv.results.summary import IVSummary, Table, pairs_table
 if TYPE_CHECKING:
     from statsmodels_oiv.nonlinear.results import ConditionalGMMResults
 
+# Each set is a search, with a fit of the other parameters at every step.
+_MOST_SETS = 5
+
 
 def summarise(
     results: ConditionalGMMResults,
@@ -32,16 +37,18 @@ def summarise(
     xname: Sequence[str] | None,
     title: str | None,
     alpha: float,
+    sets: str | Sequence[str] | None,
 ) -> IVSummary:
     """The summary of `ConditionalGMMResults`."""
     check_alpha(alpha)
     names = shown_names(results, xname)
     notes = [results.cov_kwds["description"]]
-    tables = [
-        _heading(results, yname, title, notes),
-        coefficient_table(results, names, alpha),
-        _sets(results, names, alpha, notes),
-    ]
+    tables = [_heading(results, yname, title, notes), coefficient_table(results, names, alpha)]
+    if sets is None and len(names) > _MOST_SETS:
+        notes.append(SETS_LEFT_OUT.format(len(names)))
+    else:
+        for method in chosen_sets("lm" if sets is None else sets, ("lm", "s", "ar")):
+            tables.append(_sets(results, names, "LM" if method == "lm" else "S", alpha, notes))
     if results._report is not None:
         checks = {"Agrees with GMM (Hausman)": attempted(results.agreement_test)}
         tables += [checks_table(checks), instrument_table(results.instrument_report)]
@@ -71,13 +78,13 @@ def _heading(
 
 
 def _sets(
-    results: ConditionalGMMResults, names: list[str], alpha: float, notes: list[str]
+    results: ConditionalGMMResults, names: list[str], label: str, alpha: float, notes: list[str]
 ) -> Table:
     rows, sentences = [], []
     for position, name in enumerate(names):
         wald = f"{results.conf_set(position, 'wald', alpha):.4g}"
         try:
-            found = cast(SearchedSet, results.conf_set(position, "lm", alpha))
+            found = cast(SearchedSet, results.conf_set(position, label.lower(), alpha))
         except NotApplicableError as reason:
             rows.append([name, wald, "withheld", ""])
             notes.append(f"Withheld: {reason}")
@@ -90,12 +97,12 @@ def _sets(
                 "* The set reaches the edge of the search, and values beyond it are not ruled "
                 "out. conf_set takes a wider search_range."
             )
-        if len(found.intervals) > 1:
+        if len(found.intervals) > 1 and label == "LM":
             notes.append(
                 "An LM set can have extra pieces where the model fits worst. The S set, "
                 'conf_set(name, method="s"), has none of those.'
             )
     if sentences:
         distinct = dict.fromkeys(sentence.rstrip(".") for sentence in sentences)
-        notes.insert(1, ". ".join(["LM is robust to weak identification", *distinct]) + ".")
-    return Table(rows, [f"{100 * (1 - alpha):g}% sets", "Wald", "LM", "searched"])
+        notes.insert(1, ". ".join([f"{label} is robust to weak identification", *distinct]) + ".")
+    return Table(rows, [f"{100 * (1 - alpha):g}% sets", "Wald", label, "searched"])

@@ -51,6 +51,7 @@ class FilteredIVResults(LinearIVResults):
 
     model: FilteredIVModel[FilteredIVResults]
     _row_attributes = (*LinearIVResults._row_attributes, "optimal_instrument", "components")
+    _default_sets = ("lm", "clr")
 
     @property
     def _filtered(self) -> FilteredEstimate:

@@ -6,10 +6,9 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.projections.remarks import merged, spans
+from statsmodels_oiv.results.report import chosen_sets
 from statsmodels_oiv.results.summary import IVSummary, Table
 
 if TYPE_CHECKING:
@@ -20,11 +19,12 @@ ESTIMATORS = {"2sls": "2SLS", "optimal": "Optimal instrument"}
 
 
 def summarise(
-    self: LocalProjectionsIVResults, alpha: float = 0.05, *, sets: Sequence[str] = ("lm",)
+    self: LocalProjectionsIVResults, alpha: float = 0.05, *, sets: str | Sequence[str] | None = None
 ) -> IVSummary:
     """The responses with their Wald intervals, the effective F, and the robust `sets` named."""
     model, level, tables = self.model, f"{100 * (1 - alpha):g}%", []
-    sets, estimator = np.atleast_1d(sets).tolist(), f" ({ESTIMATORS[model.estimator]})"
+    sets = chosen_sets("lm" if sets is None else sets, ("lm", "ar", "clr"))
+    estimator = f" ({ESTIMATORS[model.estimator]})"
     remarks = [(h, self[h].cov_kwds["description"]) for h in self]
     for h in self:
         with suppress(NotApplicableError):

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import forg
 
-from statsmodels_oiv._checks import check_alpha
+from statsmodels_oiv._checks import check_alpha, check_choice
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.numerics.arrays import BoolArray
 from statsmodels_oiv.results.base import IVResults
 from statsmodels_oiv.results.summary import Table
+
+SETS_LEFT_OUT = (
+    "The robust sets of {} coefficients would be slow, and are left out. Ask for one with "
+    'conf_set(name), or for all with summary(sets="lm").'
+)
 
 
 def shown_names(results: IVResults, xname: Sequence[str] | None) -> list[str]:
@@ -24,6 +29,15 @@ def shown_names(results: IVResults, xname: Sequence[str] | None) -> list[str]:
     if len(names) != len(results.params):
         raise ValueError(f"xname has {len(names)} names for {len(results.params)} coefficients.")
     return names
+
+
+def chosen_sets(sets: str | Sequence[str], valid: Sequence[str]) -> list[str]:
+    """The methods in a summary's ``sets=``, checked. Wald's intervals are always shown."""
+    given = sets if isinstance(sets, Iterable) and not isinstance(sets, str) else [sets]
+    methods = [method.lower() if isinstance(method, str) else method for method in given]
+    for method in methods:
+        check_choice("set", method, (*valid, "wald"))
+    return [method for method in dict.fromkeys(methods) if method != "wald"]
 
 
 def heading_pairs(results: IVResults, yname: str | None, method: str) -> list[tuple[str, Any]]:

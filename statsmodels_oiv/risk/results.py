@@ -111,13 +111,14 @@ class RiskIVResults(LinearIVResults):
         title: str | None = None,
         alpha: float = 0.05,
         *,
+        sets: str | Sequence[str] | None = None,
         garch: bool = False,
     ) -> IVSummary:
         """The coefficients, the Wald and LM sets, the first stage and the tuning chosen.
 
         Parameters
         ----------
-        yname, xname, title, alpha
+        yname, xname, title, alpha, sets
             As for the other linear results.
         garch : bool
             Add the estimates of `garch_in_mean`.
@@ -126,7 +127,7 @@ class RiskIVResults(LinearIVResults):
         -------
         Summary
         """
-        report = super().summary(yname, xname, title, alpha)
+        report = super().summary(yname, xname, title, alpha, sets=sets)
         if garch:
             fit = self.garch_in_mean(alpha)
             names = [*(self._names if xname is None else xname), *fit.index[-3:]]

@@ -68,3 +68,49 @@ def test_summary_frame(any_model, data):
 
 def test_a_regression_without_instruments_has_a_summary(any_model, data):
     assert "coef" in any_model.from_formula("y ~ w", data).fit().summary().as_csv()
+
+
+def sets_table(summary):
+    found = [table.data for table in summary.tables if "sets" in str(table.data[0][0])]
+    return found[0] if found else None
+
+
+def test_sets_chooses_the_robust_sets(any_model, data, monkeypatch):
+    results = any_model.from_formula(FORMULA, data).fit()
+    is_optimal = hasattr(results, "optimal_instrument")
+    assert list(sets_table(results.summary())[0][1:]) == ["Wald", "LM", *["CLR"] * is_optimal]
+    methods = "wald", "clr", "ar"
+    row = sets_table(results.summary(alpha=0.1, sets=methods[1:]))[1]
+    assert list(row[1:]) == [f"{results.conf_set('x', m, 0.1):.4g}" for m in methods]
+    with pytest.raises(ValueError, match="Unknown set 'k'"):
+        results.summary(sets="k")
+    monkeypatch.setattr(results._results, "_confidence_set", None)
+    assert sets_table(results.summary(sets=())) is None
+
+
+@pytest.mark.parametrize("count, checks_strength", [(8, True), (26, False)])
+def test_a_wide_summary_says_what_it_leaves_out(count, checks_strength):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(400, 2 * count))
+    x = z[:, :count] + z[:, count:] + rng.normal(size=(400, count))
+    summary = oiv.IV2SLS(x.sum(axis=1) + rng.normal(size=400), x, z).fit("HC1").summary()
+    text = " ".join(str(summary).split())
+    assert sets_table(summary) is None and 'summary(sets="lm")' in text
+    assert ("Effective F" in text) == checks_strength == ("first_stage()" not in text)
+
+
+def test_a_nonlinear_summary_takes_sets_and_leaves_out_many():
+    x = np.random.default_rng(0).normal(size=(200, 7))
+
+    def fit(count):
+        model = oiv.ConditionalGMM(
+            lambda b, d: d[:, 6] - d[:, :count] @ b,
+            x,
+            x[:, :count],
+            param_names=[*"abcdef"][:count],
+        )
+        return model.fit(np.zeros(count))
+
+    assert sets_table(fit(1).summary(sets="s"))[0][2] == "S"
+    assert sets_table(fit(1).summary(sets=())) is None
+    assert "6 coefficients would be slow" in " ".join(str(fit(6).summary()).split())
