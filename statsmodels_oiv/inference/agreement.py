@@ -6,7 +6,7 @@ import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.instruments.safeguard import IDENTICAL, Rivals
 from statsmodels_oiv.numerics.arrays import FloatArray
 
@@ -35,4 +35,5 @@ def agreement_test(
             "one, or more clusters."
         )
     statistic = np.sum((gaps.sum(axis=0) @ axes) ** 2 / variances)
-    return chi2_test(statistic, count, method=method, null=null)
+    law = Law.hotelling(count, covariance.df_inference if covariance.is_fixed_smoothing else None)
+    return law.test(statistic, method=method, null=null)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from statsmodels_oiv.inference import boundaries
 from statsmodels_oiv.inference.bootstrap import BootstrapAR, WildBootstrap
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
+from statsmodels_oiv.inference.hypothesis import Law
 from statsmodels_oiv.inference.profile import local_minima
 from statsmodels_oiv.inference.weak_tests import WeakIVTest
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -90,15 +91,12 @@ def _ends(test: WeakIVTest, alpha: float, margin: Margin) -> FloatArray:
     margin(_subdivided(boundaries.singular_angles(moments), 2)[1::2])
     if test.form == "ar":
         return boundaries.anderson_rubin_roots(moments, test.law.critical_value(alpha))
-    if test.form == "lm":
-        roots = boundaries.score_roots(moments, test.law.critical_value(alpha))
-        if moments.df_variance is None and not test.is_guarded:
-            return _crossings(margin, _subdivided(roots, 2), zooms=0)
-        # Net of the surplus the statistic is smaller, so its set grows out of the plain one.
-        return _crossings(margin, np.concatenate([_SCAN, _subdivided(roots, 12)]), zooms=_ZOOMS)
-    # CLR is at least LM and its critical value at most AR's, so its set lies within the pieces
-    # that these roots mark. Each is searched at its own scale, however narrow or distant.
-    roots = boundaries.score_roots(moments, special.chdtri(moments.n_instruments, alpha))
+    # CLR is at least LM and its critical value at most AR's, so its set lies within an LM set.
+    law = test.law if test.form == "lm" else Law(moments.n_instruments)
+    roots = boundaries.score_roots(moments, law.critical_value(alpha))
+    if test.form == "lm" and moments.df_variance is None and not test.is_guarded:
+        return _crossings(margin, _subdivided(roots, 2), zooms=0)
+    # Other ends lie between these roots. Each arc is searched at its own scale, however narrow.
     return _crossings(margin, np.concatenate([_SCAN, _subdivided(roots, 12)]), zooms=_ZOOMS)
 
 

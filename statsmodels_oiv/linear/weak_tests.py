@@ -106,7 +106,7 @@ def _bootstrap(
             )
         results._law.require_seen(results._restrictions(positions, matrix))
     elif method == "tf" or (method != "ar" and reduction.n_excluded > len(reduction.endogenous)):
-        raise NotApplicableError(f'There is no bootstrap of {method!r}. Use method="ar" or "wald".')
+        raise NotApplicableError(f'There is no bootstrap of {method!r}. Use method="ar".')
     return reduction.bootstrap(positions, plan, estimator, variance == "null", matrix)
 
 

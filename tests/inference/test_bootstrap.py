@@ -112,7 +112,7 @@ def test_independent_rows_are_clusters_of_one():
 
 def test_what_cannot_be_bootstrapped_is_refused():
     results = draw(0).fit("cluster")
-    with pytest.raises(NotApplicableError, match='method="ar" or "wald"'):
+    with pytest.raises(NotApplicableError, match='Use method="ar"'):
         results.conf_set(0, "clr", bootstrap=99)
     with pytest.raises(NotApplicableError, match="every endogenous coefficient"):
         draw(0, m=2).fit("cluster").conf_set(0, "ar", bootstrap=99)
