@@ -105,8 +105,7 @@ def _first_step_instruments(
 def _refined(residual: ResidualFunction, build: Builder, first: FloatArray) -> NonlinearFit:
     """Fit and solve in turn, until the instrument is that of a point close to the estimate."""
     point, fit, steps = first, None, 1
-    errors = residual.values(point)
-    score = residual.score(point, errors)
+    errors, score = residual.at(point)
     while steps <= _MOST_FITS:
         # Only the instrument that is kept deserves a warning, and its report records the cause.
         with warnings.catch_warnings():
@@ -124,8 +123,7 @@ def _refined(residual: ResidualFunction, build: Builder, first: FloatArray) -> N
         if np.linalg.norm(conditions.total(conditions.filtered(errors))) < _TOO_FAR:
             break
         point, previous = minimum.params, score
-        errors = residual.values(point)
-        score = residual.score(point, errors)
+        errors, score = residual.at(point)
         # A linear residual gets the estimate of the linear models, which fit once.
         change, size = (np.abs(part).max(axis=0) for part in (score - previous, score))
         if (change <= 1e-6 * size).all():

@@ -154,9 +154,8 @@ def _refuse_asymptote(conditions: MomentConditions, minimum: Minimum) -> None:
 
 
 def _scales(residual: ResidualFunction, params: FloatArray) -> FloatArray:
-    values = residual.values(params)
-    scales = np.sqrt(np.mean(values**2, axis=0))
-    terms = np.abs(residual.score(params, values)) @ np.abs(params)
+    values, score = residual.at(params)
+    scales, terms = np.sqrt(np.mean(values**2, axis=0)), np.abs(score) @ np.abs(params)
     if (scales <= _EXACT_FIT * terms.mean(axis=0)).any():
         raise ConvergenceError(
             f"The residuals of an equation are zero in every row at the parameters {params}, so "

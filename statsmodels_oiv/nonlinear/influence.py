@@ -20,8 +20,8 @@ def effective_instrument(fit: NonlinearFit) -> FloatArray:
 def covariance_of(fit: NonlinearFit, covariance: Covariance) -> Sandwich:
     """The covariance of the linear estimator that agrees with `fit` to first order."""
     params, conditions = fit.minimum.params, fit.conditions
-    errors = conditions.residual.values(params)
-    data: FloatArray = np.dstack([conditions.residual.score(params, errors), errors])
+    errors, score = conditions.residual.at(params)
+    data: FloatArray = np.dstack([score, errors])
     variance: FloatArray
     # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
     if fit.fitted is None or covariance.is_for_unfiltered_scores:

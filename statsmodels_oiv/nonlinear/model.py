@@ -13,10 +13,7 @@ from statsmodels.sandbox.regression import gmm
 
 from statsmodels_oiv._checks import check_alpha, check_choice, check_count, refusal, warn
 from statsmodels_oiv._compat import model_data
-from statsmodels_oiv._signatures import (
-    lists_its_options,
-    spell_out,
-)
+from statsmodels_oiv._signatures import lists_its_options, spell_out
 from statsmodels_oiv.covariance.bandwidths import filtered_maxlags, unfiltered_maxlags
 from statsmodels_oiv.covariance.base import Covariance, Defaults
 from statsmodels_oiv.covariance.kernel import KernelHAC
@@ -28,36 +25,23 @@ from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import TITLES, build_instrument
 from statsmodels_oiv.instruments.linear import default_lags, linear_instrument, supported_lags
 from statsmodels_oiv.instruments.volatility import VOLATILITIES
-from statsmodels_oiv.nonlinear import cue
+from statsmodels_oiv.nonlinear import cue, inputs
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit, with_fitted_instrument
 from statsmodels_oiv.nonlinear.gmm import BASIC_METHODS, IterationError, iterated, one_step
-from statsmodels_oiv.nonlinear.inputs import (
-    NonlinearSample,
-    sample_from_expressions,
-    sample_from_function,
-)
+from statsmodels_oiv.nonlinear.inputs import NonlinearSample
 from statsmodels_oiv.nonlinear.moments import MomentConditions
 from statsmodels_oiv.nonlinear.parameters import parse_bounds, parse_names, parse_range, parse_start
-from statsmodels_oiv.nonlinear.results import (
-    ConditionalGMMResults,
-    ConditionalGMMResultsWrapper,
-)
+from statsmodels_oiv.nonlinear.results import ConditionalGMMResults, ConditionalGMMResultsWrapper
 from statsmodels_oiv.nonlinear.sets import ParameterSearch
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.optimal.options import (
-    Conditioning,
-    checked_volatility,
-    default_cov_type,
-)
+from statsmodels_oiv.optimal.options import Conditioning, checked_volatility, default_cov_type
 from statsmodels_oiv.results.base import ROWS_REMOVED
 from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
 from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.design import caller_namespace
 
-_BY_FIT = (
-    "{} does not apply: fit() chooses the weights and the solver. See its method and cov_type."
-)
+_BY_FIT = "{} does not apply: fit() chooses weights and solver. See its method and cov_type."
 _NO_ROOT = (
     "The moment conditions of method={!r} have no root that the solver could reach from the first "
     "step, which is a sign of weak identification. The estimate is that of GMM on the basic "
@@ -129,12 +113,8 @@ class ConditionalGMM(gmm.GMM):
     start_weights = refusal("start_weights", _BY_FIT)
     gmmobjective_cu = refusal("gmmobjective_cu", _BY_FIT)
     score_cu = refusal("score_cu", _BY_FIT)
-    set_param_names = refusal(
-        "set_param_names", "{} does not apply: pass param_names to the model."
-    )
-    predict = refusal(
-        "predict", "{} does not apply: a residual function has no outcome to predict."
-    )
+    set_param_names = refusal("set_param_names", "{} does not apply: give the model param_names.")
+    predict = refusal("predict", "{} does not apply: a residual function has no outcome.")
 
     @lists_its_options
     def __init__(
@@ -161,7 +141,7 @@ class ConditionalGMM(gmm.GMM):
         self.param_names = parse_names(param_names)
         sample = residual
         if not isinstance(sample, NonlinearSample):
-            sample = sample_from_function(
+            sample = inputs.sample_from_function(
                 residual,
                 data,
                 instrument,
@@ -174,11 +154,10 @@ class ConditionalGMM(gmm.GMM):
             )
         if ma_order or max_lag or volatility in VOLATILITIES:
             sample = sample.in_time_order()
+        columns = sample.rows.as_given(sample.instrument).T
         self._conditioning = Conditioning.checked(
             sample.rows,
-            dict(
-                zip(sample.instrument_names, sample.rows.as_given(sample.instrument).T, strict=True)
-            ),
+            dict(zip(sample.instrument_names, columns, strict=True)),
             ma_order=ma_order,
             max_lag=max_lag,
             smoother=smoother,
@@ -231,7 +210,7 @@ class ConditionalGMM(gmm.GMM):
                 'start={"beta": 0.5}. It finds the Jacobian numerically.'
             )
         names = parse_names(start.keys())
-        sample = sample_from_expressions(
+        sample = inputs.sample_from_expressions(
             formulas,
             data,
             instruments,
@@ -320,9 +299,8 @@ class ConditionalGMM(gmm.GMM):
         """
         positions, values, null = parse_hypothesis(hypothesis, self.param_names)
         method = checked_method(method, is_fitted=False)
-        return self._unfitted(start_params, cov_type, cov_kwds).test(
-            positions, method, values, null
-        )
+        tests = self._unfitted(start_params, cov_type, cov_kwds)
+        return tests.test(positions, method, values, null)
 
     def conf_set(
         self,
@@ -337,14 +315,10 @@ class ConditionalGMM(gmm.GMM):
     ) -> ConfidenceSet:
         """The results' S or LM set, for when identification is so weak that `fit` fails."""
         check_alpha(alpha)
-        method, limits = (
-            checked_method(method, is_fitted=False),
-            parse_range(search_range, "search_range"),
-        )
+        method = checked_method(method, is_fitted=False)
         tests = self._unfitted(start_params, cov_type, cov_kwds)
-        return ParameterSearch(tests, position_of(name, self.param_names)).invert(
-            method, alpha, limits
-        )
+        search = ParameterSearch(tests, position_of(name, self.param_names))
+        return search.invert(method, alpha, parse_range(search_range, "search_range"))
 
     @property
     def _sample(self) -> NonlinearSample:
@@ -368,10 +342,9 @@ class ConditionalGMM(gmm.GMM):
         """The Jacobian of `momcond_mean`. Steps are chosen automatically, whatever `epsilon`."""
         params = np.asarray(params, dtype=float)
         residual = self._sample.following_the_calendar(params).residual
-        score = residual.rows.as_given(residual.score(params, residual.values(params)))
-        return -np.einsum("tsk,tl->slk", score, self.instrument).reshape(-1, len(params)) / len(
-            score
-        )
+        score = residual.rows.as_given(residual.at(params)[1])
+        total = np.einsum("tsk,tl->slk", score, self.instrument)
+        return -total.reshape(-1, len(params)) / len(score)
 
     def score(
         self, params: Any, weights: FloatArray, epsilon: float | None = None, centered: bool = True
@@ -511,12 +484,8 @@ class ConditionalGMM(gmm.GMM):
     ) -> ConditionalGMMResults:
         if fit.fitted is not None:
             covariance = covariance.allowing_for(fit.fitted.report.n_fitted)
-        return cast(
-            ConditionalGMMResults,
-            ConditionalGMMResultsWrapper(
-                ConditionalGMMResults(self, fit, method, covariance, use_t)
-            ),
-        )
+        results = ConditionalGMMResults(self, fit, method, covariance, use_t)
+        return cast(ConditionalGMMResults, ConditionalGMMResultsWrapper(results))
 
     def _without_rows(self) -> ConditionalGMM:
         model = copy.copy(self)

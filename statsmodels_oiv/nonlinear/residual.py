@@ -55,6 +55,11 @@ class ResidualFunction:
             )
         return -self._in_use(given.reshape(shape)[..., positions or slice(None)])
 
+    def at(self, params: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """`values` and `score`."""
+        values = self.values(params)
+        return values, self.score(params, values)
+
     def _in_use(self, values: FloatArray) -> FloatArray:
         is_whole = not self.rows.n_dropped and self.rows.order is None
         return values if is_whole else values[self.rows.positions]
@@ -117,8 +122,8 @@ class ResidualFunction:
         """Refuse a given Jacobian that is not that of the residual: it gives wrong errors."""
         if self.jacobian is None:
             return
-        values = self.values(params)
-        given, found = -self.score(params, values), self._numerical(params, values)
+        values, given = self.at(params)
+        found = -self._numerical(params, values)
         scales = np.linalg.norm(values, axis=0)[:, None] + np.finfo(float).tiny ** 0.25
         gap, size = (np.linalg.norm(part / scales, axis=(0, 1)) for part in (given - found, found))
         wrong = np.flatnonzero((gap > _JACOBIAN_TOLERANCE * size) & (size > 0))

@@ -25,11 +25,12 @@ from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
-from statsmodels_oiv.instruments.engine import InstrumentReport
+from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
 from statsmodels_oiv.instruments.safeguard import Rivals
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit, judged_parameters
 from statsmodels_oiv.nonlinear.gmm import minimise
 from statsmodels_oiv.nonlinear.influence import covariance_of, effective_instrument
+from statsmodels_oiv.nonlinear.moments import MomentConditions
 from statsmodels_oiv.nonlinear.parameters import parse_range
 from statsmodels_oiv.nonlinear.sets import ParameterSearch
 from statsmodels_oiv.nonlinear.summary import summarise
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from statsmodels_oiv.nonlinear.model import ConditionalGMM
 
 _LINEAR_ONLY = "{} is for linear models. Compare conf_set with conf_int to judge identification."
+_NOT_FITTED = "This needs a fitted instrument, and GMM on the basic instruments fits none."
 
 
 class ConditionalGMMResults(IVResults, GMMResults):
@@ -193,6 +195,11 @@ class ConditionalGMMResults(IVResults, GMMResults):
         return self._tests.test(positions, method, values, null)
 
     @cached_property
+    def _tests(self) -> RobustTests:
+        params, cov = self.params, self.cov_params_default
+        return self.model._robust_tests(self.method, self._covariance, params, cov)
+
+    @cached_property
     def _searches(self) -> list[ParameterSearch]:
         return [ParameterSearch(self._tests, position) for position in range(len(self._names))]
 
@@ -203,6 +210,17 @@ class ConditionalGMMResults(IVResults, GMMResults):
     @property
     def _estimate(self) -> NonlinearFit:
         return self._rows()[0]
+
+    @property
+    def _fitted(self) -> FittedInstrument:
+        if self._estimate.fitted is None:
+            raise NotApplicableError(_NOT_FITTED)
+        return self._estimate.fitted
+
+    def _basic(self) -> MomentConditions:
+        """The basic instruments' conditions, with a covariance that suits them."""
+        model, timeline = self.model, self.model._sample.rows.timeline
+        return model._basic(for_unfiltered_scores(self._covariance, model.ma_order, timeline))
 
     def autocorrelation_test(self, lags: int | None = None) -> HypothesisTest:
         """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough, for one equation.
@@ -215,13 +233,11 @@ class ConditionalGMMResults(IVResults, GMMResults):
         """
         if self.n_equations > 1:
             raise NotApplicableError("This test is for one equation; fit each one by itself.")
-        residual = self._estimate.conditions.residual
-        errors = residual.values(self.params)
-        score = residual.score(self.params, errors)[:, 0]
+        errors, score = (part[:, 0] for part in self.model._sample.residual.at(self.params))
         instrument = np.linalg.qr(effective_instrument(self._estimate)[:, 0])[0]
         influence = np.linalg.solve(instrument.T @ score, instrument.T).T
         timeline, order = self.model._sample.rows.timeline, self.model.ma_order
-        return cumby_huizinga(errors[:, 0], score, influence, timeline, ma_order=order, lags=lags)
+        return cumby_huizinga(errors, score, influence, timeline, ma_order=order, lags=lags)
 
     def agreement_test(self) -> HypothesisTest:
         """Hausman's test that this estimate and that of GMM differ by sampling error only.
@@ -232,34 +248,23 @@ class ConditionalGMMResults(IVResults, GMMResults):
         Raises
         ------
         NotApplicableError
-            If the method is ``"gmm"``.
+            If the method is ``"gmm"`` or ``"cue"``.
         """
         return self._agreement
 
     @cached_property
     def _agreement(self) -> HypothesisTest:
-        estimate, covariance = self._rows()
-        fitted, model, residual = estimate.fitted, self.model, estimate.conditions.residual
-        if fitted is None:
-            raise NotApplicableError(
-                "GMM on the basic instruments has nothing to be compared with."
-            )
-        sample, errors = model._sample, residual.values(self.params)
-        score = residual.score(self.params, errors)
-        conditions = model._basic(
-            for_unfiltered_scores(covariance, model.ma_order, sample.rows.timeline)
-        )
+        fitted, model, conditions = self._fitted, self.model, self._basic()
+        sample, (errors, score) = model._sample, conditions.residual.at(self.params)
         whitener = conditions.whitener(self.params)
         basic = conditions.instrument @ (whitener.T @ whitener @ conditions.total(score))
         judged = judged_parameters(score, model._conditioning.state(sample.instrument, sample.rows))
         rivals = Rivals.of(fitted.forcing, fitted.filter, score, basic, judged)
-        return agreement_test(rivals, fitted.filter.forward(errors), covariance, "GMM")
+        return agreement_test(rivals, fitted.filter.forward(errors), self._covariance, "GMM")
 
     def plot_volatility(self, *, ax: Any = None) -> Any:
         """Plot the first equation's filtered residuals between two fitted standard deviations."""
-        fitted, conditions = self._estimate.fitted, self._estimate.conditions
-        if fitted is None:
-            raise NotApplicableError("GMM on the basic instruments fits no variance.")
+        fitted, conditions = self._fitted, self._estimate.conditions
         errors = conditions.filtered(conditions.residual.values(self.params))
         return plot_volatility(fitted, errors, self.model._sample.rows, ax)
 
@@ -292,10 +297,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
                 if conditions.count == len(start):
                     return "The combined instruments nearly coincide, so there is nothing to test."
             elif estimate.fitted is not None:
-                timeline = self.model._sample.rows.timeline
-                conditions = self.model._basic(
-                    for_unfiltered_scores(covariance, self.model.ma_order, timeline)
-                )
+                conditions = self._basic()
             elif conditions.covariance is not covariance:
                 conditions = replace(conditions, covariance=covariance)
             df = require_overidentified(conditions.count, len(start))
@@ -306,11 +308,6 @@ class ConditionalGMMResults(IVResults, GMMResults):
             return str(reason)
         is_robust = conditions.covariance.is_robust
         return overidentification_test(minimum.criterion, df, is_robust=is_robust)
-
-    @cached_property
-    def _tests(self) -> RobustTests:
-        params, cov = self.params, self.cov_params_default
-        return self.model._robust_tests(self.method, self._covariance, params, cov)
 
     @cached_property
     def resid(self) -> Any:
@@ -324,9 +321,8 @@ class ConditionalGMMResults(IVResults, GMMResults):
         For a system it is an array, (rows, equations, parameters). For ``"gmm"`` it is the best
         linear combination of the basic instruments.
         """
-        estimate = self._estimate
-        fitted = estimate.fitted
-        values = effective_instrument(estimate) if fitted is None else fitted.values()
+        fitted = self._estimate.fitted
+        values = effective_instrument(self._estimate) if fitted is None else fitted.values()
         return self._by_equation(values, self._names)
 
     @cached_property
@@ -335,16 +331,13 @@ class ConditionalGMMResults(IVResults, GMMResults):
 
         In a system each name ends with the numbers of its equations, as ``variance[1,2]`` does.
         """
-        fitted = self._estimate.fitted
-        if fitted is None:
-            raise NotApplicableError("GMM on the basic instruments has no fitted components.")
-        return self._frame_of_rows(component_columns(fitted, self._names))
+        return self._frame_of_rows(component_columns(self._fitted, self._names))
 
     @property
     def instrument_report(self) -> InstrumentReport:
         """How the instrument was built: MA coefficients, smoothers, trimming, any fallback."""
         if self._report is None:
-            raise NotApplicableError("GMM on the basic instruments fits no instrument.")
+            raise NotApplicableError(_NOT_FITTED)
         return self._report
 
     @cached_property
@@ -437,12 +430,9 @@ class ConditionalGMMResultsWrapper(LikelihoodResultsWrapper):
     """Labels the output of a model whose input was labelled."""
 
     __repr__ = IVResults.__repr__
-    _wrap_attrs: ClassVar[dict[str, str]] = {
-        **dict.fromkeys(
-            ("params", "first_step_params", "bse", "bse_", "tvalues", "pvalues"), "columns"
-        ),
-        "normalized_cov_params": "cov",
-    }
+    _wrap_attrs: ClassVar[dict[str, str]] = dict.fromkeys(
+        ("params", "first_step_params", "bse", "bse_", "tvalues", "pvalues"), "columns"
+    ) | {"normalized_cov_params": "cov"}
 
 
 populate_wrapper(ConditionalGMMResultsWrapper, ConditionalGMMResults)

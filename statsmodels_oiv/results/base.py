@@ -131,9 +131,7 @@ class IVResults(LikelihoodModelResults):
         index, values = self.model.data.row_labels, self.model._sample.rows.as_given(values)
         if index is None or values.ndim > 2:
             return values
-        return (
-            pd.Series(values, index) if values.ndim == 1 else pd.DataFrame(values, index, columns)
-        )
+        return pd.DataFrame(values, index, columns) if values.ndim > 1 else pd.Series(values, index)
 
     def _frame_of_rows(self, columns: Mapping[str, FloatArray]) -> pd.DataFrame:
         """`columns` of the rows in use as a table, in the user's order."""

@@ -66,23 +66,12 @@ def _lags_by_bic(series: FloatArray, controls: FloatArray, timeline: Timeline) -
 
 @dataclass(frozen=True, eq=False)
 class RiskTerms:
-    """The variances and covariances of m series, in the order of `pairs`.
+    """The variances and covariances of m series, in the order of `pairs`."""
 
-    Attributes
-    ----------
-    pairs : list of (int, int)
-        The two series of each term.
-    residuals : ndarray, (n, m)
-    fits : list of VarianceFit
-        The expectation of each term.
-    mean_tuning : list of dict
-        What was chosen for the mean of each series.
-    """
-
-    pairs: list[tuple[int, int]]
-    residuals: FloatArray
-    fits: list[VarianceFit]
-    mean_tuning: list[dict[str, float]]
+    pairs: list[tuple[int, int]]  # the two series of each term
+    residuals: FloatArray  # (n, m)
+    fits: list[VarianceFit]  # the expectation of each term
+    mean_tuning: list[dict[str, float]]  # what was chosen for the mean of each series
 
     @property
     def realised(self) -> FloatArray:

@@ -11,47 +11,24 @@ from statsmodels_oiv.numerics.timeline import Timeline
 
 @dataclass(frozen=True, eq=False)
 class Shocks:
-    """A series and the part of it that could not be foreseen.
+    """A series and the part of it that could not be foreseen, each (n,)."""
 
-    Attributes
-    ----------
-    series : ndarray, (n,)
-        Its lags are the information.
-    centred : ndarray, (n,)
-        The series less its mean, or less its fit on the exogenous regressors.
-    residual : ndarray, (n,)
-        The series less its conditional mean.
-    timeline : Timeline
-    """
-
-    series: FloatArray
-    centred: FloatArray
-    residual: FloatArray
+    series: FloatArray  # its lags are the information
+    centred: FloatArray  # less its mean, or less its fit on the exogenous regressors
+    residual: FloatArray  # less its conditional mean
     timeline: Timeline
 
 
 @dataclass(frozen=True, eq=False)
 class VarianceFit:
-    """A fitted conditional variance.
+    """A fitted conditional variance."""
 
-    Attributes
-    ----------
-    values : ndarray, (n,)
-    tuning : dict
-        What was chosen, by name.
-    news_impact : (ndarray, ndarray), optional
-        A grid of shocks, and the variance that follows each when all else is at its average.
-    note : str
-        What the user should know, if anything.
-    is_stand_in : bool
-        Whether the fit was constant, so that `values` follow a fixed rule instead.
-    """
-
-    values: FloatArray
-    tuning: dict[str, float]
+    values: FloatArray  # (n,)
+    tuning: dict[str, float]  # what was chosen, by name
+    # A grid of shocks, and the variance that follows each when all else is at its average.
     news_impact: tuple[FloatArray, FloatArray] | None = None
-    note: str = ""
-    is_stand_in: bool = False
+    note: str = ""  # what the user should know, if anything
+    is_stand_in: bool = False  # the fit was constant, so `values` follow a fixed rule instead
 
 
 @runtime_checkable
