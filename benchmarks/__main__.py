@@ -4,13 +4,11 @@ import argparse
 from importlib import import_module
 
 SPEED = ["two_stage", "weak_sets", "optimal", "kernel", "risk", "declared_time", "imports"]
-ALL = [*SPEED, "small_samples", "projections", "accuracy", "linear_instrument"]
+ALL = [*SPEED, "small_samples", "projections", "defaults", "accuracy", "linear_instrument"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", help=f"any of {', '.join(ALL)}; by default all but the last four"
-    )
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(ALL)}; by default the timings")
     names = parser.parse_args().names or SPEED
     if unknown := sorted(set(names) - set(ALL)):
         parser.error(f"unknown benchmark {unknown[0]!r}; choose from {', '.join(ALL)}")

@@ -1,0 +1,119 @@
+"""The default optimal fit on the designs that are built to break it."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import statsmodels_oiv as oiv
+from benchmarks import stress_designs as designs
+from statsmodels_oiv.studies import HeatonOgaki
+
+MODELS = (oiv.OptimalIV, oiv.ApproxOptimalIV, oiv.HomoskedOptimalIV, oiv.LinearOptimalIV)
+
+
+def fitted(draw, model=oiv.OptimalIV, **options):
+    return model.from_formula(draw.formula, draw.data, ma_order=draw.ma_order, **options).fit()
+
+
+def simulate(design, measure, draws, seed=0):
+    """A frame with a row of figures from `measure` for each draw of `design`."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        rows = [measure(design(np.random.default_rng([seed, i]))) for i in range(draws)]
+    return pd.DataFrame(rows).astype(float)
+
+
+def errors(draw, **options):
+    """Squared errors of the optimal fit and of 2SLS, and whether Wald's interval covers."""
+    results = fitted(draw, **options)
+    two_stage = oiv.IV2SLS(results.model.endog, results.model.exog, results.model.instrument).fit()
+    position, (low, high) = list(results.params.index).index("x"), results.conf_int().loc["x"]
+    return {
+        "ours": (results.params["x"] - draw.truth) ** 2,
+        "2SLS": (two_stage.params[position] - draw.truth) ** 2,
+        "covers": low <= draw.truth <= high,
+        "disagrees": results.agreement_test().pvalue < 0.05,
+    }
+
+
+def rejections(draw, model=oiv.OptimalIV, methods=("ar", "lm", "clr")):
+    results = fitted(draw, model)
+    return {m: results.weak_iv_test({"x": draw.truth}, method=m).pvalue < 0.05 for m in methods}
+
+
+def lengths(draw):
+    """The CLR set's length over that of Wald's interval, and whether each covers."""
+    results = fitted(draw)
+    found, (low, high) = results.conf_set("x", method="clr"), results.conf_int().loc["x"]
+    return {
+        "ratio": sum(end - start for start, end in found.intervals) / (high - low),
+        "CLR": draw.truth in found,
+        "Wald": low <= draw.truth <= high,
+    }
+
+
+def largest_step(seed, steps=200, nobs=200):
+    """The estimate's largest move, in standard errors, as the outcome turns heteroskedastic."""
+    rng = np.random.default_rng(seed)
+    z, (shock, noise) = designs.autoregression(rng, nobs + 1, 0.5), rng.normal(size=(2, nobs + 1))
+    strong = shock * np.sqrt(0.1 + 2 * z**2)
+    data, path = pd.DataFrame({"z": z[:-1], "x": (z + noise + 0.5 * shock)[:-1]}), []
+    for share in np.linspace(0, 1, steps + 1):
+        y = (1 - share) * shock[:-1] + share * (strong[:-1] + 0.5 * strong[1:])
+        results = fitted(designs.Draw(data.assign(y=y), "y ~ [x ~ z]", 1))
+        path.append((results.params["x"], results.bse["x"]))
+    estimates, standard_errors = np.transpose(path)
+    return np.max(np.abs(np.diff(estimates)) / standard_errors[1:])
+
+
+def system_variance(beta, seed, nobs=20_000):
+    """n times the squared standard error in Heaton and Ogaki's system; the bound is 1 - beta**2."""
+    design = HeatonOgaki(beta=beta)
+    sample = design.simulate(nobs, seed)
+    model = oiv.ConditionalGMM(design.residual, sample, sample[["z"]], param_names=["beta"])
+    results = model.fit([0.1], "optimal")
+    return results.nobs * results.bse["beta"] ** 2
+
+
+def precision(draws):
+    print("| design | RMSE / 2SLS | Wald covers | agreement test rejects |")
+    cases = designs.CONTROLS | designs.ROUGH | designs.VOLATILITY
+    cases["predictable error"] = designs.predictable_error
+    runs = [(name, design, {}) for name, design in cases.items()]
+    runs += [("GARCH, 'past'", designs.clustered_volatility, {"volatility": "past"})]
+    for name, design, options in runs:
+        means = simulate(design, partial(errors, **options), draws).mean()
+        ratio = np.sqrt(means["ours"] / means["2SLS"])
+        print(f"| {name} | {ratio:.2f} | {means.covers:.1%} | {means.disagrees:.1%} |", flush=True)
+
+
+def sizes(draws):
+    print("| design: AR, LM, CLR |", *(f"{model.__name__} |" for model in MODELS))
+    for name, design in designs.WEAK.items():
+        rates = [simulate(design, partial(rejections, model=m), draws).mean() for m in MODELS]
+        cells = (", ".join(f"{100 * rate:.1f}" for rate in row) + " |" for row in rates)
+        print(f"| {name} |", *cells, flush=True)
+
+
+def power(draws):
+    print("| design | median CLR / Wald length | CLR covers | Wald covers |")
+    for name, design in designs.STRONG.items():
+        found = simulate(design, lengths, draws)
+        cells = f"{found.ratio.median():.2f} | {found.CLR.mean():.1%} | {found.Wald.mean():.1%}"
+        print(f"| {name} | {cells} |", flush=True)
+
+
+def smoothness(draws):
+    steps = [largest_step(seed) for seed in range(draws // 50)]
+    print(f"Largest step of each path: median {np.median(steps):.3f}, most {max(steps):.3f}")
+    for beta in (-0.5, 0.3):
+        ratios = np.array([system_variance(beta, s) for s in range(draws // 10)]) / (1 - beta**2)
+        print(f"Heaton-Ogaki, {beta}: over the bound, {ratios.mean():.3f}; most {ratios.max():.3f}")
+
+
+def run(draws=1000):
+    for part in (precision, sizes, power, smoothness):
+        part(draws)
+        print()
