@@ -82,7 +82,8 @@ class InstrumentReport:
         """What went wrong, if anything did."""
         mixed = (
             "The fitted instrument is less precise than the given ones in this sample, so it has "
-            f"only {self.share:.0%} of the weight in the estimate, and they have the rest."
+            f"only {self.share:.0%} of the weight in the estimate, and they have the rest. "
+            "The agreement test and the robust sets still use it in full."
         )
         return tuple(filter(None, (self.fallback, mixed if self.share < _NOTABLE_SHARE else None)))
 

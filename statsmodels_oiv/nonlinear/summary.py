@@ -50,7 +50,7 @@ def summarise(
         for method in chosen_sets("lm" if sets is None else sets, ("lm", "s", "ar")):
             tables.append(_sets(results, names, "LM" if method == "lm" else "S", alpha, notes))
     if results._report is not None:
-        checks = {"Agrees with GMM (Hausman)": attempted(results.agreement_test)}
+        checks = {"Instrument agrees with GMM (Hausman)": attempted(results.agreement_test)}
         tables += [checks_table(checks), instrument_table(results.instrument_report)]
         notes += check_notes(checks, results.model.ma_order)
     return IVSummary(tables, [*notes, *results.notes])

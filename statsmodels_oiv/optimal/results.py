@@ -244,7 +244,7 @@ class FilteredIVResults(LinearIVResults):
         ]
 
     def _checks(self) -> dict[str, HypothesisTest | None]:
-        checks = {"Agrees with 2SLS (Hausman)": attempted(self.agreement_test)}
+        checks = {"Instrument agrees with 2SLS (Hausman)": attempted(self.agreement_test)}
         if self.model._time_series:
             checks[autocorrelation_label(self.model.ma_order)] = attempted(
                 self.autocorrelation_test
