@@ -1,7 +1,7 @@
-"""Does consumption growth respond to the real interest rate?
+"""Does the interest rate forecast inflation? Fama's (1975) regression, on US data for 1959-2009.
 
-The slope is the elasticity of intertemporal substitution. Quarterly consumption is an average
-over time, which makes the error MA(1), so the instruments are lagged twice.
+If the real rate were constant, the slope would be 1. The forecasts reach four quarters ahead, so
+they overlap and the error is MA(3). Inflation has also been far more volatile in some decades.
 """
 
 import numpy as np
@@ -10,12 +10,9 @@ import statsmodels.api as sm
 import statsmodels_oiv as oiv
 
 macro = sm.datasets.macrodata.load_pandas().data
-data = macro.assign(dc=400 * np.log(macro.realcons / macro["pop"]).diff(), r=macro.realint)
-formula = "dc ~ [r ~ lag(r, 2) + lag(dc, 2)]"
+data = macro.assign(inflation=100 * np.log(macro.cpi.shift(-4) / macro.cpi))
 
-two_stage = oiv.WeakIVRobust.from_formula(formula, data).fit("HAC", {"maxlags": 4})
-print(two_stage.summary(), end="\n\n")
-
-for model in (oiv.HomoskedOptimalIV, oiv.ApproxOptimalIV):
-    results = model.from_formula(formula, data, ma_order=1).fit()
-    print(results.summary(), end="\n\n")
+model = oiv.OptimalIV.from_formula(
+    "inflation ~ tbilrate", data, ma_order=3, time=["year", "quarter"]
+)
+print(model.fit().summary())

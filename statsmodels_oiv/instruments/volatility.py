@@ -16,7 +16,7 @@ VOLATILITIES = ("slow", "past")
 # statistic by up to sqrt(n) / h if errors move later volatility, and this rate makes that vanish.
 _SLOW_HALF_LIVES = (0.15, 0.4, 1.0)
 _PAST_HALF_LIVES = (1.5, 3.0, 6.0, 12.0)
-_PAST_SHARES = (0.6, 0.9)
+_PAST_SHARES = (0.7, 1.0)
 # The gain in quasi-likelihood over which a moving scale takes over from the one in hand.
 _EVIDENCE = (1.0, 7.0)
 _FEEDBACK_HALF_LIFE, _FEEDBACK_T = 5.0, (2.0, 3.5)
@@ -57,10 +57,11 @@ def time_variance(
         scale = drift(1 - feedback)
     if volatility == "past":
         # The filtered errors hold later ones, so only the plain errors are known from the past.
-        known = np.abs(errors) / np.abs(errors).mean() / scale
-        recent = [_mean(average.sums(known, h)[0], h) for h in _PAST_HALF_LIVES]
-        mixed = [scale * (1 - share + share * path) for path in recent for share in _PAST_SHARES]
-        scale = _averaged(sizes, scale, mixed)
+        known = np.abs(errors) / np.abs(errors).mean()
+        recent = [_mean(average.sums(known, h)[0], h) for h in (*_PAST_HALF_LIVES, half_lives[0])]
+        mixed = [1 - share + share * path for path in recent for share in _PAST_SHARES]
+        # The drift has seen later rows, so likelihood would always prefer it. Both get a half.
+        scale = np.sqrt(scale * _averaged(sizes, np.ones(len(sizes)), mixed))
     if (scale == 1).all():
         return None
     variance = np.maximum(scale**2, variance_floor(scale**2))
