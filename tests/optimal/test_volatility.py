@@ -35,8 +35,10 @@ def test_every_model_follows_a_fall_in_volatility(moderation, model):
     ratios = []
     for seed in range(5):
         draw = designs.shifting_volatility(np.random.default_rng(seed), nobs=1000)
-        two_stage = oiv.IV2SLS.from_formula(draw.formula, draw.data).fit("HAC", {"maxlags": 4})
-        ratios.append(fitted(draw, model).bse["x"] / two_stage.bse["x"])
+        two_stage = oiv.IV2SLS.from_formula(draw.formula, draw.data)
+        # Hansen and Hodrick's sum has no bandwidth bias.
+        error = two_stage.fit("HAC", {"maxlags": 1, "kernel": "uniform"}).bse["x"]
+        ratios.append(fitted(draw, model).bse["x"] / error)
     # With the true weights the ratio is 0.6.
     assert np.mean(ratios) < 0.72
 
