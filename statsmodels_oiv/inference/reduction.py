@@ -123,7 +123,11 @@ class Reduction:
         codes = getattr(covariance, "groups", np.arange(moments.nobs))
         factor = covariance.factor(moments.nobs, data.controls.shape[1] + moments.n_endogenous)
         # Each draw must be demeaned again, unless its weights are constant within the levels.
-        data = replace(data, controls=effects.beside(data.controls))
+        oblique = data.oblique and (
+            effects.beside(data.oblique[0]),
+            effects.beside(data.oblique[1]),
+        )
+        data = replace(data, controls=effects.beside(data.controls), oblique=oblique)
         if estimator is None:
             moments.require_support()
             return BootstrapAR(plain, data, codes, plan)

@@ -124,6 +124,19 @@ class FittedInstrument:
         """``zeta``, (n, s, k): the instrument for the residual itself."""
         return self.filter.recurse(self.forcing)
 
+    def weighted(self, weights: FloatArray) -> FittedInstrument:
+        """For one equation, if this was fitted to the residual times the root of the `weights`."""
+        parts, timeline, roots = self.parts, self.filter.timeline, np.sqrt(weights)
+        phi, weights = parts.phi.copy(), weights[:, None, None]
+        for lag in range(1, phi.shape[1] + 1):
+            phi[:, lag - 1, 0, 0] *= roots * timeline.shift(1 / roots, lag)
+        return replace(
+            self,
+            parts=replace(parts, phi=phi, variance=parts.variance / weights),
+            filter=BandedFilter(phi, timeline),
+            stacked=None if self.stacked is None else self.stacked * weights,
+        )
+
     def safeguarded(self, rivals: Rivals | None, residual: FloatArray) -> FittedInstrument:
         """Mixed with the basic instruments as far as it takes to be as precise as they are."""
         if rivals is None or self.is_textbook:

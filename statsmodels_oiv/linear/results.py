@@ -108,7 +108,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
         use_t: bool | None = None,
     ) -> None:
         sample, effective = model._sample, estimate.under(covariance)
-        covariance = covariance.with_effects(sample).tuned(effective, sample.endogenous)
+        covariance = covariance.with_effects(getattr(effective, "sample", sample))
+        covariance = covariance.tuned(effective, sample.endogenous)
         super().__init__(model, estimate.params.copy(), effective.normalized_cov)
         self._held = estimate, effective, covariance
         self._names, self._endogenous = sample.exog_names, sample.endogenous

@@ -57,6 +57,12 @@ class Timeline:
         """How many rows follow each row in its run."""
         return np.repeat(self.run_lengths - 1, self.run_lengths) - self.age
 
+    @cached_property
+    def clock(self) -> IntArray:
+        """How many periods after the first row of its series each row lies."""
+        firsts = np.r_[True, np.diff(self.series) != 0]
+        return self.position - self.position[firsts][np.cumsum(firsts) - 1]
+
     def reaches(self, lag: int) -> BoolArray:
         """Rows whose run holds the row `lag` periods earlier (later, if negative)."""
         return self.age >= lag if lag >= 0 else self.remaining >= -lag

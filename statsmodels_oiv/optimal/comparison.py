@@ -34,6 +34,8 @@ def compare_instruments(
     variance_smoother: Any = None,
     identify: str = "instruments",
     volatility: str | None = "auto",
+    weights: Any = None,
+    absorb: Any = None,
     segments: Any = None,
     time: Any = None,
     missing: str | None = None,
@@ -55,7 +57,9 @@ def compare_instruments(
         The formula's data, or the regressors.
     instrument : array_like, optional
         With arrays: all instruments.
-    ma_order, max_lag, smoother, variance_smoother, identify, volatility, segments, time, missing
+    ma_order, max_lag, smoother, variance_smoother, identify, volatility
+        As in `OptimalIV`.
+    weights, absorb, segments, time, missing
         As in `OptimalIV`.
     subset : array_like, optional
         As in ``from_formula``.
@@ -81,9 +85,13 @@ def compare_instruments(
     check_alpha(alpha)
     if isinstance(formula, str) and instrument is not None:
         raise TypeError("Instruments go in the formula: 'y ~ w + [x ~ z1 + z2]'.")
-    inputs: dict[str, Any] = {"segments": segments, "time": time} | (
-        {} if missing is None else {"missing": missing}
-    )
+    inputs: dict[str, Any] = {
+        "weights": weights,
+        "absorb": absorb,
+        "segments": segments,
+        "time": time,
+    }
+    inputs |= {} if missing is None else {"missing": missing}
     assumed: dict[str, Any] = {"identify": identify, "volatility": volatility}
     smoothing = {"smoother": smoother, "variance_smoother": variance_smoother, **assumed}
     options = {"ma_order": ma_order, "max_lag": max_lag, **smoothing}

@@ -17,6 +17,8 @@ from statsmodels_oiv.instruments.safeguard import Rivals, judged_coefficients
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.demeaning import Demeaner
+from statsmodels_oiv.optimal.effects import dummy_notes, purged
 from statsmodels_oiv.sample.sample import Sample
 from statsmodels_oiv.smoothers.protocol import State
 
@@ -32,6 +34,8 @@ class FilteredEstimate(Estimate):
     ma_order, max_lag : int
     restricts_controls : bool
         Whether functions and lags of the controls are kept from identifying a coefficient.
+    recurring : int, optional
+        The absorbed factor whose effects are removed in the order of time.
 
     Attributes
     ----------
@@ -46,6 +50,7 @@ class FilteredEstimate(Estimate):
     partialling: ControlPartialling | None = None
     # None in a result of format 1, which kept less.
     max_lag: int | None = None
+    recurring: int | None = None
 
     def __init__(
         self,
@@ -55,26 +60,38 @@ class FilteredEstimate(Estimate):
         ma_order: int,
         max_lag: int,
         restricts_controls: bool,
+        recurring: int | None = None,
     ) -> None:
+        self.recurring = recurring
         self.sample, self.max_lag, self.restricts_controls = sample, max_lag, restricts_controls
         first, endogenous = TwoStageEstimate(sample), sample.endogenous
         state = _state(sample, ma_order, max_lag)
-        candidates, residual = self.candidates(state), first.residual
+        candidates = self.candidates(state)
+        residual: FloatArray = sample.endog - sample.exog @ first.params
         if candidates is not None:
             self._relevance = candidates.relevance(np.c_[residual, sample.exog[:, endogenous]])
             if (functions := candidates.chosen(self._relevance)) is not None:
                 residual = functions.cleaned(residual)
-        self.fitted = fitted = fit_instrument(residual, state)
+        fitted = fit_instrument(sample.whiten(residual), state)
+        self.fitted = fitted = fitted if sample.weights is None else fitted.weighted(sample.weights)
+        if sample.absorbed:
+            demeaner = Demeaner(
+                sample.absorbed.demeaner.factors, 1 / fitted.parts.variance[:, 0, 0]
+            )
+            self.sample = replace(sample, absorbed=sample.absorbed._replace(demeaner=demeaner))
         self.scale = scale = np.sqrt(fitted.parts.variance[:, 0])
         data = self.transform(np.column_stack([sample.exog, sample.endog]))
         self.regressors, self.endog = data[:, :-1], data[:, -1]
         self.own_score = self.free_score = fitted.parts.score[:, 0]
-        instrument = self.free_score / scale
+        instrument: FloatArray = self.free_score / scale
         own, excluded = instrument[:, ~endogenous], instrument[:, endogenous]
         self.partialling = self.control_partialling(candidates, own, excluded)
         state.cache.clear()
+        instrument = self.purged(instrument)
         if self.partialling is not None:
-            self.own_score = self.partialling.orthogonalised(instrument) * scale
+            instrument = self.partialling.orthogonalised(instrument)
+        if self.partialling is not None or sample.absorbed:
+            self.own_score = instrument * scale
             fitted = replace(fitted, parts=replace(fitted.parts, score=self.own_score[:, None]))
         self.fitted = fitted = fitted.safeguarded(self.rivals(first), residual[:, None])
         # Only the span matters, and a basis that starts with the constant is the most accurate.
@@ -82,7 +99,7 @@ class FilteredEstimate(Estimate):
         self.instrument = ls.orthonormal_basis(score / scale)
         self.params = ls.solve_iv(self.instrument, self.regressors, self.endog)
         self.residual = self.without_curvature(self.params)
-        self.notes = fitted.report.notes
+        self.notes = (*fitted.report.notes, *dummy_notes(sample))
 
     @cached_property
     def own_score(self) -> FloatArray:
@@ -98,8 +115,17 @@ class FilteredEstimate(Estimate):
         return _state(self.sample, self.ma_order, self.max_lag)
 
     def transform(self, values: FloatArray) -> FloatArray:
-        """Filter and weight columns of data."""
+        """Filter and weight columns of data, net of any effects."""
+        if self.sample.absorbed and values.size:
+            values = self.sample.absorbed.demeaner.split([*values.T])[0]
         return self.fitted.filter.forward(values) / self.scale
+
+    def purged(self, instrument: FloatArray) -> FloatArray:
+        """An `instrument` for the transformed data, made orthogonal to any effects."""
+        if not self.sample.absorbed:
+            return instrument
+        banded = self.fitted.filter
+        return purged(instrument / self.scale, self.sample, self.recurring, banded) * self.scale
 
     def unfiltered(self, instrument: FloatArray) -> FloatArray:
         """The instrument that does for the raw data what `instrument` does for the transformed."""
@@ -132,17 +158,16 @@ class FilteredEstimate(Estimate):
         functions = candidates.chosen(relevance)
         if functions is None:
             return None
-        return ControlPartialling.of(
-            functions, np.hstack([own, excluded]), self.transform, self.scale
-        )
+        both = np.hstack([own, excluded])
+        found = ControlPartialling.of(functions, both, self.transform, self.scale)
+        return replace(found, forecasts=self.purged(found.forecasts))
 
     def rivals(self, first: TwoStageEstimate) -> Rivals | None:
         sample = self.sample
         judged = judged_coefficients(sample.endogenous, np.ptp(sample.exog, axis=0) == 0)
         forcing = (self.own_score / self.scale**2)[:, None]
-        return Rivals.of(
-            forcing, self.fitted.filter, sample.exog[:, None], first.instrument[:, None], judged
-        )
+        basic = purged(sample.whiten(first.instrument), first.sample, self.recurring)
+        return Rivals.of(forcing, self.fitted.filter, sample.exog[:, None], basic[:, None], judged)
 
     def linear_part(self, instrument: FloatArray) -> FloatArray:
         """What multiplies the controls' functions in the moments of an orthogonalised `instrument`.

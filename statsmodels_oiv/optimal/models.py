@@ -15,6 +15,7 @@ from statsmodels_oiv.instruments.volatility import VOLATILITIES
 from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.linear.model import LinearIVModel, Results
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.optimal.effects import recurring_factor
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.optimal.options import (
     Conditioning,
@@ -28,6 +29,7 @@ from statsmodels_oiv.optimal.results import (
     LinearOptimalIVResults,
     OptimalIVResults,
 )
+from statsmodels_oiv.sample.design import in_time_order
 from statsmodels_oiv.smoothers.protocol import State
 
 
@@ -55,6 +57,9 @@ class FilteredIVModel(LinearIVModel[Results]):
 
     def _set_assumptions(self, identify: str, volatility: str | None) -> None:
         check_choice("identify", identify, ("instruments", "all"))
+        if self._sample.absorbed and self._sample.rows.series is not None:
+            self._time_series = True
+            self._bind(in_time_order(self._sample))
         self.identify, self.volatility = identify, checked_volatility(volatility, self._sample.rows)
 
     def _usable_lags(self) -> int:
@@ -70,6 +75,7 @@ class FilteredIVModel(LinearIVModel[Results]):
             ma_order=self.ma_order,
             max_lag=self._usable_lags(),
             restricts_controls=self.identify == "instruments",
+            recurring=recurring_factor(self._sample) if self._time_series else None,
         )
 
 
@@ -89,12 +95,15 @@ class _SmoothedIVModel(FilteredIVModel[Results]):
         variance_smoother: Any = None,
         identify: str = "instruments",
         volatility: str | None = "auto",
+        weights: Any = None,
+        absorb: Any = None,
         segments: Any = None,
         time: Any = None,
         missing: str = "none",
     ) -> None:
         self._time_series = bool(ma_order or max_lag) or volatility in VOLATILITIES
-        super().__init__(endog, exog, instrument, missing=missing, segments=segments, time=time)
+        of_rows = {"weights": weights, "segments": segments, "time": time, "absorb": absorb}
+        super().__init__(endog, exog, instrument, missing=missing, **of_rows)
         self._set_assumptions(identify, volatility)
         self._conditioning = Conditioning.checked(
             self._sample.rows,
@@ -162,6 +171,9 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
         time. ``"past"`` adds the errors older than `ma_order`, as in GARCH, and assumes that they
         do not predict the error. By default ``"slow"``, unless the rows are a cross-section: no
         `ma_order`, `max_lag`, `time` or lag in the formula.
+    weights, absorb : optional
+        As in `IV2SLS`. The variance is fitted beyond what the weights say. In a time series or
+        with `segments`, unit effects are removed by forward demeaning, which avoids Nickell's bias.
     segments : array_like, optional
         Labels of separate series, such as trading days or panel units. Lags and filters do not
         cross from one to the next.
@@ -203,6 +215,8 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
         combine: bool = False,
         identify: str = "instruments",
         volatility: str | None = "auto",
+        weights: Any = None,
+        absorb: Any = None,
         segments: Any = None,
         time: Any = None,
         missing: str = "none",
@@ -217,6 +231,8 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
             variance_smoother=variance_smoother,
             identify=identify,
             volatility=volatility,
+            weights=weights,
+            absorb=absorb,
             segments=segments,
             time=time,
             missing=missing,
@@ -286,6 +302,8 @@ class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
         trim: float = 0.01,
         identify: str = "instruments",
         volatility: str | None = "auto",
+        weights: Any = None,
+        absorb: Any = None,
         segments: Any = None,
         time: Any = None,
         missing: str = "none",
@@ -300,6 +318,8 @@ class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
             variance_smoother=variance_smoother,
             identify=identify,
             volatility=volatility,
+            weights=weights,
+            absorb=absorb,
             segments=segments,
             time=time,
             missing=missing,
@@ -340,6 +360,8 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
         The expectations are always series of linear terms.
     identify, volatility
         As in `OptimalIV`.
+    weights, absorb : optional
+        As in `OptimalIV`.
     segments : array_like, optional
         Labels of separate series, such as trading days or panel units. Lags and filters do not
         cross from one to the next.
@@ -377,6 +399,8 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
         smoother: str = "series",
         identify: str = "instruments",
         volatility: str | None = "auto",
+        weights: Any = None,
+        absorb: Any = None,
         segments: Any = None,
         time: Any = None,
         missing: str = "none",
@@ -387,11 +411,13 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
                 f"{smoother!r}. Use OptimalIV for other smoothers."
             )
         self._time_series = bool(ma_order) or max_lag != 0 or volatility in VOLATILITIES
-        super().__init__(endog, exog, instrument, missing=missing, segments=segments, time=time)
+        of_rows = {"weights": weights, "segments": segments, "time": time, "absorb": absorb}
+        super().__init__(endog, exog, instrument, missing=missing, **of_rows)
         self._set_assumptions(identify, volatility)
         timeline = self._sample.timeline
         if max_lag is None:
-            max_lag = default_lags(timeline, self.instrument.shape[1] - self.k_constant)
+            n_constants = 0 if self._sample.absorbed else self.k_constant
+            max_lag = default_lags(timeline, self.instrument.shape[1] - n_constants)
         self.ma_order, self.max_lag = checked_lags(ma_order, max_lag, timeline)
         if self.max_lag > supported_lags(timeline):
             raise ValueError(

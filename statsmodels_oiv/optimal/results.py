@@ -132,15 +132,18 @@ class FilteredIVResults(LinearIVResults):
         Raises
         ------
         NotApplicableError
-            If the series are too short for it.
+            If the series are too short for it, or effects are absorbed.
         """
+        if self.absorbed:
+            raise NotApplicableError("Absorbed effects make the residuals autocorrelated.")
         tests = self._autocorrelation_tests
         if lags not in tests:
             estimate, sample = self._filtered, self._sample
             tests[lags] = cumby_huizinga(
-                self._residual,
-                sample.exog,
-                estimate.unfiltered(estimate.influence()),
+                sample.whiten(self._residual),
+                sample.whiten(sample.exog),
+                estimate.unfiltered(estimate.influence())
+                / sample.whiten(np.ones((sample.nobs, 1))),
                 sample.timeline,
                 ma_order=self.model.ma_order,
                 lags=lags,
@@ -154,7 +157,9 @@ class FilteredIVResults(LinearIVResults):
     @property
     def _unfiltered_covariance(self) -> Covariance:
         timeline = self._sample.timeline
-        return for_unfiltered_scores(self._covariance, self.model.ma_order, timeline)
+        return for_unfiltered_scores(self._covariance, self.model.ma_order, timeline).with_effects(
+            self._sample
+        )
 
     @cached_property
     def _test_reduction(self) -> Reduction:
@@ -212,7 +217,7 @@ class FilteredIVResults(LinearIVResults):
         if stacked is None or stacked.shape[-1] == len(self._names):
             return None
         everything = np.ones(len(self._names), dtype=bool)
-        instruments = stacked[:, 0] * estimate.scale
+        instruments = estimate.purged(stacked[:, 0] * estimate.scale)
         problem = LinearProblem(estimate.endog, estimate.regressors, everything, instruments)
         # The allowance for a fitted instrument would make a test that rejects too seldom worse.
         return Reduction(problem, self._covariance.allowing_for(0.0)).overidentification(

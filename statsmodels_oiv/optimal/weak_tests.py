@@ -124,6 +124,7 @@ def _problem(
             added += estimate.fitted.reweighting[:, endogenous] / scale
         excluded = np.c_[_net(sample.excluded, sample) / scale, added[:, added.any(axis=0)]]
         partialling = estimate.control_partialling(estimate.candidates(state), own, excluded)
+    own, excluded = estimate.purged(own), estimate.purged(excluded)
     if partialling is not None:
         own, excluded = partialling.orthogonalised(own), partialling.orthogonalised(excluded)
     problem = LinearProblem(estimate.endog, estimate.regressors, endogenous, excluded, own)
@@ -153,11 +154,11 @@ def _learnt(estimate: FilteredEstimate, state: State, covariance: Covariance) ->
         persistence = estimate.fitted.report.persistence
         gap = state.ma_order + min(int(persistence / (1 - persistence)), state.nobs // 10)
         # All series run side by side, so that their order plays no part.
-        position, series = sample.timeline.position, sample.timeline.series
-        firsts = np.r_[True, np.diff(series) != 0]
-        clock = position - position[firsts][np.cumsum(firsts) - 1]
+        clock = sample.timeline.clock
     else:
         clusters = getattr(covariance, "clusters", [None])[0]
+        if clusters is None and sample.absorbed:  # Demeaning shares a row's noise with its level.
+            clusters = sample.absorbed.demeaner.factors[sample.absorbed.demeaner.by_size[0]]
         gap, clock = 0, _dealt(state, estimate.residual, clusters)
     kinds = np.unique(terms.kinds[usable], return_inverse=True)[1]
     return learnt_in_turn(terms.values[usable] / scale.T, kinds, targets, given / scale, clock, gap)

@@ -102,11 +102,6 @@ def test_bad_weights(weighted_model, data):
         weighted_model(*arrays(data), weights=data["w"])
 
 
-def test_time_series_models_refuse_weights(series_model, data):
-    with pytest.raises(TypeError, match=r"Unknown option.*'weights'"):
-        series_model.from_formula(FORMULA, data, weights="weight")
-
-
 def test_covariances_that_do_not_exist(data):
     alternating = oiv.IV2SLS(np.tile([1.0, -1.0], 20), np.ones(40))
     with pytest.raises(ValueError, match=r"not positive definite.*bartlett"):

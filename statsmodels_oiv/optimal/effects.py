@@ -1,0 +1,69 @@
+"""Makes an instrument orthogonal to absorbed effects, without showing it later rows.
+
+A unit's mean holds its later instruments, which today's error may move: that is Nickell's bias. So
+the instrument is demeaned by the earlier rows, and the error by the later ones (Arellano and Bover
+1995; Hayakawa 2009). The second step's transpose goes on the instrument, and looks back too.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.covariance.cluster import cluster_sums
+from statsmodels_oiv.covariance.effects import Effects
+from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.banded import BandedFilter
+from statsmodels_oiv.sample.sample import Sample
+
+
+def recurring_factor(sample: Sample) -> int | None:
+    """The largest absorbed factor whose levels recur within a series, as a unit's do."""
+    if sample.absorbed is None:
+        return None
+    demeaner, series = sample.absorbed.demeaner, sample.timeline.series
+    for j in demeaner.by_size:
+        if 2 * len(pd.unique(series * sample.nobs + demeaner.factors[j])) <= sample.nobs:
+            return j
+    return None
+
+
+def dummy_notes(sample: Sample) -> list[str]:
+    """Advice if the controls hold a dummy for each of several series."""
+    if sample.absorbed or sample.rows.series is None:
+        return []
+    if not Effects.of(sample, [pd.factorize(sample.timeline.series)[0]]).n_nested:
+        return []
+    return [
+        "Dummies for the segments bias the estimate if an error moves later instruments (Nickell "
+        "1981). Pass the segments as absorb= in their place, which avoids that."
+    ]
+
+
+def purged(
+    forcing: FloatArray, sample: Sample, factor: int | None, banded: BandedFilter | None = None
+) -> FloatArray:
+    """The `forcing` term, (n, m), of an instrument that is orthogonal to the `sample`'s effects.
+
+    Those of `factor` are removed in the order of time, and the others by demeaning.
+    """
+    if sample.absorbed is None or not forcing.size:
+        return forcing
+    demeaner = sample.absorbed.demeaner
+    weights = np.ones((sample.nobs, 1)) if demeaner.weights is None else demeaner.weights[:, None]
+    if factor is not None:
+        clock = sample.timeline.clock if sample.rows.periods is None else sample.rows.periods
+        span = int(clock.max()) + 1
+        keys, cells = np.unique(demeaner.factors[factor] * span + clock, return_inverse=True)
+
+        def running(values: FloatArray, step: int = 1) -> FloatArray:
+            """The sum over each row's level, up to its period; from it on, if `step` is -1."""
+            sums = pd.DataFrame(cluster_sums(values, cells)[::step])
+            return sums.groupby(keys[::step] // span).cumsum().to_numpy()[::step][cells]
+
+        forcing = forcing - weights * running(forcing) / running(weights)
+    instrument = forcing if banded is None else banded.recurse(forcing)
+    if factor is not None:
+        instrument = instrument - weights * running(instrument / running(weights, -1))
+    instrument = weights * demeaner.split([*(instrument / weights).T])[0]
+    return instrument if banded is None else banded.forcing_of(instrument[:, None])[:, 0]
