@@ -11,11 +11,11 @@ import statsmodels.formula
 from statsmodels.base.data import ModelData, PandasData
 
 try:
-    from statsmodels.tools._decorators import cache_readonly
+    from statsmodels.tools._decorators import cache_readonly, cache_writable
 except ImportError:  # statsmodels 0.14
-    from statsmodels.tools.decorators import cache_readonly
+    from statsmodels.tools.decorators import cache_readonly, cache_writable
 
-__all__ = ["COPIES_ON_WRITE", "cache_readonly", "model_data", "patsy_engine"]
+__all__ = ["COPIES_ON_WRITE", "cache_readonly", "cache_writable", "model_data", "patsy_engine"]
 
 # Before pandas 3, a shallow copy of a frame sees the edits that are made to the original.
 COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3

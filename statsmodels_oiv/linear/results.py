@@ -17,6 +17,7 @@ from statsmodels.regression.linear_model import PredictionResults, RegressionRes
 from statsmodels.sandbox.regression.gmm import IVRegressionResults
 
 from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal
+from statsmodels_oiv._compat import cache_readonly, cache_writable
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.independent import HC0, HC1, HC2, HC3
 from statsmodels_oiv.covariance.kinds import Request
@@ -553,6 +554,17 @@ class LinearIVResults(IVResults, IVRegressionResults):
     def resid_pearson(self) -> FloatArray:
         """`wresid` in units of its standard deviation."""
         return self.wresid / (np.sqrt(self.scale) or 1.0)
+
+    @cache_readonly
+    def ssr(self) -> float:
+        """The weighted sum of squared residuals."""
+        _, exog, endog = self._sample.blocks
+        return np.square(endog - exog @ self.params).sum()
+
+    @cache_writable()
+    def scale(self) -> float:
+        """The variance of the weighted residuals: `ssr` over `df_resid`."""
+        return self.ssr / self.df_resid
 
     @cached_property
     def centered_tss(self) -> float:

@@ -20,7 +20,7 @@ _ROUNDING = 32 * _DOUBLE
 # Cholesky's relative error is about eps / rcond of the scaled Gram matrix: at most 1e-11 here.
 _LEAST_GRAM_RCOND = 2e-5
 # A block of this many rows stays in the processor's cache.
-BLOCK_ROWS = 4096
+BLOCK_ROWS = 8192
 _PROBE_ROWS = 32
 
 
@@ -80,12 +80,14 @@ def distinct_columns(
 def _centred_blocks(
     columns: list[FloatArray], origin: FloatArray, weights: FloatArray | None
 ) -> Iterator[FloatArray]:
-    """Successive rows of the weighted ``[1, columns - origin]``."""
+    """Successive rows of the weighted ``[1, columns - origin]``, in one reused buffer."""
     nobs = len(columns[0])
+    buffer = np.empty((len(origin), min(nobs, BLOCK_ROWS)))
     for start in range(0, nobs, BLOCK_ROWS):
-        rows = slice(start, min(start + BLOCK_ROWS, nobs))
-        block = np.array([np.ones(rows.stop - start), *(column[rows] for column in columns)], float)
-        block -= origin[:, None]
+        rows, block = slice(start, start + BLOCK_ROWS), buffer[:, : nobs - start]
+        block[0] = 1.0
+        for column, mean, centred in zip(columns, origin[1:], block[1:], strict=True):
+            np.subtract(column[rows], mean, out=centred)
         if weights is not None:
             block *= np.sqrt(weights[rows])
         yield block.T
