@@ -59,7 +59,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "results.identification_summary": ("linear.summary",),
     "results.identification": ("linear.results",),
     "results.inherited": ("linear.results",),
-    "numerics.bandwidths": ("covariance.bandwidths",),
+    "numerics.bandwidths": ("covariance.kernel",),
     "numerics.covariance": ("results.format_1", "numerics.kernel_sums"),
     "sample.covariance": ("results.format_1",),
     "results.sandwich": ("covariance.base",),

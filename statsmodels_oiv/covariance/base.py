@@ -90,7 +90,9 @@ class Covariance:
     @property
     def label(self) -> str:
         """A few characters for a table."""
-        return self.cov_type
+        size = self.cov_kwds.get("maxlags", self.cov_kwds.get("df"))
+        name = self.cov_kwds["kernel"] if self.cov_type == "HAC" else self.cov_type
+        return name if size is None else f"{name}({size})"
 
     @property
     def cov_kwds(self) -> dict[str, Any]:

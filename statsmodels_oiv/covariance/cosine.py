@@ -53,10 +53,6 @@ class EWC(Covariance):
         )
 
     @property
-    def label(self) -> str:
-        return f"EWC({self.df})"
-
-    @property
     def df_inference(self) -> int:
         return self.df
 

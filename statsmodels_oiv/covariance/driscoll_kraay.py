@@ -36,6 +36,7 @@ class DriscollKraay(Clustered):
     corrects_as_hac: bool
     # Periods are not independent, so their effects count.
     with_effects = Covariance.with_effects
+    of_sum = Covariance.of_sum
 
     @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Clustered:
@@ -77,9 +78,6 @@ class DriscollKraay(Clustered):
     def _factor(self, nobs: int, n_params: int, count: int) -> float:
         n_params += self.effects.n_counted
         return small_sample_factor(nobs, n_params, None if self.corrects_as_hac else count)
-
-    def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
-        return Covariance.of_sum(self, scores, n_params=n_params)
 
     def weigh(self, values: FloatArray) -> FloatArray:
         return self.window.weigh(cluster_sums(values, self.groups))[self.groups]

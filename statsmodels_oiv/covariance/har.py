@@ -60,10 +60,6 @@ class HAR(KernelHAC):
             f"kernel, maxlags={self.maxlags}, bias-corrected, with effective degrees of freedom."
         )
 
-    @property
-    def label(self) -> str:
-        return f"HAR({self.maxlags})"
-
     def tuned(self, estimate: Estimate, endogenous: BoolArray) -> HAR:
         if self.is_tuned:
             return self

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from statsmodels_oiv._checks import as_flag, check_choice
-from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
 from statsmodels_oiv.covariance.base import (
     HEAVY,
     Covariance,
@@ -117,10 +116,6 @@ class KernelHAC(Covariance):
         )
 
     @property
-    def label(self) -> str:
-        return f"{self.kernel}({self.maxlags})"
-
-    @property
     def is_for_unfiltered_scores(self) -> bool:
         return self.kernel == "uniform"
 
@@ -172,6 +167,16 @@ class KernelHAC(Covariance):
         """As in Akaike's final prediction error: fitting adds variance, and hides as much."""
         share = min(self.n_fitted / nobs, 1 / 3)
         return (1 + share) / (1 - share)
+
+
+def filtered_maxlags(ma_order: int, nobs: int) -> int:
+    """A short window, as a filtered score has little autocorrelation left."""
+    return ma_order + int(nobs**0.25 / 2)
+
+
+def unfiltered_maxlags(ma_order: int, nobs: int) -> int:
+    """A window long enough that Bartlett's weights spare the first `ma_order` lags."""
+    return 2 * ma_order + int(nobs ** (1 / 3))
 
 
 def for_unfiltered_scores(chosen: Covariance, ma_order: int, timeline: Timeline) -> Covariance:

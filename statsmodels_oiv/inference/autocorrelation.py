@@ -6,7 +6,7 @@ import numpy as np
 
 from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.kernel_sums import long_run_covariance
 from statsmodels_oiv.numerics.timeline import Timeline
@@ -54,5 +54,5 @@ def cumby_huizinga(
         if values[0] > 1e-10 * values[-1]:
             statistic = float(((vectors.T @ total) ** 2 / values).sum())
             null = f"no autocorrelation at lags {tested[0]} to {tested[-1]}"
-            return chi2_test(statistic, lags, method="Cumby-Huizinga", null=null)
+            return Law(lags).test(statistic, method="Cumby-Huizinga", null=null)
     raise NotApplicableError("The residuals' autocovariances have a singular covariance.")

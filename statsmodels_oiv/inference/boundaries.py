@@ -67,14 +67,9 @@ def _anderson_rubin_levels(test: WeakIVTest, alpha: float) -> list[float]:
 
 
 def anderson_rubin_roots(moments: Moments, level: float) -> FloatArray:
-    """All angles at which AR equals `level`: the roots of ``det(level * S - g g')``."""
+    """All angles at which AR equals `level`: the roots of ``det(S - g g' / level)``."""
     outer = np.einsum("lj,mk->jklm", moments.cross, moments.cross)
-    return _roots(_quadratic(level * moments.omega - outer))
-
-
-def singular_angles(moments: Moments) -> FloatArray:
-    """All angles at which the moments' covariance is singular."""
-    return _roots(_quadratic(moments.omega))
+    return _roots(_quadratic(moments.omega - outer / level))
 
 
 def score_roots(moments: Moments, level: float) -> FloatArray:

@@ -111,8 +111,3 @@ class Law(NamedTuple):
 def net_of_surplus(statistic: Any, surplus: Any, df_variance: float | None) -> Any:
     """Hwang and Sun's (2017) allowance for the noisy weight on the `surplus` moments."""
     return statistic if df_variance is None else statistic / (1 + surplus / df_variance)
-
-
-def chi2_test(statistic: float, df: int, *, method: str, null: str) -> HypothesisTest:
-    """The test that refers `statistic` to the chi-squared law."""
-    return Law(df).test(statistic, method=method, null=null)

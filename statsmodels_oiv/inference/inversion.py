@@ -88,7 +88,7 @@ def _ends(test: WeakIVTest, alpha: float, margin: Margin) -> FloatArray:
         seeds = np.arctan2(minima[:, -2], minima[:, -1])
         return _crossings(margin, np.concatenate([_SCAN, seeds.round(10)]), zooms=_ZOOMS)
     # An arc on which the covariance is not positive withholds the set, however short it is.
-    margin(_subdivided(boundaries.singular_angles(moments), 2)[1::2])
+    margin(_subdivided(boundaries.anderson_rubin_roots(moments, np.inf), 2)[1::2])
     if test.form == "ar":
         return boundaries.anderson_rubin_roots(moments, test.law.critical_value(alpha))
     # CLR is at least LM and its critical value at most AR's, so its set lies within an LM set.

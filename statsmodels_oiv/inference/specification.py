@@ -16,18 +16,25 @@ from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 
 
-def criterion(moments: Moments, slopes: FloatArray | None = None) -> float:
-    """Sargan's or Hansen's statistic, from null-imposed `moments`.
+def criterion(moments: Moments, slopes: FloatArray | None = None, size: int | None = None) -> float:
+    """Sargan's or Hansen's statistic for the first `size` instruments, by default for all.
 
-    The errors are those of the endogenous regressors' `slopes`, by default those of 2SLS.
+    The `moments` impose the null. The errors are those of the endogenous regressors' `slopes`, by
+    default those of 2SLS on all the instruments.
     """
     moments.require_support()
-    error = _two_stage(moments) if slopes is None else moments.transform @ np.append(-slopes, 1.0)
+    cross = moments.cross[:size]
+    if slopes is None:
+        error = np.append(-np.linalg.lstsq(moments.cross[:, :-1], moments.cross[:, -1], None)[0], 1)
+    else:
+        error = moments.transform @ np.append(-slopes, 1.0)
     error = error / np.linalg.norm(error)
-    variance = moments.variance(error) / moments.adjustment
-    if moments.is_robust:
-        return _gmm_minimum(moments.cross, variance) * error[-1] ** 2
-    return np.sum((moments.cross @ error) ** 2) / variance[0, 0]
+    variance = moments.variance(error)[:size, :size] / moments.adjustment
+    if slopes is not None and not moments.is_robust:
+        return np.sum((cross @ error) ** 2) / variance[0, 0]
+    # The least GMM criterion over the directions with this last entry; none if just identified.
+    factor = ls.triangular_factor(np.linalg.solve(np.linalg.cholesky(variance), cross))
+    return float(np.sum(factor[moments.n_endogenous :, -1] ** 2) * error[-1] ** 2)
 
 
 def require_overidentified(n_instruments: int, n_coefficients: int) -> int:
@@ -62,29 +69,10 @@ def endogeneity(data: Partialled, covariance: Covariance, tested: Sequence[int])
         raise NotApplicableError("The instruments fit these regressors exactly: none to test.")
     enlarged = replace(data, instruments=np.column_stack([instruments, added]))
     moments = reduce(enlarged, covariance, null_imposed=True)
-    moments.require_support()
-    error = _two_stage(moments)
-    variance = moments.variance(error) / moments.adjustment
-    larger = _gmm_minimum(moments.cross, variance) * error[-1] ** 2
-    smaller = _gmm_minimum(moments.cross[:size], variance[:size, :size]) * error[-1] ** 2
+    larger, smaller = criterion(moments), criterion(moments, size=size)
     law = Law.hotelling(added.shape[1], moments.df_variance, size - moments.n_endogenous)
     return law.test(
         net_of_surplus(larger - smaller, smaller, moments.df_variance),
         method=("Robust " if moments.is_robust else "") + "Durbin-Wu-Hausman test",
         null="the regressors tested are exogenous",
     )
-
-
-def _two_stage(moments: Moments) -> FloatArray:
-    """The unit direction of the 2SLS errors."""
-    slopes = np.linalg.lstsq(moments.cross[:, :-1], moments.cross[:, -1], rcond=None)[0]
-    error = np.append(-slopes, 1.0)
-    return error / np.linalg.norm(error)
-
-
-def _gmm_minimum(cross: FloatArray, variance: FloatArray) -> float:
-    """The least GMM criterion over the directions whose last entry is one."""
-    if len(cross) < cross.shape[1]:
-        return 0.0
-    whitened = np.linalg.solve(np.linalg.cholesky(variance), cross)
-    return float(ls.triangular_factor(whitened)[-1, -1] ** 2)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
 from statsmodels_oiv.covariance.base import small_sample_factor
 from statsmodels_oiv.inference.critical_values import lewis_mertens, montiel_olea_pflueger
@@ -77,12 +76,6 @@ class Strength:
         self.effective_f()  # It is withheld when that is.
         find = lewis_mertens if self.n_endogenous > 1 else montiel_olea_pflueger
         return find(self.moments.omega, tau, alpha, simplified=simplified)
-
-    def least_significant(self, alpha: float) -> float:
-        """The F that is significant at `alpha`, if it rests on few rows, clusters or stretches."""
-        moments = self.moments
-        df = moments.n_effective - 1 if moments.df_variance is None else moments.df_variance
-        return float(special.fdtri(1, np.clip(df, 1, moments.nobs), 1 - alpha))
 
     def classical_f(self, r2: FloatArray) -> FloatArray:
         return r2 / np.maximum(1 - r2, RIDGE) * self.moments.df_resid / self.n_instruments

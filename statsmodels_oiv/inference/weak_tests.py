@@ -142,8 +142,9 @@ class WeakIVTest:
         )
 
     def pvalues(self, values: FloatArray) -> FloatArray:
-        """The p-value of each row of null values."""
-        return self.evaluate(self.directions(values))[1]
+        """The p-values of null values that are shaped ``(..., n_tested)``."""
+        directions = self.directions(values.reshape(-1, self.n_tested))
+        return self.evaluate(directions)[1].reshape(values.shape[:-1])
 
     def directions(self, values: FloatArray) -> FloatArray:
         """Unit directions for rows of null values, in the coordinates after the free ones."""

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
-from statsmodels_oiv.covariance.kernel import KernelHAC
+from statsmodels_oiv.covariance.kernel import KernelHAC, filtered_maxlags
 from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport, residual_root
 from statsmodels_oiv.instruments.instrument import Instrument
 from statsmodels_oiv.instruments.linear_correction import correction

@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
-from statsmodels_oiv.covariance.kernel import KernelHAC
+from statsmodels_oiv.covariance.kernel import KernelHAC, filtered_maxlags
 from statsmodels_oiv.instruments.instrument import Instrument
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray

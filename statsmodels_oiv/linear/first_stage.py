@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from statsmodels_oiv._checks import check_alpha, check_choice
 from statsmodels_oiv.exceptions import NotApplicableError
@@ -137,7 +138,9 @@ class FirstStage:
         # The full critical value is about bias alone. With two instruments it can be as low as 3,
         # where Wald intervals are far off, so the verdict uses the simplified one.
         bias = self._strength.critical_value(0.10, 0.05, simplified=True)
-        return max(bias, self._strength.least_significant(_RANK_LEVEL))
+        moments = self._strength.moments
+        df = moments.n_effective - 1 if moments.df_variance is None else moments.df_variance
+        return max(bias, float(special.fdtri(1, np.clip(df, 1, moments.nobs), 1 - _RANK_LEVEL)))
 
     @property
     def is_weak(self) -> bool:

@@ -73,9 +73,8 @@ class GMMEstimate(Estimate):
         errors = self._weight_errors if covariance.is_robust else self.residual
         parts = self.params, self.instrument, self.regressors, errors, self.problem
         found = Estimate(*parts).sandwich(covariance)
-        if self.estimator or not (
-            covariance.is_fixed_smoothing and self.is_weighted_by(covariance)
-        ):
+        is_noisy = covariance.is_fixed_smoothing and not self.estimator
+        if not (is_noisy and self.is_weighted_by(covariance)):
             return found
         # Hwang and Sun (2017): the weight's noise costs degrees of freedom and adds variance.
         moments = Reduction(self.problem, covariance).moments(null_imposed=True)
@@ -83,9 +82,8 @@ class GMMEstimate(Estimate):
         law = Law.hotelling(1, df, surplus)
         assert df is not None
         found.law.retained = law.scale
-        return found._replace(
-            matrix=found.matrix * (1 + hansen_criterion(moments) / df) / law.scale
-        )
+        matrix = found.matrix * (1 + hansen_criterion(moments) / df) / law.scale
+        return found._replace(matrix=matrix)
 
     def is_weighted_by(self, covariance: Covariance) -> bool:
         """Whether the weight is the efficient one under the `covariance`."""

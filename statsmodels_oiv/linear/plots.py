@@ -153,7 +153,7 @@ def _distinct_tests(
 def _pvalue_function(results: LinearIVResults, positions: list[int], method: str) -> PValues:
     """What takes null values, shaped ``(..., len(positions))``, to their p-values."""
     if method != "wald":
-        return lambda values: results._weak_iv_pvalues(positions, values, method)
+        return results._weak_test(positions, method, None).pvalues
     count, root, law = len(positions), *_wald_law(results, positions)
 
     def pvalues(values: FloatArray) -> FloatArray:

@@ -28,7 +28,7 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.inversion import invert
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
-from statsmodels_oiv.inference.weak_tests import METHODS, WeakIVTest
+from statsmodels_oiv.inference.weak_tests import WeakIVTest
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.first_stage import FirstStage
 from statsmodels_oiv.linear.persistence import nearly_integrated
@@ -315,15 +315,6 @@ class LinearIVResults(IVResults, IVRegressionResults):
     def _diagnostic_reduction(self) -> Reduction:
         problem = self._diagnostic_problem()
         return self._test_reduction if problem is None else Reduction(*problem)
-
-    def _weak_iv_pvalues(
-        self, names: Sequence[str | int], values: FloatArray, method: str = "lm"
-    ) -> FloatArray:
-        """The p-values of `weak_iv_test` at many null values, shaped ``(..., len(names))``."""
-        check_choice("method", method, METHODS)
-        test = self._weak_test(positions_of(names, self._names), method, None)
-        values = np.asarray(values, dtype=float)
-        return test.pvalues(values.reshape(-1, len(names))).reshape(values.shape[:-1])
 
     def _first_stage(self) -> FirstStage:
         reduction = self._diagnostic_reduction

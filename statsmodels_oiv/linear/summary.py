@@ -136,7 +136,9 @@ class IdentificationSummary:
     ) -> None:
         self.tables: list[Table] = []
         self.notes: list[str] = []
-        methods = chosen_sets(results._default_sets if sets is None else sets, (*METHODS, "tf"))
+        # CLR has no known law under fixed smoothing.
+        usual = "lm" if results._law.is_fixed_smoothing else results._default_sets
+        methods = chosen_sets(usual if sets is None else sets, (*METHODS, "tf"))
         self._label = "robust"
         if count := int(results._endogenous.sum()):
             size = (count + 1) * len(results._excluded_names) if count > 1 else 0

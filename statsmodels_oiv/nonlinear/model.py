@@ -14,9 +14,8 @@ from statsmodels.sandbox.regression import gmm
 from statsmodels_oiv._checks import check_alpha, check_choice, check_count, refusal, warn
 from statsmodels_oiv._compat import model_data
 from statsmodels_oiv._signatures import lists_its_options, spell_out
-from statsmodels_oiv.covariance.bandwidths import filtered_maxlags, unfiltered_maxlags
 from statsmodels_oiv.covariance.base import Covariance, Defaults
-from statsmodels_oiv.covariance.kernel import KernelHAC
+from statsmodels_oiv.covariance.kernel import KernelHAC, filtered_maxlags, unfiltered_maxlags
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import FallbackWarning, NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet

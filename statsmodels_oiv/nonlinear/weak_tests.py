@@ -10,7 +10,7 @@ import numpy as np
 
 from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.inference.hypothesis import HypothesisTest, chi2_test
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.nonlinear.cue import continuously_updated, kurtosis_limit
 from statsmodels_oiv.nonlinear.moments import MomentConditions, inverse_root
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -106,7 +106,7 @@ class RobustTests:
         if not profile.converged:
             note += " The search over them did not converge; its best point is used."
         df, title = self.df(method, len(positions)), f"{LABELS[method]} test"
-        return replace(chi2_test(profile.statistic(method), df, method=title, null=null), note=note)
+        return replace(Law(df).test(profile.statistic(method), method=title, null=null), note=note)
 
     def profile(self, positions: Sequence[int], values: FloatArray) -> Profile | None:
         """The statistics, or None where they are undefined."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv._signatures import lists_its_options
-from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.covariance.kernel import unfiltered_maxlags
 from statsmodels_oiv.linear.gmm import LinearGMM
 from statsmodels_oiv.linear.iv2sls import IV2SLS
 from statsmodels_oiv.linear.model import LinearIVModel

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from statsmodels_oiv.covariance.bandwidths import unfiltered_maxlags
+from statsmodels_oiv.covariance.kernel import unfiltered_maxlags
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray

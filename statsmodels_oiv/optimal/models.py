@@ -6,8 +6,8 @@ from typing import Any, cast
 
 from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv._signatures import lists_its_options
-from statsmodels_oiv.covariance.bandwidths import filtered_maxlags
 from statsmodels_oiv.covariance.base import Covariance, Defaults
+from statsmodels_oiv.covariance.kernel import filtered_maxlags
 from statsmodels_oiv.instruments.approximate import check_approximation
 from statsmodels_oiv.instruments.engine import FittedInstrument, build_instrument
 from statsmodels_oiv.instruments.linear import default_lags, linear_instrument, supported_lags

@@ -108,7 +108,7 @@ def test_sets_hold_the_values_that_their_test_accepts(cov_type, count, method):
     for seed in range(5):
         results = draw(seed, l=count, strength=8 * seed, errors="autocorrelated").fit(cov_type)
         found = results.conf_set(0, method)
-        accepted = results._weak_iv_pvalues([0], values[:, None], method) >= 0.05
+        accepted = results._weak_test([0], method, None).pvalues(values[:, None]) >= 0.05
         assert [value in found for value in values] == accepted.tolist()
         for end in ends(found):
             assert_allclose(results.weak_iv_test({0: end}, method).pvalue, 0.05, rtol=1e-6)

@@ -130,7 +130,7 @@ def test_an_indefinite_covariance_withholds_and_never_misleads(cov_type):
                 outcomes.append("not positive" in str(reason))
                 continue
             values = np.tan(np.linspace(-1.57, 1.57, 300))
-            pvalues = results._weak_iv_pvalues([0], values[:, None], method)
+            pvalues = results._weak_test([0], method, None).pvalues(values[:, None])
             assert [value in found for value in values] == (pvalues >= 0.05).tolist()
     assert outcomes and all(outcomes)
 

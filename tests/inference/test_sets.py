@@ -33,7 +33,8 @@ def assert_inverts_its_test(results, name, method, alpha=0.05, points=200):
     angles = np.pi * ((np.arange(points) + 0.5) / points - 0.5)
     centre, spread = results.params[name], results.bse[name]
     values = np.r_[centre + np.tan(angles), centre + 3 * spread * np.tan(angles), -1e7, 1e7]
-    accepted = results._weak_iv_pvalues([name], values[:, None], method) >= alpha
+    test = results._weak_test([name % len(results.params)], method, None)
+    accepted = test.pvalues(values[:, None]) >= alpha
     assert [value in found for value in values] == accepted.tolist()
     return found
 

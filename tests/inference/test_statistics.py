@@ -103,7 +103,7 @@ def test_a_projection_is_the_joint_test_at_its_least(seed):
 
     def joint(angles):
         values = np.stack(np.broadcast_arrays(0.7, np.tan(angles)), axis=-1)
-        return results._weak_iv_pvalues([0, 1], values, "ar")
+        return results._weak_test([0, 1], "ar", None).pvalues(values)
 
     grid = np.linspace(-np.pi / 2, np.pi / 2, 2001)
     best = grid[joint(grid).argmax()]
