@@ -3,7 +3,17 @@
 import argparse
 from importlib import import_module
 
-SPEED = ["two_stage", "weak_sets", "optimal", "kernel", "risk", "declared_time", "imports"]
+SPEED = [
+    "two_stage",
+    "effects",
+    "width",
+    "weak_sets",
+    "optimal",
+    "kernel",
+    "risk",
+    "declared_time",
+    "imports",
+]
 ALL = [*SPEED, "small_samples", "projections", "defaults", "accuracy", "linear_instrument"]
 
 if __name__ == "__main__":

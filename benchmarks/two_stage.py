@@ -10,7 +10,7 @@ import pandas as pd
 from statsmodels.sandbox.regression import gmm
 
 import statsmodels_oiv as oiv
-from benchmarks.timing import best_times, report
+from benchmarks.timing import best_times, peak_memory, report
 
 CONTROLS = [f"w{i}" for i in range(7)]
 ENDOGENOUS = ["x0", "x1"]
@@ -38,6 +38,24 @@ def array_jobs(nobs):
         "ours": lambda: oiv.IV2SLS(y, x, z).fit().bse[-1],
         "sandbox": lambda: gmm.IV2SLS(y, x, z).fit().bse[-1],
     }
+
+
+def beside_a_cross_product(nobs):
+    """The least that any estimator must do is one product of the 17 distinct columns."""
+    data = make_data(nobs).assign(const=1.0)
+    names = "y", ["const", *CONTROLS, *ENDOGENOUS], ["const", *CONTROLS, *EXCLUDED]
+    columns = data.to_numpy()
+    for order in "FC":
+        arrays = [np.array(data[part], order=order) for part in names]
+
+        def fit(arrays=arrays):
+            return oiv.IV2SLS(*arrays).fit().bse
+
+        ours, product = best_times([fit, lambda: columns.T @ columns], 7)
+        print(
+            f"IV2SLS, {nobs:,} rows in {order} order: {ours / product:.2f}x a cross-product; "
+            f"peak {peak_memory(fit) / sum(a.nbytes for a in arrays):.2f}x the inputs"
+        )
 
 
 def formula_jobs(nobs):
@@ -76,5 +94,6 @@ def compare(title, jobs, repeat):
 
 def run():
     compare("IV2SLS, arrays, 1,000,000 rows", array_jobs(1_000_000), repeat=5)
+    beside_a_cross_product(1_000_000)
     compare("IV2SLS, arrays, 1,000 rows", array_jobs(1000), repeat=2000)
     compare("IV2SLS, formula and HC1, 1,000,000 rows", formula_jobs(1_000_000), repeat=2)

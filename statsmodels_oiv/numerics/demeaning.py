@@ -134,8 +134,9 @@ class Demeaner:
             live = ~(sizes <= goals)
             if not live.any():
                 return solved
-            if step == _PATIENCE and np.sum(np.diff(cross.indptr) ** 2.0) < 20 * cross.nnz:
+            if step == _PATIENCE and np.sum(np.diff(cross.indptr) ** 2.0) < 50 * cross.nnz:
                 schur = others - cross.T @ cross.multiply(scale)
+                schur = schur if schur.nnz < 2 * cross.nnz else None
             if schur is None:
                 image = others @ direction - cross.T @ (scale * (cross @ direction))
             else:
