@@ -25,24 +25,16 @@ _MOST_LEVELS, _MOST_CELLS = 2000, 10**8
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """The counts of a fit's fixed effects, and where demeaning is not enough, their dummies.
-
-    Attributes
-    ----------
-    rank : int
-        The number of absorbed parameters.
-    n_nested : int
-        The parameters, absorbed or not, that cost nothing as they are nested in the clusters.
-    n_lost : int
-        If the other effects are many, their number. They are rows that residuals do not show.
-    nested : tuple of int
-        The absorbed factors that are nested.
-    """
+    """The counts of a fit's fixed effects, and where demeaning is not enough, their dummies."""
 
     rank: int = 0
+    """The number of absorbed parameters."""
     n_nested: int = 0
+    """The parameters, absorbed or not, that cost nothing as they are nested in the clusters."""
     n_lost: int = 0
+    """If the other effects are many, their number. They are rows that residuals do not show."""
     nested: tuple[int, ...] = ()
+    """The absorbed factors that are nested."""
     demeaner: Demeaner | None = None
 
     @classmethod
@@ -52,9 +44,7 @@ class Effects:
         rank, n_nested, nested = sample.n_absorbed, 0, []
         count = int(np.sum(~sample.endogenous))
         if demeaner is not None:
-            nested = [
-                j for j, f in enumerate(demeaner.factors) if any(_is_in(f, c) for c in clusters)
-            ]
+            nested = [j for j, codes in enumerate(demeaner.factors) if _is_nested(codes, clusters)]
             n_nested = rank - max(demeaner.rank(nested), 1)
         for codes in clusters:
             if codes.max() <= count:
@@ -97,11 +87,11 @@ class Effects:
         return self.demeaner.basis(without)
 
 
-def _is_in(levels: IntArray, clusters: IntArray) -> bool:
-    """Whether each level lies in one cluster."""
-    home = np.empty(levels.max() + 1, clusters.dtype)
-    home[levels] = clusters
-    return np.array_equal(home[levels], clusters)
+def _is_nested(levels: IntArray, clusters: Sequence[IntArray]) -> bool:
+    """Whether each level lies in one cluster, in either dimension."""
+    example = np.empty(levels.max() + 1, np.intp)
+    example[levels] = np.arange(len(levels))
+    return any(np.array_equal(codes[example][levels], codes) for codes in clusters)
 
 
 def _nested_dummies(controls: FloatArray, clusters: IntArray) -> int:

@@ -7,6 +7,8 @@ the instrument is demeaned by the earlier rows, and the error by the later ones 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -28,16 +30,19 @@ def recurring_factor(sample: Sample) -> int | None:
     return None
 
 
-def dummy_notes(sample: Sample) -> list[str]:
-    """Advice if the controls hold a dummy for each of several series."""
-    if sample.absorbed or sample.rows.series is None:
-        return []
-    if not Effects.of(sample, [pd.factorize(sample.timeline.series)[0]]).n_nested:
-        return []
-    return [
-        "Dummies for the segments bias the estimate if an error moves later instruments (Nickell "
-        "1981). Pass the segments as absorb= in their place, which avoids that."
-    ]
+def unit_notes(sample: Sample, factor: int | None) -> Iterator[str]:
+    """How the effects of the units are removed, if there are any."""
+    series = sample.timeline.series
+    if sample.absorbed and factor is not None:
+        yield (
+            f"The effects of {[*sample.absorbed.labels][factor]} are removed by forward demeaning. "
+            "2SLS is more precise in short series, but biased if an error moves later instruments."
+        )
+    elif series[-1] != series[0] and Effects.of(sample, [pd.factorize(series)[0]]).n_nested:
+        yield (
+            "Dummies for the segments bias the estimate if an error moves later instruments. Pass "
+            "the segments as absorb= in their place, which avoids that."
+        )
 
 
 def purged(

@@ -18,7 +18,7 @@ from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.demeaning import Demeaner
-from statsmodels_oiv.optimal.effects import dummy_notes, purged
+from statsmodels_oiv.optimal.effects import purged, unit_notes
 from statsmodels_oiv.sample.sample import Sample
 from statsmodels_oiv.smoothers.protocol import State
 
@@ -99,7 +99,7 @@ class FilteredEstimate(Estimate):
         self.instrument = ls.orthonormal_basis(score / scale)
         self.params = ls.solve_iv(self.instrument, self.regressors, self.endog)
         self.residual = self.without_curvature(self.params)
-        self.notes = (*fitted.report.notes, *dummy_notes(sample))
+        self.notes = (*fitted.report.notes, *unit_notes(sample, recurring))
 
     @cached_property
     def own_score(self) -> FloatArray:

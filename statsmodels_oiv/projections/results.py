@@ -192,4 +192,5 @@ def _is_short_panel(fit: LinearIVResults, horizon: int) -> bool:
     weighted = sample.whiten(sample.whiten(fit._residual))
     sums = np.bincount(np.unique(sample.timeline.series, return_inverse=True)[1], weighted)
     has_effects = np.abs(sums).sum() < 1e-6 * np.abs(weighted).sum()
+    has_effects &= getattr(fit._estimate, "recurring", None) is None  # Forward demeaning has none.
     return len(sums) > 1 and has_effects and horizon * len(sums) > 3 * sample.nobs**0.5

@@ -28,22 +28,16 @@ class Factor(NamedTuple):
         if len(columns) == 1:
             return cls(codes[0], labels[0].rename(name))
         known, combined = np.min(codes, axis=0) >= 0, np.full(len(codes[0]), -1)
-        shape = [len(part) for part in labels]
-        combined[known], cells = pd.factorize(
-            np.ravel_multi_index(np.array(codes)[:, known], shape)
-        )
-        names = [column.name for column in columns]
+        shape, names = [*map(len, labels)], [column.name for column in columns]
+        numbers = np.ravel_multi_index(np.array(codes)[:, known], shape)
+        combined[known], cells = pd.factorize(numbers)
         return cls(combined, pd.MultiIndex(labels, np.unravel_index(cells, shape), names=names))
 
     def on(self, positions: IntArray) -> Factor:
         """On some rows, with only their levels."""
         codes = self.codes[positions]
         used = np.bincount(codes, minlength=len(self.labels)) > 0
-        return (
-            self._replace(codes=codes)
-            if used.all()
-            else Factor((np.cumsum(used) - 1)[codes], self.labels[used])
-        )
+        return Factor(codes if used.all() else (np.cumsum(used) - 1)[codes], self.labels[used])
 
 
 def singletons(factors: Sequence[Factor], kept: BoolArray) -> BoolArray:
@@ -69,32 +63,25 @@ class FittedEffects:
     """The effects in a column: `values` by factor, and whether new rows' sums are identified."""
 
     def __init__(self, labels: dict[str, pd.Index], demeaner: Demeaner, column: FloatArray) -> None:
-        found, order = demeaner.split([column])[1], demeaner.by_size
-        self.values = {
-            name: pd.Series(effects[:, 0], index, name=name)
-            for (name, index), effects in zip(labels.items(), found, strict=True)
-        }
-        # The effects in any sum of effects come back with errors that cancel only where a new
-        # combination of levels is identified.
+        # Random effects come back from their sum with errors that cancel only in the combinations
+        # of levels that are identified.
         rng = np.random.default_rng(0)
-        given = [rng.random(len(demeaner.totals[j])) for j in range(len(order))]
-        total = sum(part[codes] for part, codes in zip(given, demeaner.factors, strict=True))
-        back = demeaner.split([np.asarray(total)])[1]
-        self._errors = [ours - theirs[:, 0] for ours, theirs in zip(given, back, strict=True)]
+        given = [rng.random(len(totals)) for totals in demeaner.totals]
+        found = demeaner.split([column, np.sum([*map(np.take, given, demeaner.factors)], 0)])[1]
+        self.values = {n: pd.Series(found[j][:, 0], labels[n]) for j, n in enumerate(labels)}
+        self._errors = [ours - theirs[:, 1] for ours, theirs in zip(given, found, strict=True)]
 
     def at(self, factors: Sequence[Sequence[pd.Series]]) -> FloatArray:
         """Their sum for new rows; NaN, with a warning, where the fit says nothing of it."""
         if len(factors) != len(self.values):
             raise ValueError(f"absorb needs a column for each factor: {listed(self.values)}.")
         total, error = np.zeros((2, len(factors[0][0])))
-        for columns, effects, errors in zip(
-            factors, self.values.values(), self._errors, strict=True
-        ):
-            labels = [native(column) for column in columns]
+        for j, effects in enumerate(self.values.values()):
+            labels = [native(column) for column in factors[j]]
             index = pd.MultiIndex.from_arrays(labels) if len(labels) > 1 else pd.Index(labels[0])
             places = effects.index.get_indexer(index)
             total += np.append(effects, np.nan)[places]
-            error += errors[places]
+            error += self._errors[j][places]
         total[np.abs(error) > 1e-6] = np.nan
         if count := np.isnan(total).sum():
             warn(

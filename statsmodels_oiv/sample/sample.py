@@ -109,7 +109,7 @@ class Sample:
         _check_magnitudes(coords, [*instrument_names, *exog_names, endog_name])
         size, absorbed, spent = instrument.shape[1], None, 0
         if rows.factors:
-            absorbed = Absorbed.of(rows, weights, (endog, exog, instrument))
+            absorbed = Absorbed.of(rows, weights, given := (endog, exog, instrument))
             (endog, exog, instrument), spent = absorbed.demeaned(), absorbed.demeaner.rank()
             check_row_count(len(endog), exog.shape[1] + spent, rows, "regressors and effects")
             # What the effects leave of a column is judged against the column as it was given.
@@ -117,7 +117,7 @@ class Sample:
             coords = ls.coordinates(instrument, exog, endog, weights=weights)
             _check_variation(coords[:, size:], errors[size:], [*exog_names, endog_name], rows)
         offered, regressors = coords[:, :size], coords[:, size:-1]
-        _check_regressors(regressors, errors[size:-1], exog_names, bool(spent))
+        _check_regressors(regressors, errors[size:-1], exog_names, spent)
         order = _controls_first(offered, regressors)
         useful = order[ls.independent_columns(offered[:, order], errors[order])]
         if len(useful) + spent >= len(endog):
@@ -140,9 +140,7 @@ class Sample:
             coords, errors, instrument = coords[:, columns], errors[columns], instrument[:, useful]
             instrument_names = [instrument_names[i] for i in useful]
             if absorbed is not None:
-                absorbed = absorbed._replace(
-                    given=(*absorbed.given[:2], absorbed.given[2][:, useful])
-                )
+                absorbed = absorbed._replace(given=(*given[:2], given[2][:, useful]))
         for doubt in _doubts(coords, spanned, (endog_name, exog_names, instrument_names)):
             notes.append(doubt)
             warn(doubt)
@@ -287,9 +285,7 @@ def _check_variation(coords: FloatArray, errors: FloatArray, names: list[str], r
         )
 
 
-def _check_regressors(
-    exog: FloatArray, errors: FloatArray, names: list[str], absorbs: bool
-) -> None:
+def _check_regressors(exog: FloatArray, errors: FloatArray, names: list[str], spent: int) -> None:
     if len(set(names)) < len(names):
         repeated = sorted({str(name) for name in names if names.count(name) > 1})
         raise ValueError(
@@ -304,7 +300,7 @@ def _check_regressors(
     parts = np.abs(ls.solve_triangular(factor, along)[:, 0]) * np.linalg.norm(exog[:, kept], axis=0)
     partners = [names[i] for i in kept[parts > 1e-6 * np.linalg.norm(exog[:, culprit])]]
     cause = f"is a linear combination of {listed(partners)}" if partners else "is zero in every row"
-    cause += " and the absorbed effects" * absorbs
+    cause += " and the absorbed effects" * bool(spent)
     raise ValueError(
         f"The regressors are collinear: {str(names[culprit])!r} {cause}. Drop "
         f"{listed(names[i] for i in order[~keep])}."

@@ -34,8 +34,6 @@ from statsmodels_oiv.sample.syntax import called_name, parse_expression, summari
 _MOST_LEVELS = 5000
 _MOST_COLUMNS = 20_000
 _MOST_CELLS = 2 * 10**9  # 16 GB
-# A fit and its summary hold about this many copies of the regressors.
-_COPIES = 8
 _ABSORB = "For fixed effects, leave the dummies out and pass absorb= to the model."
 
 
@@ -293,12 +291,12 @@ def check_size(terms: tuple[Term, ...], codings: Mapping[str, Coding], nobs: int
     sizes = {code: len(c.levels) if c.levels else c.width for code, c in codings.items()}
     widths = {":".join(term): math.prod(sizes[code] for code in term) for term in terms}
     total = sum(widths.values())
-    most = _MOST_CELLS if total * nobs < 10**7 else min(_MOST_CELLS, _memory() // (8 * _COPIES))
-    if total > _MOST_COLUMNS or total * nobs > most:
+    needed = 8 * total * (4 * nobs + 11 * total)  # As measured for a fit.
+    if total > _MOST_COLUMNS or total * nobs > _MOST_CELLS or (needed > 1e8 and needed > _memory()):
         raise ValueError(
             f"The formula makes up to {total:,} columns of {nobs:,} rows, most of them from "
-            f"{max(widths, key=widths.__getitem__)!r}. The limits are {_MOST_COLUMNS:,} columns "
-            f"and, in this machine's memory, {most:,} values. {_ABSORB}"
+            f"{max(widths, key=widths.__getitem__)!r}. A fit would need {needed / 1e9:,.1f} GB of "
+            f"memory, and takes at most {_MOST_COLUMNS:,} columns. {_ABSORB}"
         )
 
 
