@@ -39,15 +39,22 @@ def default_covariance(
         if is_white
         else "or the outcome seems serially correlated, which the default covariance allows for."
     )
-    if rows.calendar and (periods := len(np.unique(rows.take(rows.calendar.periods)))) < rows.nobs:
-        # The units of a panel may share their shocks. Among many units the jackknife is slow.
-        if is_white and rows.nobs <= _MOST_UNITS * periods:
-            return "cluster-crv3", {"groups": rows.calendar.periods}, reason
-        if is_white or periods >= _LEAST_PERIODS:
-            return "hac-groupsum", {"maxlags": 0 if is_white else int(1.3 * periods**0.5)}, reason
-        return "cluster", {"groups": [rows.series, rows.calendar.periods]}, reason
+    if panel := panel_covariance(rows, is_white=is_white):
+        return *panel, reason
     has_dummy = max((e.leverage() + Effects.of(e.sample).leverage).max() for e in estimates) > 0.99
     return "HAR" if not is_white else "HC1" if has_dummy else "HC3", {}, reason
+
+
+def panel_covariance(rows: Rows, *, is_white: bool = False) -> tuple[str, dict[str, Any]] | None:
+    """For a panel with dates, whose units may share their shocks."""
+    count = len(np.unique(rows.take(rows.calendar.periods))) if rows.calendar else rows.nobs
+    if not rows.calendar or count == rows.nobs:
+        return None
+    if is_white and rows.nobs <= _MOST_UNITS * count:  # Among more, the jackknife is slow.
+        return "cluster-crv3", {"groups": rows.calendar.periods}
+    if is_white or count >= _LEAST_PERIODS:
+        return "hac-groupsum", {"maxlags": 0 if is_white else int(1.3 * count**0.5)}
+    return "cluster", {"groups": [rows.series, rows.calendar.periods]}
 
 
 def is_exact(sample: Sample) -> bool:

@@ -17,7 +17,11 @@ from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal.models import OptimalIV
-from statsmodels_oiv.projections.default_covariance import default_covariance, is_exact
+from statsmodels_oiv.projections.default_covariance import (
+    default_covariance,
+    is_exact,
+    panel_covariance,
+)
 from statsmodels_oiv.projections.remarks import at_each
 from statsmodels_oiv.projections.results import LocalProjectionsIVResults
 from statsmodels_oiv.results.hypotheses import positions_of
@@ -137,6 +141,8 @@ class LocalProjectionsIV(FormulaModel):
             cov_type, cov_kwds, reason = default_covariance(
                 self._impact, self._models[last]._held_sample(), self.impulses, last
             )
+        elif cov_type is None:
+            cov_type, cov_kwds = panel_covariance(self._impact.rows) or (None, None)
         request = Request.of(cov_type or "HAC", cov_kwds)
         grows = request.kind.cov_type == "HAC" and self.estimator == "2sls"
 

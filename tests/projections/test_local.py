@@ -168,12 +168,13 @@ def test_the_default_covariance_follows_what_the_controls_leave(data):
 
 @pytest.mark.filterwarnings("ignore::statsmodels_oiv.InferenceWarning")
 def test_a_panel_default_allows_for_common_shocks():
-    def fit(formula, data):
-        return LP(formula, data, horizons=[2], time="t", segments="unit").fit()
+    def fit(formula, data, **options):
+        return LP(formula, data, horizons=[2], time="t", segments="unit", **options).fit()
 
     one = panel(1, 120)
     copies = pd.concat([one.assign(unit=u) for u in range(5)], ignore_index=True)
     assert_allclose(fit(FORMULA, copies).bse, fit(FORMULA, one).bse, rtol=0.1)
+    assert fit(FORMULA, copies, estimator="optimal").cov_type == "hac-groupsum"
     assert fit("y ~ [x ~ z]", copies)[2].cov_kwds["maxlags"] == 14
     assert fit("y ~ [x ~ z]", panel(40, 12))[2].n_groups == (40, 10)
 
