@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,15 +49,15 @@ class Candidates:
             term if terms.kinds[term] == "linear" else terms.variables[term] or term
             for term in chosen.tolist()
         ]
-        blocks = [terms.values[chosen]]
+        rows = [terms.values[term] for term in chosen]
         curved = np.flatnonzero(state.is_control & state.is_continuous).tolist()
         n_knots = min(
             int(state.nobs ** (1 / 3)), _MOST_KNOTS, _MOST_KNOTS_IN_ALL // max(len(curved), 1)
         )
         for column in curved if n_knots > 2 else ():
-            blocks.append(_hats(state.current[:, column], n_knots))
-            keys += [((0, column),)] * len(blocks[-1])
-        self._terms, self._basis = np.concatenate(blocks), orthonormal_basis(instrument)
+            rows += _hats(state.current[:, column], n_knots)
+            keys += [((0, column),)] * (len(rows) - len(keys))
+        self._terms, self._basis = np.array(rows), orthonormal_basis(instrument)
         codes: dict[object, int] = {}
         self._groups = np.array([codes.setdefault(key, len(codes)) for key in keys], dtype=int)
         self._along = self._terms @ self._basis
@@ -89,11 +90,12 @@ def remainder(values: FloatArray, basis: FloatArray) -> FloatArray:
     return values - basis @ (basis.T @ values)
 
 
-def _hats(values: FloatArray, n_knots: int) -> FloatArray:
-    """Tent functions that peak at quantiles of `values`, one to a row."""
-    knots = np.unique(np.quantile(values, np.linspace(0, 1, n_knots + 2)).round(8))
-    places = np.interp(values, knots, np.arange(len(knots)))
-    return np.maximum(1 - np.abs(places - np.arange(1, len(knots) - 1)[:, None]), 0.0)
+def _hats(values: FloatArray, n_knots: int) -> list[FloatArray]:
+    """Tent functions that peak at quantiles of `values`."""
+    ranks = np.linspace(0, len(values) - 1, n_knots + 2)
+    knots = np.unique(np.interp(ranks, np.arange(len(values)), np.sort(values)).round(8))
+    rises = [((values - a) / (b - a)).clip(0.0, 1.0) for a, b in pairwise(knots)]
+    return [this - following for this, following in pairwise(rises)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -97,7 +97,8 @@ class FilteredEstimate(Estimate):
         # Only the span matters, and a basis that starts with the constant is the most accurate.
         score = fitted.parts.score[:, 0, ls.constant_first(sample.blocks[1])]
         self.instrument = ls.orthonormal_basis(score / scale)
-        self.params = ls.solve_iv(self.instrument, self.regressors, self.endog)
+        moments = self.instrument.T @ data
+        self.params = ls.two_stage(np.eye(len(moments)), moments[:, :-1], moments[:, -1])[0]
         self.residual = self.without_curvature(self.params)
         self.notes = (*fitted.report.notes, *unit_notes(sample, recurring))
 
@@ -175,8 +176,8 @@ class FilteredEstimate(Estimate):
         They are orthogonal to the user's instruments in the population only, so they add the same
         sampling error as they do to 2SLS.
         """
-        given = self.sample.instrument
-        return given @ ls.least_squares(given, self.unfiltered(instrument))
+        basis = ls.orthonormal_basis(self.sample.instrument)
+        return basis @ (basis.T @ self.unfiltered(instrument))
 
     def sandwich(self, covariance: Covariance) -> Sandwich:
         found = super().sandwich(covariance)

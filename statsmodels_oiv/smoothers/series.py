@@ -60,8 +60,12 @@ def _fit_scores(
     threshold = entry_threshold(state.nobs, int(candidates.sum()) - len(forced), strictness=2)
     is_serial = state.ma_order or state.max_lag
     block = max(min(4 * (state.ma_order + 1), state.nobs // 50), 1) if is_serial else 1
-    regression = SparseRegression(terms.values, weights, forced)
-    return regression.fit(targets, candidates, threshold, window=Window(block, state.timeline))
+    # The endogenous regressors and the controls' forecasts share their weights and forced terms.
+    key = (hash(weights.tobytes()), *forced)
+    if key not in state.cache:
+        state.cache[key] = SparseRegression(terms.values, weights, forced)
+    window = Window(block, state.timeline)
+    return state.cache[key].fit(targets, candidates, threshold, window=window)
 
 
 def _screened_score(
