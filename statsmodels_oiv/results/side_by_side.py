@@ -134,6 +134,9 @@ class _Column:
             raise ValueError(f"Two coefficients of column {heading} have one label.")
         self.estimator = getattr(self.fit, "_title", type(self.fit.model).__name__)
         self.remarks: list[str] = []
+        with suppress(AttributeError, NotApplicableError):
+            # A reader would otherwise take the estimator's name at its word.
+            self.remarks += [] if self.is_path else self.fit.instrument_report.notes
 
     def _label(self, name: object) -> str:
         return self.labels.get(str(name), str(name))

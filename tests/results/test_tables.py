@@ -113,6 +113,14 @@ def test_bad_options(fits, options, message):
         oiv.summary_table(fits, **options)
 
 
+def test_an_optimal_fit_that_is_2sls_says_so():
+    data = sm.datasets.macrodata.load_pandas().data
+    data["dc"] = 400 * np.log(data["realcons"] / data["pop"]).diff()
+    fit = oiv.OptimalIV.from_formula("dc ~ [realint ~ lag(realint, 2)]", data).fit()
+    assert fit.instrument_report.share < 1
+    assert "of the weight" in " ".join(oiv.summary_table(fit, sets=()).notes)
+
+
 def test_a_model_is_not_a_fit(fits):
     with pytest.raises(TypeError, match=r"IV2SLS, not the results of fit\(\)"):
         oiv.summary_table([fits["IV"].model])
