@@ -28,7 +28,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "results.nonlinear_robust": ("nonlinear.results",),
     "results.nonlinear_identification": ("nonlinear.results",),
     "inference.nonlinear_fitted": ("nonlinear.estimate",),
-    "results.nonlinear_estimate": ("nonlinear.influence",),
+    "results.nonlinear_estimate": ("nonlinear.estimate",),
     "inference.nonlinear_gmm": ("nonlinear.gmm",),
     "inference.nonlinear_moments": ("nonlinear.moments",),
     "inference.nonlinear_sets": ("nonlinear.sets",),
@@ -63,6 +63,10 @@ MOVED: dict[str, tuple[str, ...]] = {
     "numerics.covariance": ("results.format_1", "numerics.kernel_sums"),
     "sample.covariance": ("results.format_1",),
     "results.sandwich": ("covariance.base",),
+    "inference.autocorrelation": ("inference.specification",),
+    "studies.risk_limit": ("studies.risk_design",),
+    "studies.risk_summaries": ("studies.risk_published",),
+    "studies.volatility_design": ("studies.finance_designs",),
 }
 
 

@@ -37,8 +37,7 @@ class Defaults(NamedTuple):
     """What a model knows of its scores, for the options that the user leaves out."""
 
     maxlags: int | None = None
-    is_filtered: bool = False
-    """Whether a fitted filter has removed the errors' serial correlation."""
+    is_filtered: bool = False  # whether a fitted filter has removed the errors' serial correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,26 +48,18 @@ class Covariance:
     """
 
     cov_type: ClassVar[str]
-    keywords: ClassVar[tuple[str, ...]] = ()
-    """The entries that ``cov_kwds`` may have. Each is an attribute."""
-    is_robust: ClassVar[bool] = True
-    """If false, the caller uses the homoskedastic form of its statistic."""
+    keywords: ClassVar[tuple[str, ...]] = ()  # the valid entries of cov_kwds; each is an attribute
+    is_robust: ClassVar[bool] = True  # if false, the caller uses its statistic's homoskedastic form
     allows_serial_correlation: ClassVar[bool] = False
-    needs_time_order: ClassVar[bool] = False
-    """Whether it pairs neighbouring rows, so that they must lie in the order of time."""
-    leverage_power: ClassVar[float] = 0.0
-    """Each residual is divided by this power of one less its leverage."""
-    corrects_bias: ClassVar[bool] = False
-    """If so it is for unrestricted residuals, and tests use those."""
-    is_fixed_smoothing: ClassVar[bool] = False
-    """Whether tests allow for the noise of the estimate, by Hotelling's law."""
-    uses_t: ClassVar[bool] = False
-    """The default of ``use_t``."""
-    use_correction = False
-    """Whether it takes statsmodels' small-sample factor."""
+    needs_time_order: ClassVar[bool] = False  # whether it pairs neighbouring rows
+    leverage_power: ClassVar[float] = 0.0  # each residual is divided by (1 - leverage) ** this
+    corrects_bias: ClassVar[bool] = False  # if so it is for unrestricted residuals, which tests use
+    is_fixed_smoothing: ClassVar[bool] = False  # if so tests allow for noise, by Hotelling's law
+    uses_t: ClassVar[bool] = False  # the default of use_t
+    use_correction = False  # whether it takes statsmodels' small-sample factor
     units: ClassVar[str] = "rows"
+    # What to do when a variance rests on too few of the `units`.
     remedy: ClassVar[str] = 'If the errors have one variance, use cov_type="nonrobust".'
-    """What to do when a variance rests on too few of the `units`."""
 
     effects: Effects = field(default=Effects(), kw_only=True)
 

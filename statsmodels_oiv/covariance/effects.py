@@ -27,14 +27,10 @@ _MOST_LEVELS, _MOST_CELLS = 2000, 10**8
 class Effects:
     """The counts of a fit's fixed effects, and where demeaning is not enough, their dummies."""
 
-    rank: int = 0
-    """The number of absorbed parameters."""
-    n_nested: int = 0
-    """The parameters, absorbed or not, that cost nothing as they are nested in the clusters."""
-    n_lost: int = 0
-    """If the other effects are many, their number. They are rows that residuals do not show."""
-    nested: tuple[int, ...] = ()
-    """The absorbed factors that are nested."""
+    rank: int = 0  # the number of absorbed parameters
+    n_nested: int = 0  # the parameters, absorbed or not, that are nested in the clusters and free
+    n_lost: int = 0  # if the other effects are many, their number: rows that residuals do not show
+    nested: tuple[int, ...] = ()  # the absorbed factors that are nested
     demeaner: Demeaner | None = None
 
     @classmethod

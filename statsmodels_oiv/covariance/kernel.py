@@ -43,19 +43,7 @@ SHOCK_REMEDY = (
 
 @dataclass(frozen=True, eq=False)
 class KernelHAC(Covariance):
-    """A weighted sum of the scores' autocovariances.
-
-    Attributes
-    ----------
-    lag_weights : ndarray
-        The kernel's weights at lags 1, 2, ...
-    timeline : Timeline
-    maxlags : int
-    kernel : str
-    use_correction : bool
-    n_fitted : float
-        The number of parameters in an estimated instrument, for which it then allows too.
-    """
+    """A weighted sum of the scores' autocovariances."""
 
     cov_type = "HAC"
     keywords: ClassVar[tuple[str, ...]] = ("maxlags", "kernel", "weights_func", "use_correction")
@@ -64,12 +52,12 @@ class KernelHAC(Covariance):
     units = "stretches of time"
     remedy = f'cov_type="HAR" allows for few degrees of freedom. {SHOCK_REMEDY}'
 
-    lag_weights: FloatArray
+    lag_weights: FloatArray  # the kernel's weights at lags 1, 2, ...
     timeline: Timeline
     maxlags: int
     kernel: str
     use_correction: bool = False
-    n_fitted: float = 0.0
+    n_fitted: float = 0.0  # the parameters of an estimated instrument, for which it then allows too
 
     @classmethod
     def newey_west(cls, maxlags: int, timeline: Timeline) -> KernelHAC:

@@ -29,55 +29,26 @@ _SINGULAR = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Instrument-outcome products and their covariance, in the coordinates of `Partialled`.
+    """Instrument-outcome products and their covariance, in the coordinates of `Partialled`."""
 
-    Attributes
-    ----------
-    cross : ndarray, (l, p)
-        ``Z'Y``.
-    omega : ndarray, (p, p, l, l)
-        ``omega[j, k]`` is the covariance of columns ``j`` and ``k`` of `cross`.
-    transform : ndarray, (p, p)
-        Takes weights on the original variables to a direction.
-    nobs : int
-    df_resid : int
-        Rows, less controls and absorbed effects, less excluded instruments.
-    correction : float
-        The small-sample factor in `omega`, for the statistics that are defined without it.
-    is_robust : bool
-        If false, `omega` is the Kronecker product of `pooled` and the identity.
-    n_clusters : int or None
-    df_variance : float or None
-        The degrees of freedom of `omega`, if tests allow for its noise.
-    seen : tuple of float
-        The shares of the moments' variance that the errors show, along its axes, in rising order.
-    n_effective : float
-        Over how many rows or clusters, in effect, the least spread of the fitted regressors is.
-    cap : float
-        What AR tends to as the instruments come to fit the error exactly, if the null is imposed.
-    remedy : str
-        The covariance's advice for when one of the last three is too small.
-    n_nested : int
-        The fixed effects that are nested in the clusters.
-    shown_share : float
-        What many fixed effects leave of the variance. Those statistics must allow for that much.
-    """
-
-    cross: FloatArray
-    omega: FloatArray
-    transform: FloatArray
+    cross: FloatArray  # Z'Y, (l, p)
+    omega: FloatArray  # (p, p, l, l); [j, k] is the covariance of columns j and k of `cross`
+    transform: FloatArray  # (p, p); takes weights on the original variables to a direction
     nobs: int
-    df_resid: int
-    correction: float
-    is_robust: bool
+    df_resid: int  # rows, less controls and absorbed effects, less excluded instruments
+    correction: float  # the small-sample factor in `omega`, for the statistics defined without it
+    is_robust: bool  # if false, `omega` is the Kronecker product of `pooled` and the identity
     n_clusters: int | None
-    df_variance: float | None = None
+    df_variance: float | None = None  # the degrees of freedom of `omega`, if tests allow for noise
+    # The shares of the moments' variance that the errors show, along its axes, in rising order.
     seen: tuple[float, ...] = (1.0,)
+    # Over how many rows or clusters, in effect, the least spread of the fitted regressors is.
     n_effective: float = math.inf
+    # What AR tends to as the instruments come to fit the error exactly, if the null is imposed.
     cap: float = math.inf
-    remedy: str = ""
-    n_nested: int = 0
-    shown_share: float = 1.0
+    remedy: str = ""  # the covariance's advice for when one of the last three is too small
+    n_nested: int = 0  # the fixed effects that are nested in the clusters
+    shown_share: float = 1.0  # what many fixed effects leave of the variance; `adjustment` has it
 
     @property
     def adjustment(self) -> float:

@@ -17,28 +17,15 @@ _NEGLIGIBLE = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Partialled:
-    """A problem without controls, in orthogonal coordinates.
+    """A problem without controls, in orthogonal coordinates."""
 
-    Attributes
-    ----------
-    outcomes : ndarray, (n, m + 1)
-        Orthogonal columns with unit mean square. Times `transform` they give the endogenous
-        regressors and, last, the dependent variable, all net of the controls.
-    transform : ndarray, (m + 1, m + 1)
-        Upper triangular.
-    instruments : ndarray, (n, l)
-        An orthonormal basis of the excluded instruments net of the controls.
-    controls : ndarray, (n, c)
-        An orthonormal basis of the controls' instruments.
-    oblique : (ndarray, ndarray), optional
-        If the controls are not their own instruments, ``A`` and ``B`` such that ``I - A @ B.T``
-        removes them.
-    """
-
+    # (n, m + 1) orthogonal columns with unit mean square. Times `transform` they give the
+    # endogenous regressors and, last, the dependent variable, all net of the controls.
     outcomes: FloatArray
-    transform: FloatArray
-    instruments: FloatArray
-    controls: FloatArray
+    transform: FloatArray  # (m + 1, m + 1), upper triangular
+    instruments: FloatArray  # (n, l); an orthonormal basis of the excluded ones net of controls
+    controls: FloatArray  # (n, c); an orthonormal basis of the controls' instruments
+    # If the controls are not their own instruments, A and B such that I - A @ B.T removes them.
     oblique: tuple[FloatArray, FloatArray] | None = None
 
     @property

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -123,10 +124,7 @@ class Reduction:
         codes = getattr(covariance, "groups", np.arange(moments.nobs))
         factor = covariance.factor(moments.nobs, data.controls.shape[1] + moments.n_endogenous)
         # Each draw must be demeaned again, unless its weights are constant within the levels.
-        oblique = data.oblique and (
-            effects.beside(data.oblique[0]),
-            effects.beside(data.oblique[1]),
-        )
+        oblique: Any = data.oblique and tuple(map(effects.beside, data.oblique))
         data = replace(data, controls=effects.beside(data.controls), oblique=oblique)
         if estimator is None:
             moments.require_support()

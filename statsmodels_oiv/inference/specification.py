@@ -1,4 +1,4 @@
-"""Tests of the overidentifying restrictions and of the regressors' exogeneity."""
+"""Specification tests: overidentification, exogeneity, agreement and autocorrelation."""
 
 from __future__ import annotations
 
@@ -7,13 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law, net_of_surplus
 from statsmodels_oiv.inference.moments import Moments, reduce
 from statsmodels_oiv.inference.partialling import Partialled, remaining_basis
+from statsmodels_oiv.instruments.safeguard import IDENTICAL, Rivals
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.kernel_sums import long_run_covariance
+from statsmodels_oiv.numerics.timeline import Timeline
+
+_DEFAULT_LAGS = 4
+_ROWS_PER_LAG = 10
 
 
 def criterion(moments: Moments, slopes: FloatArray | None = None, size: int | None = None) -> float:
@@ -76,3 +83,74 @@ def endogeneity(data: Partialled, covariance: Covariance, tested: Sequence[int])
         method=("Robust " if moments.is_robust else "") + "Durbin-Wu-Hausman test",
         null="the regressors tested are exogenous",
     )
+
+
+def agreement_test(
+    rivals: Rivals | None, errors: FloatArray, covariance: Covariance, rival: str
+) -> HypothesisTest:
+    """Hausman's contrast of a fitted instrument with the basic ones, given filtered `errors`."""
+    if rivals is None:
+        raise NotApplicableError(f"{rival} identifies nothing here, so there is no contrast.")
+    theirs, gaps = rivals.scores(errors)
+    # In units of the estimates' own spread, a difference that is rounding error is plain to see.
+    sizes, axes = np.linalg.eigh(theirs.T @ theirs + gaps.T @ gaps)
+    real = sizes > 1e-10 * sizes[-1]
+    gaps = gaps @ axes[:, real] / np.sqrt(sizes[real])
+    shares, axes = np.linalg.eigh(gaps.T @ gaps)
+    gaps = gaps @ axes[:, shares > IDENTICAL] / np.sqrt(shares[shares > IDENTICAL])
+    method, null = "Hausman agreement test", f"the estimate and {rival} have the same limit"
+    if not gaps.size:
+        return HypothesisTest(0.0, 1.0, 0, method=method, null=null, note="The two coincide.")
+    count, clusters = gaps.shape[1], covariance.n_clusters
+    variances, axes = np.linalg.eigh(covariance.of_sum(gaps))
+    if variances[0] <= 1e-10 or (clusters is not None and clusters <= count + 1):
+        raise NotApplicableError(
+            f"This covariance cannot support a contrast in {count} coefficient(s). Use the default "
+            "one, or more clusters."
+        )
+    statistic = np.sum((gaps.sum(axis=0) @ axes) ** 2 / variances)
+    law = Law.hotelling(count, covariance.df_inference if covariance.is_fixed_smoothing else None)
+    return law.test(statistic, method=method, null=null)
+
+
+def cumby_huizinga(
+    residual: FloatArray,
+    regressors: FloatArray,
+    influence: FloatArray,
+    timeline: Timeline,
+    *,
+    ma_order: int,
+    lags: int | None,
+) -> HypothesisTest:
+    """Test the autocovariances at lags ``ma_order + 1`` to ``ma_order + lags``.
+
+    The estimation error of the coefficients is ``influence.T @ errors``. The test allows for it,
+    and for heteroskedasticity. By default it takes four lags, or as many as the series allow.
+    """
+
+    def is_supported(count: int) -> bool:
+        return int(timeline.reaches(ma_order + count).sum()) >= _ROWS_PER_LAG * count
+
+    if lags is None:
+        lags = max(filter(is_supported, range(1, _DEFAULT_LAGS + 1)), default=1)
+    check_count("lags", lags)
+    tested = range(ma_order + 1, ma_order + lags + 1)
+    if not is_supported(lags):
+        raise NotApplicableError(
+            f"Too few rows lie {tested[-1]} periods apart in a series to test their correlation."
+        )
+    earlier = np.array([timeline.shift(residual, lag) for lag in tested]).T
+    later = np.array([timeline.shift(residual, -lag) for lag in tested]).T
+    slopes = (earlier + later).T @ regressors
+    scores = (earlier - influence @ slopes.T) * residual[:, None]
+    total = earlier.T @ residual
+    # The scores are MA(q), so the uniform kernel is exact, but it need not be positive. This one
+    # goes on to taper off, which rarely fails; Bartlett's alone understates the variance.
+    reach = np.arange(1, 2 * ma_order + 1)
+    for weights in (np.minimum(1, 2 - reach / (ma_order + 0.5)), 1 - reach / (len(reach) + 1)):
+        values, vectors = np.linalg.eigh(long_run_covariance(scores, weights, timeline))
+        if values[0] > 1e-10 * values[-1]:
+            statistic = float(((vectors.T @ total) ** 2 / values).sum())
+            null = f"no autocorrelation at lags {tested[0]} to {tested[-1]}"
+            return Law(lags).test(statistic, method="Cumby-Huizinga", null=null)
+    raise NotApplicableError("The residuals' autocovariances have a singular covariance.")

@@ -22,10 +22,7 @@ def anderson_rubin(moments: Moments, directions: FloatArray) -> FloatArray:
 class Decomposition:
     """Kleibergen's (2005) split of the data into the moments and a Jacobian independent of them.
 
-    Attributes
-    ----------
-    ar, lm : ndarray, (N,)
-        The Anderson-Rubin statistic, and its part in the direction of the Jacobian.
+    `ar`, (N,), is the Anderson-Rubin statistic, and `lm` its part in the Jacobian's direction.
     """
 
     def __init__(self, moments: Moments, directions: FloatArray) -> None:

@@ -29,14 +29,8 @@ _FEW_DF = 4
 class WeakIVTest:
     """One test of the coefficients of the last `n_tested` regressors, ready for any null values.
 
-    Attributes
-    ----------
-    moments : Moments
-    form : str
-        The statistic in use, one of `METHODS`. It is ``"ar"`` where the one asked for equals it,
-        or has no valid version with free endogenous coefficients.
-    law : Law
-        That of the statistic, unless the form is ``"clr"``.
+    `form` is the statistic in use, one of `METHODS`. It is ``"ar"`` where the one asked for equals
+    it, or has no valid version with free endogenous coefficients. `law` is its law, except for CLR.
     """
 
     def __init__(self, moments: Moments, n_tested: int, method: str, *, null_imposed: bool) -> None:

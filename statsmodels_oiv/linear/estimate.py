@@ -18,18 +18,10 @@ from statsmodels_oiv.sample.sample import Sample
 class Estimate:
     """Coefficients that solve ``instrument.T @ residual = 0``, and their sandwich covariance.
 
-    Parameters
-    ----------
-    params : ndarray, (k,)
-    instrument, regressors : ndarray, (n, k)
-    residual : ndarray, (n,)
-        All three after any weighting and filtering.
-    problem : LinearProblem or callable
-        What the weak-instrument tests work on, or a picklable function that returns it.
-    normalized_cov : ndarray, (k, k), optional
-        The homoskedastic covariance for a unit error variance, if it is not the sandwich.
-    notes : tuple of str
-        For the summary.
+    `instrument` and `regressors`, (n, k), and `residual` are after any weighting and filtering.
+    `problem` is what the weak-instrument tests work on, or a picklable function that returns it.
+    `normalized_cov` is the homoskedastic covariance for a unit error variance, if it is not the
+    sandwich. `notes` are for the summary.
     """
 
     notes: tuple[str, ...] = ()

@@ -124,6 +124,8 @@ class LinearGMMResults(LinearIVResults):
     Its `overid_test` is the minimised criterion, if the weighting is of the covariance's kind.
     """
 
+    _lasting = (*LinearIVResults._lasting, "_criterion")
+
     @cached_property
     def _criterion(self) -> float | None:
         """The minimised criterion, if its weight is efficient under this covariance."""
@@ -136,10 +138,6 @@ class LinearGMMResults(LinearIVResults):
 
     def _overid_test(self) -> HypothesisTest:
         return self._diagnostic_reduction.overidentification(minimum=self._criterion)
-
-    def _freeze(self) -> None:
-        _ = self._criterion
-        super()._freeze()
 
 
 class LinearGMM(LinearIVModel[LinearGMMResults]):

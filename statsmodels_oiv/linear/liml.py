@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from statsmodels_oiv._signatures import (
-    lists_its_options,
-)
+from statsmodels_oiv._signatures import lists_its_options
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.linear.estimate import TwoStageEstimate
@@ -103,6 +101,8 @@ class LIMLResults(LinearIVResults):
     Its `overid_test` takes the errors of this estimate, not those of 2SLS.
     """
 
+    _lasting = (*LinearIVResults._lasting, "kappa")
+
     @property
     def _title(self) -> str:
         return self.model._method
@@ -118,10 +118,6 @@ class LIMLResults(LinearIVResults):
 
     def _summary_notes(self, alpha: float) -> list[str]:
         return [f"The estimator has kappa = {self.kappa:.7g}.", *super()._summary_notes(alpha)]
-
-    def _freeze(self) -> None:
-        _ = self.kappa
-        super()._freeze()
 
 
 class LIML(LinearIVModel[LIMLResults]):

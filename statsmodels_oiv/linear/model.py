@@ -7,15 +7,12 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from statsmodels.sandbox.regression import gmm
 
 from statsmodels_oiv._checks import refusal
 from statsmodels_oiv._compat import model_data
-from statsmodels_oiv._signatures import (
-    check_model_options,
-    lists_its_options,
-    spell_out,
-)
+from statsmodels_oiv._signatures import check_model_options, lists_its_options, spell_out
 from statsmodels_oiv.covariance.base import Covariance, Defaults
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import NotApplicableError
@@ -38,10 +35,6 @@ Results = TypeVar("Results", bound=LinearIVResults, covariant=True)
 _ARRAYS = ("endog", "exog", "instrument", "weights")
 
 
-def _read_only(values: FloatArray) -> FloatArray:
-    return np.lib.stride_tricks.as_strided(values, writeable=False)
-
-
 def _fixed_array(name: str) -> Any:
     """An array of the sample. It is reduced once, so a fit would not see a change to it."""
 
@@ -49,7 +42,7 @@ def _fixed_array(name: str) -> Any:
         if (sample := model._sample) is None:
             return None
         values = (*sample.given, sample.weights)[_ARRAYS.index(name)]
-        return None if values is None else _read_only(sample.rows.as_given(values))
+        return None if values is None else as_strided(sample.rows.as_given(values), writeable=False)
 
     def refuse(model: LinearIVModel, value: Any) -> None:
         raise AttributeError(f"A model's {name} cannot be replaced; make a new model.")
@@ -99,19 +92,10 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
         absorb: Any = None,
     ) -> None:
         # The parents' constructors are passed over: they check too little, and slowly.
-        if isinstance(endog, Sample):
-            sample = endog
-        else:
-            sample = sample_from_arrays(
-                endog,
-                exog,
-                instrument,
-                missing=missing,
-                weights=weights,
-                segments=segments,
-                time=time,
-                absorb=absorb,
-            )
+        sample = endog
+        if not isinstance(sample, Sample):
+            of_rows = {"weights": weights, "segments": segments, "time": time, "absorb": absorb}
+            sample = sample_from_arrays(endog, exog, instrument, missing=missing, **of_rows)
         self._init_keys: list[str] = []
         self._data_attr = ["_sample"]
         self._bind(in_time_order(sample) if self._time_series else sample)

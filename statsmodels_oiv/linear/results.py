@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -96,6 +95,11 @@ class LinearIVResults(IVResults, IVRegressionResults):
 
     model: LinearIVModel
     _row_attributes: tuple[str, ...] = ("fittedvalues", "resid", "wresid", "resid_pearson")
+    _lasting: tuple[str, ...] = (
+        *("scale", "ssr", "centered_tss", "uncentered_tss", "eigenvals", "diagn"),
+        *("exog_hat_params", "_excluded_names", "_estimator", "_slopes_test", "_effects"),
+        *("rsquared_within", "_nearly_integrated"),
+    )
     _shows_residual_diagnostics = False
     absorbed: Mapping[str, int] = MappingProxyType({})
     n_singletons = 0
@@ -725,14 +729,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
         return self.model._wrap(self._estimate, covariance, self.use_t if use_t is None else use_t)
 
     def _freeze(self) -> None:
-        """Compute all that must outlive the rows."""
-        for name in (
-            *("scale", "ssr", "centered_tss", "uncentered_tss", "eigenvals"),
-            *("diagn", "exog_hat_params", "_excluded_names"),
-            *("_estimator", "_slopes_test", "rsquared_within", "_effects", "_nearly_integrated"),
-        ):
-            with suppress(NotApplicableError):
-                getattr(self, name)
+        super()._freeze()
         self._test_reduction.prepare_tests()
         self._diagnostic_reduction.prepare_diagnostics()
         self._test_reduction.release()

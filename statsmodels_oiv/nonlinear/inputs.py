@@ -125,15 +125,13 @@ class NonlinearSample:
 
 def sample_from_function(
     function: Function,
+    jacobian: Function | None,
     data: Any,
     instrument: Any,
-    *,
-    jacobian: Function | None,
     names: list[str],
     bounds: FloatArray,
     missing: str | None,
-    segments: Any,
-    time: Any,
+    **timing: Any,
 ) -> NonlinearSample:
     """From a residual function, its data, and instruments as columns or as a formula."""
     if not callable(function) or not (jacobian is None or callable(jacobian)):
@@ -145,7 +143,7 @@ def sample_from_function(
     data = in_64_bits(copy.deepcopy(data))
     if isinstance(instrument, str):
         frame = as_frame(data)
-        rows = Rows.of(len(frame), frame.index, source=frame, segments=segments, time=time)
+        rows = Rows.of(len(frame), frame.index, source=frame, **timing)
         rows = rows.in_time_order() if takes_lags(_codes(instrument)) else rows
         instrument = _instrument_frame(instrument, caller_namespace(), rows)
         missing = missing or "drop"
@@ -159,7 +157,7 @@ def sample_from_function(
         ]
         source = data if labelled and labelled[0] is data and data.ndim == 2 else None
         index = labelled[0].index if labelled else None
-        rows = Rows.of(nrows, index, source=source, segments=segments, time=time)
+        rows = Rows.of(nrows, index, source=source, **timing)
     residual = ResidualFunction(function, jacobian, data, rows, names, bounds)
     return _sample(residual, instrument, {}, missing or "none")
 
@@ -169,17 +167,15 @@ def sample_from_expressions(
     data: Any,
     instruments: str,
     namespace: Mapping[str, Any],
-    *,
     names: list[str],
     bounds: FloatArray,
     subset: Any,
-    missing: str,
-    segments: Any,
-    time: Any,
+    missing: str | None = None,
+    **timing: Any,
 ) -> NonlinearSample:
     """From residuals and instruments that are written in the columns of `data`."""
     frame = as_frame(data)
-    rows = Rows.of(len(frame), frame.index, source=frame, segments=segments, time=time)
+    rows = Rows.of(len(frame), frame.index, source=frame, **timing)
     if subset is not None:
         rows = rows.keep(subset_mask(subset, rows))
     if takes_lags([*(ast.unparse(parsed(formula)) for formula in formulas), *_codes(instruments)]):
@@ -187,7 +183,7 @@ def sample_from_expressions(
     function, terms, columns = parse_residuals(formulas, names, namespace, rows)
     residual = ResidualFunction(function, None, terms, rows, names, bounds)
     instrument = _instrument_frame(instruments, namespace, rows)
-    return _sample(residual, instrument, columns, missing)
+    return _sample(residual, instrument, columns, missing or "drop")
 
 
 def _codes(terms: str) -> list[str]:

@@ -137,19 +137,13 @@ class ConditionalGMM(gmm.GMM):
         missing: str | None = None,
     ) -> None:
         # The parent's constructor is passed over: it needs an endog and an exog.
-        self.param_names = parse_names(param_names)
+        self.param_names = names = parse_names(param_names)
         sample = residual
         if not isinstance(sample, NonlinearSample):
+            limits = parse_bounds(bounds, names)
+            timing = {"segments": segments, "time": time}
             sample = inputs.sample_from_function(
-                residual,
-                data,
-                instrument,
-                jacobian=jacobian,
-                names=self.param_names,
-                bounds=parse_bounds(bounds, self.param_names),
-                missing=missing,
-                segments=segments,
-                time=time,
+                residual, jacobian, data, instrument, names, limits, missing, **timing
             )
         if ma_order or max_lag or volatility in VOLATILITIES:
             sample = sample.in_time_order()
@@ -209,20 +203,14 @@ class ConditionalGMM(gmm.GMM):
                 'start={"beta": 0.5}. It finds the Jacobian numerically.'
             )
         names = parse_names(start.keys())
+        bounds = parse_bounds(options.pop("bounds", None), names)
+        of_rows = {k: options.pop(k) for k in ("missing", "segments", "time") if k in options}
+        namespace = caller_namespace(eval_env)
         sample = inputs.sample_from_expressions(
-            formulas,
-            data,
-            instruments,
-            caller_namespace(eval_env),
-            names=names,
-            bounds=parse_bounds(options.pop("bounds", None), names),
-            subset=subset,
-            missing=options.pop("missing", None) or "drop",
-            segments=options.pop("segments", None),
-            time=options.pop("time", None),
+            formulas, data, instruments, namespace, names, bounds, subset, **of_rows
         )
         model = cls(sample, None, None, param_names=names, **options)
-        model._start = parse_start(start, names, sample.residual.bounds)
+        model._start = parse_start(start, names, bounds)
         return model
 
     def fit(
@@ -273,10 +261,8 @@ class ConditionalGMM(gmm.GMM):
         if cov_type is None:
             is_plain = method in BASIC_METHODS and not self.ma_order
             cov_type = "HC0" if is_plain else default_cov_type(self.ma_order)
-        request, takes_lags = (
-            Request.of(cov_type, cov_kwds),
-            method == "linear" and self._has_default_lags,
-        )
+        request = Request.of(cov_type, cov_kwds)
+        takes_lags = method == "linear" and self._has_default_lags
         model, start, request = self._prepared(start_params, bounds, request, takes_lags)
         fit, method, choice = model._estimate(start, method, request, maxiter)
         self._sample.following_the_calendar(start).check_dropped(start, fit.minimum.params)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -20,16 +19,23 @@ from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import ConvergenceError, NotApplicableError
-from statsmodels_oiv.inference.agreement import agreement_test
-from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
-from statsmodels_oiv.inference.specification import overidentification_test, require_overidentified
+from statsmodels_oiv.inference.specification import (
+    agreement_test,
+    cumby_huizinga,
+    overidentification_test,
+    require_overidentified,
+)
 from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
 from statsmodels_oiv.instruments.safeguard import Rivals
-from statsmodels_oiv.nonlinear.estimate import NonlinearFit, judged_parameters
+from statsmodels_oiv.nonlinear.estimate import (
+    NonlinearFit,
+    covariance_of,
+    effective_instrument,
+    judged_parameters,
+)
 from statsmodels_oiv.nonlinear.gmm import minimise
-from statsmodels_oiv.nonlinear.influence import covariance_of, effective_instrument
 from statsmodels_oiv.nonlinear.moments import MomentConditions
 from statsmodels_oiv.nonlinear.parameters import parse_range
 from statsmodels_oiv.nonlinear.sets import ParameterSearch
@@ -80,6 +86,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
 
     model: ConditionalGMM
     _row_attributes = ("resid", "optimal_instrument", "components")
+    _lasting = ("weights",)
 
     first_stage = refusal("first_stage", _LINEAR_ONLY)
     endogeneity_test = refusal("endogeneity_test", _LINEAR_ONLY)
@@ -420,8 +427,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
 
     def _freeze(self) -> None:
         self.summary()
-        with suppress(NotApplicableError):
-            _ = self.weights
+        super()._freeze()
         for name in ("_tests", "_searches"):
             self.__dict__.pop(name, None)
 

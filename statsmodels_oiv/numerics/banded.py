@@ -12,11 +12,8 @@ from statsmodels_oiv.numerics.timeline import Timeline
 class BandedFilter:
     """A time-varying filter of order q for s equations.
 
-    Parameters
-    ----------
-    phi : ndarray, broadcastable to (n, q, s, s)
-        ``phi[t, j - 1]`` links row ``t`` to row ``t - j``. Links across a break are set to zero.
-    timeline : Timeline
+    `phi` broadcasts to (n, q, s, s), and ``phi[t, j - 1]`` links row ``t`` to row ``t - j``. Links
+    across a break in the `timeline` are set to zero.
     """
 
     def __init__(self, phi: FloatArray, timeline: Timeline) -> None:
@@ -59,10 +56,8 @@ class BandedFilter:
         measured by following a shock through each block of rows, so that nothing overflows.
         """
         nobs, order, size, _ = self.phi.shape
-        if order == 0:
-            return 0.0
         unbroken = self.phi[self.timeline.reaches(order)]
-        if len(unbroken) <= 2 * order:
+        if order == 0 or len(unbroken) <= 2 * order:
             return 0.0
         with np.errstate(divide="ignore"):
             if order == size == 1:

@@ -23,26 +23,12 @@ def numerical_derivative(
     value: FloatArray,
     bounds: FloatArray,
 ) -> FloatArray:
-    """Differentiate `function` in one parameter, by second-order differences.
+    """Differentiate `function`, which is `value` (n, s) at `params`, in one parameter.
 
-    The step starts in proportion to the parameter. It grows while the function moves too little
-    to stand clear of rounding, and shrinks while the function bends over it. The function is never
-    called outside the bounds.
-
-    Parameters
-    ----------
-    function : callable
-        Maps the parameters to an (n, s) array.
-    params : ndarray, (k,)
-    position : int
-    value : ndarray, (n, s)
-        ``function(params)``.
-    bounds : ndarray, (k, 2)
-
-    Returns
-    -------
-    ndarray, (n, s)
-        Zero if no step shows a slope, as for a step function.
+    The differences are of second order. The step starts in proportion to the parameter. It grows
+    while the function moves too little to stand clear of rounding, and shrinks while the function
+    bends over it. The function is never called outside the `bounds`, (k, 2). The result is zero if
+    no step shows a slope, as for a step function.
     """
     point = params[position]
     below, above = np.abs(bounds[position] - point)

@@ -22,20 +22,11 @@ _MOST_FULL_STEPS = 10
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Where the solver stopped.
+    """Where the solver stopped."""
 
-    Attributes
-    ----------
-    params : ndarray, (k,)
-    distance : float
-        The length, in standard errors, of the Gauss-Newton step that remains.
-    at_bound : ndarray of bool, (k,)
-        The parameters that a bound holds back.
-    """
-
-    params: FloatArray
-    distance: float
-    at_bound: BoolArray
+    params: FloatArray  # (k,)
+    distance: float  # the length, in standard errors, of the Gauss-Newton step that remains
+    at_bound: BoolArray  # (k,); the parameters that a bound holds back
 
     @property
     def converged(self) -> bool:

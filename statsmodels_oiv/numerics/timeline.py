@@ -16,17 +16,10 @@ class Timeline:
 
     A *run* is a stretch of consecutive periods of one series. Lags and filters stay within a run.
     Autocovariances pair rows of one series by their true distance, across missing rows too.
-
-    Attributes
-    ----------
-    position : ndarray of int
-        The number of each row before any were dropped; strictly increasing.
-    series : ndarray of int
-        A label for each row's series. The rows of a series are adjacent.
     """
 
-    position: IntArray
-    series: IntArray
+    position: IntArray  # the number of each row before any were dropped; strictly increasing
+    series: IntArray  # a label for each row's series, whose rows are adjacent
 
     @classmethod
     def unbroken(cls, nobs: int) -> Timeline:

@@ -12,11 +12,10 @@ import pandas as pd
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.kernel import KernelHAC, for_unfiltered_scores
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.inference.agreement import agreement_test
-from statsmodels_oiv.inference.autocorrelation import cumby_huizinga
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
+from statsmodels_oiv.inference.specification import agreement_test, cumby_huizinga
 from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.linear.estimate import TwoStageEstimate
 from statsmodels_oiv.linear.results import LinearIVResults

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -61,6 +62,8 @@ class IVResults(LikelihoodModelResults):
     _held: tuple[Any, ...] | None
     # Cached properties with a value for each row, which `remove_data` frees.
     _row_attributes: tuple[str, ...] = ()
+    # Those that need the rows and must outlive them, so that it computes them first.
+    _lasting: tuple[str, ...] = ()
     _law = WaldLaw()
     # Whether a caution has said that the estimate rests on few rows or clusters.
     _is_thin = False
@@ -141,6 +144,9 @@ class IVResults(LikelihoodModelResults):
 
     def _freeze(self) -> None:
         """Compute all that must outlive the rows."""
+        for name in self._lasting:
+            with suppress(NotApplicableError):
+                getattr(self, name)
 
     def remove_data(self) -> None:
         """Free everything that has a value for each row.

@@ -39,8 +39,7 @@ class _Fit(NamedTuple):
     bic: float
     bins: int
     lags: int
-    params: FloatArray
-    """The constant's weight, those of each lag's pieces, and beta."""
+    params: FloatArray  # the constant's weight, those of each lag's pieces, and beta
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,10 +11,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv._checks import check_choice, listed, warn
-from statsmodels_oiv._signatures import (
-    check_model_options,
-    lists_its_options,
-)
+from statsmodels_oiv._signatures import check_model_options, lists_its_options
 from statsmodels_oiv.exceptions import FallbackWarning
 from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -30,13 +27,7 @@ from statsmodels_oiv.risk.engle_ng import EngleNgVariance
 from statsmodels_oiv.risk.kernel_variance import KernelVariance
 from statsmodels_oiv.risk.results import RiskIVResults, RiskReport
 from statsmodels_oiv.risk.sample import on_fewer_rows, with_risk_terms, without_intercept
-from statsmodels_oiv.risk.terms import (
-    MEANS,
-    ConditionalMean,
-    RiskTerms,
-    risk_pairs,
-    risk_terms,
-)
+from statsmodels_oiv.risk.terms import MEANS, ConditionalMean, RiskTerms, risk_pairs, risk_terms
 from statsmodels_oiv.risk.variance import VarianceEstimator
 from statsmodels_oiv.sample.arrays import sample_from_arrays
 from statsmodels_oiv.sample.columns import as_column, as_columns
@@ -46,7 +37,7 @@ from statsmodels_oiv.sample.design import (
     restricted,
     sample_from_formula,
 )
-from statsmodels_oiv.sample.factors import evaluate
+from statsmodels_oiv.sample.factors import Evaluator
 from statsmodels_oiv.sample.formula import parse_formula
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample
@@ -168,12 +159,8 @@ class RiskIV(LinearIVModel[RiskIVResults]):
         ]
         source = rows.take(inputs["variance"]) if "variance" in inputs else variance
         terms = risk_terms(means, pairs, source, premium=premium)
-        term_names = [
-            "risk"
-            if len(names) == 1
-            else "_".join(["risk", *(str(names[i]) for i in sorted({*pair}))])
-            for pair in pairs
-        ]
+        suffixes = [f"_{name}" for name in names] if len(names) > 1 else [""]
+        term_names = ["risk" + "".join(suffixes[i] for i in sorted({*pair})) for pair in pairs]
         if np.ptp(terms.expected, axis=0).min() == 0:
             raise ValueError(
                 "The variance is constant, so its effect cannot be told from an intercept. "
@@ -218,11 +205,8 @@ class RiskIV(LinearIVModel[RiskIVResults]):
         formula : str
             Such as ``"ret ~ 1"`` or ``"ret ~ lag(rate, 1)"``. The risk terms are added to it. It
             is evaluated as Python code, so never take one from a source that you do not trust.
-        data : DataFrame or dict
-        subset : array_like, optional
-            A mask or index labels of the rows to use.
-        eval_env : int or mapping, optional
-            Where to find names that are not columns. By default, in the caller's scope.
+        data, subset, eval_env
+            As in `IV2SLS.from_formula`.
         **options
             Those of the constructor; `missing` is ``"drop"`` by default. `risk` and `variance` may
             be column names or expressions, such as ``"lag(rv, 1)"``, or lists of them.
@@ -266,7 +250,7 @@ def _from_data(option: str, value: Any, rows: Rows, namespace: Mapping[str, Any]
     frame = rows.source
     assert frame is not None
     try:
-        columns = [frame[c] if c in frame else evaluate(c, frame, namespace, rows) for c in codes]
+        columns = [frame[c] if c in frame else Evaluator(frame, namespace, rows)(c) for c in codes]
     except ValueError as error:
         named = f" The estimators are {listed(_ESTIMATORS)}." if option == "variance" else ""
         raise ValueError(f"Cannot use {option}={value!r}.{named} {error}") from None

@@ -40,6 +40,7 @@ class RiskIVResults(LinearIVResults):
 
     model: RiskIV
     _row_attributes = (*LinearIVResults._row_attributes, "conditional_variance", "shocks")
+    _lasting = (*LinearIVResults._lasting, "_first_stage_rsquared")
 
     @property
     def _report(self) -> RiskReport:
@@ -158,10 +159,6 @@ class RiskIVResults(LinearIVResults):
         if not self.k_constant:
             notes.append("There is no constant: the risk terms also account for the mean return.")
         return notes
-
-    def _freeze(self) -> None:
-        super()._freeze()
-        self._first_stage_rsquared  # noqa: B018
 
     def plot_variance(self, term: str | None = None, *, ax: Any = None) -> Any:
         """Plot the conditional variance over time. Needs matplotlib.

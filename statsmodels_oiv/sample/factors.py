@@ -66,28 +66,18 @@ def _categorical(data: Any, contrast: Any = None, levels: Any = None) -> Labels:
 
 @dataclass
 class Evaluator:
-    """Evaluates expressions on one DataFrame.
-
-    Attributes
-    ----------
-    transforms : dict
-        Each expression's fitted stateful transforms, in the order of their calls. Those that are
-        absent are fitted, to the rows in use, and added.
-    borrowed : dict
-        What the expressions took from `namespace`.
-    used : dict
-        The numeric columns that are terms by themselves, or lagged.
-    undefined : list of str
-        The expressions that made NaN out of a number.
-    """
+    """Evaluates expressions on one DataFrame."""
 
     frame: pd.DataFrame
     namespace: Mapping[str, Any]
     rows: Rows
+    # Each expression's fitted stateful transforms, in the order of their calls. Those that are
+    # absent are fitted, to the rows in use, and added.
     transforms: dict[tuple[str, int], Any] = field(default_factory=dict)
-    borrowed: dict[str, Any] = field(default_factory=dict)
+    borrowed: dict[str, Any] = field(default_factory=dict)  # what was taken from `namespace`
+    # The numeric columns that are terms by themselves, or lagged.
     used: dict[str, FloatArray] = field(default_factory=dict)
-    undefined: list[str] = field(default_factory=list)
+    undefined: list[str] = field(default_factory=list)  # the expressions that made NaN of a number
 
     def __call__(self, code: str) -> Any:
         tree = parse_expression(code)
@@ -359,8 +349,3 @@ def _periods(k: Any) -> int:
             "back and lead looks ahead"
         )
     return int(k)
-
-
-def evaluate(code: str, frame: pd.DataFrame, namespace: Mapping[str, Any], rows: Rows) -> Any:
-    """The value of one expression on all rows of `frame`."""
-    return Evaluator(frame, namespace, rows)(code)

@@ -13,12 +13,7 @@ import numpy as np
 
 from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
-from statsmodels_oiv.smoothers.lagged import (
-    Columns,
-    LaggedState,
-    constant_fit,
-    directed_search,
-)
+from statsmodels_oiv.smoothers.lagged import Columns, LaggedState, constant_fit, directed_search
 from statsmodels_oiv.smoothers.nadaraya_watson import (
     MOST_QUIET_ROWS,
     check_kernel_rows,

@@ -16,23 +16,12 @@ Columns: TypeAlias = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class LaggedState:
-    """Every instrument at every lag, for the smoothers that work on distances or features.
+    """Every instrument at every lag, for the smoothers that work on distances or features."""
 
-    Attributes
-    ----------
-    points : ndarray, (n, p * (lags + 1))
-        The current instruments, then their first lags, and so on.
-    n_variables : int
-    usable : ndarray of bool
-        Rows that have all the lags. Only these are learnt from; all rows are predicted.
-    clock : ndarray of int
-        Increasing times, by which different series lie more than `ma_order` apart.
-    """
-
-    points: FloatArray
+    points: FloatArray  # (n, p * (lags + 1)); the current instruments, then their first lags, ...
     n_variables: int
-    usable: BoolArray
-    clock: IntArray
+    usable: BoolArray  # the rows with all the lags. Only these are learnt from; all are predicted
+    clock: IntArray  # increasing times, by which different series lie more than `ma_order` apart
 
     @classmethod
     def of(cls, state: State) -> LaggedState:

@@ -35,31 +35,15 @@ def nadaraya_watson(
     past_only: bool = False,
     progress: str | None = None,
 ) -> tuple[FloatArray, FloatArray]:
-    """Locally weighted means of `targets` at every row.
+    """Locally weighted means of `targets`, (n, k), at all `points`, (n, m), for g `bandwidths`.
 
-    Parameters
-    ----------
-    points : ndarray, (n, m)
-    targets : ndarray, (n, k)
-    bandwidths : ndarray, (g, m)
-    kernel : {"epanechnikov", "normal"}
-        The marginal of the product kernel.
-    clock, gap
-        Rows whose `clock` differs by at most `gap` get no weight; ``None`` leaves nothing out.
-    usable : ndarray of bool, optional
-        The rows that may get weight.
-    past_only : bool
-        Whether only rows with an earlier `clock` get weight.
-    progress : str, optional
-        The label of a progress bar on stderr.
+    The product `kernel` is ``"epanechnikov"`` or ``"normal"``. Only `usable` rows get weight, and
+    none whose `clock` is within `gap` of the row's own, or with `past_only` is later. `progress` is
+    the label of a progress bar on stderr.
 
-    Returns
-    -------
-    fitted : ndarray, (g, n, k)
-        The target's mean where no row has weight.
-    mass : ndarray, (g, n)
-        The sum of the weights, counting a row at distance zero as 1. It is the density estimate
-        times ``n * prod(h) / K(0)**m``.
+    It returns the fit, (g, n, k), which is the target's mean where no row has weight; and the sum
+    of the weights, (g, n), in which a row at distance zero counts as 1. That is the density
+    estimate times ``n * prod(h) / K(0)**m``.
     """
     nobs = len(points)
     # Sorted by the first coordinate, tiles beyond a compact kernel's reach can be skipped.

@@ -11,12 +11,7 @@ from scipy.spatial import cKDTree
 
 from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
-from statsmodels_oiv.smoothers.lagged import (
-    Columns,
-    LaggedState,
-    constant_fit,
-    directed_search,
-)
+from statsmodels_oiv.smoothers.lagged import Columns, LaggedState, constant_fit, directed_search
 from statsmodels_oiv.smoothers.protocol import Smoothed, State
 
 _COUNTS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
@@ -120,9 +115,8 @@ def neighbour_means(
         sizes, sums = cell_sizes[nearest], cell_sums[nearest]
         for offset in range(-gap, gap + 1):
             other = np.clip(block + offset, 0, len(points) - 1)
-            close = (other == block + offset) & (
-                abs(table.clock[other] - table.clock[block]) <= gap
-            )
+            apart = abs(table.clock[other] - table.clock[block])
+            close = (other == block + offset) & (apart <= gap)
             row, rank = np.nonzero(nearest == np.where(close, cell_of[other], -1)[:, None])
             sizes[row, rank] -= 1
             sums[row, rank] -= deviations[other[row]]

@@ -2,7 +2,7 @@
 
 from statsmodels_oiv.studies.design import Design, LinearDesign
 from statsmodels_oiv.studies.efficiency import asymptotic_variance
-from statsmodels_oiv.studies.finance_designs import ArmaGarch, OverlappingSums
+from statsmodels_oiv.studies.finance_designs import ArmaGarch, OverlappingSums, RoughVolatility
 from statsmodels_oiv.studies.innovations import west_condition
 from statsmodels_oiv.studies.optimality import OptimalityCondition, lags_are_redundant
 from statsmodels_oiv.studies.paper_designs import (
@@ -12,11 +12,9 @@ from statsmodels_oiv.studies.paper_designs import (
     TwoPeriodIV,
 )
 from statsmodels_oiv.studies.replication import replicate_table
-from statsmodels_oiv.studies.risk_design import GarchInMean
-from statsmodels_oiv.studies.risk_limit import WeakLimit
+from statsmodels_oiv.studies.risk_design import GarchInMean, WeakLimit
 from statsmodels_oiv.studies.simulation import MonteCarloResults, monte_carlo
 from statsmodels_oiv.studies.table import Table
-from statsmodels_oiv.studies.volatility_design import RoughVolatility
 
 __all__ = [
     "ArmaGarch",

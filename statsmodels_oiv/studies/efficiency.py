@@ -84,7 +84,10 @@ def _covariance(design: Design, instrument: str, approx: Callable[..., Instrumen
         instrument = "optimal"
     exact: ExactExpectations | None
     if type(design) is OverlappingSums and instrument != "basic":
-        exact = _for_overlapping_sums(design, instrument)
+        needs_more = design.ma_order and instrument in ("chamberlain", "approx")
+        if needs_more or not design._has_gaussian_predictor:
+            raise _intractable(design, instrument)
+        exact = unwound_sums(design)
         # With a Gaussian AR(1) predictor the lags are redundant.
         instrument = "homosked" if instrument == "linear" else instrument
     else:
@@ -107,14 +110,6 @@ def _intractable(design: Design, instrument: str) -> ValueError:
         "The documentation of asymptotic_variance lists those that are; otherwise use "
         "monte_carlo with a large sample."
     )
-
-
-def _for_overlapping_sums(design: OverlappingSums, instrument: str) -> ExactExpectations:
-    if not design._has_gaussian_predictor or (
-        design.ma_order and instrument in ("chamberlain", "approx")
-    ):
-        raise _intractable(design, instrument)
-    return unwound_sums(design)
 
 
 def _basic_covariance(exact: ExactExpectations) -> FloatArray:

@@ -29,25 +29,14 @@ class InnovationForm:
 
     The error is a moving average of uncorrelated shocks, so ``sum_t G' w[t] e[t]`` regroups into a
     sum of uncorrelated products: each shock times a moving sum of instruments.
-
-    Attributes
-    ----------
-    regressor : ndarray, (1 + lags,)
-        The projection of ``x`` on the terms.
-    instruments : sequence of ndarray
-        The same for each basic instrument.
-    error : sequence of float
-        The weights with which a shock meets the instrument of the latest row that it enters, and
-        those of the rows before.
-    products : ndarray
-        ``E[shock**2 w w']`` for the terms of that latest row, with q more lags.
-    has_constant : bool
     """
 
-    regressor: FloatArray
-    instruments: Sequence[FloatArray]
+    regressor: FloatArray  # (1 + lags,); the projection of x on the terms
+    instruments: Sequence[FloatArray]  # the same for each basic instrument
+    # The weights with which a shock meets the instrument of the latest row that it enters, and
+    # those of the rows before.
     error: Sequence[float]
-    products: FloatArray
+    products: FloatArray  # E[shock**2 w w'] for the terms of that latest row, with q more lags
     has_constant: bool
 
     def columns(self, series: Sequence[FloatArray]) -> FloatArray:

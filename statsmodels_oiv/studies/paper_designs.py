@@ -48,6 +48,7 @@ class RedundantLags(LinearDesign):
     ma: Sequence[float] = ()
     theta: float = -0.5
     lam: float = 0.5
+    ma_order = 1
 
     def __post_init__(self) -> None:
         check_inside_unit_interval(theta=self.theta)
@@ -61,10 +62,6 @@ class RedundantLags(LinearDesign):
     @property
     def truth(self) -> dict[str, float]:
         return {"x": 0.0}
-
-    @property
-    def ma_order(self) -> int:
-        return 1
 
     @property
     def impulse_response(self) -> FloatArray:
@@ -98,6 +95,7 @@ class QuadraticHeteroskedasticity(LinearDesign):
     theta: float = 0.5
     phi: float = 0.5
     lam: float = 0.5
+    ma_order = 1
 
     def __post_init__(self) -> None:
         check_inside_unit_interval(theta=self.theta, phi=self.phi)
@@ -106,10 +104,6 @@ class QuadraticHeteroskedasticity(LinearDesign):
     @property
     def truth(self) -> dict[str, float]:
         return {"x": 0.0}
-
-    @property
-    def ma_order(self) -> int:
-        return 1
 
     def _draw(self, nobs: int, rng: np.random.Generator) -> dict[str, FloatArray]:
         return RedundantLags(ar=(self.phi,), theta=self.theta, lam=self.lam)._draw(nobs, rng)
@@ -145,6 +139,7 @@ class TwoPeriodIV(LinearDesign):
     strength: float = 1.0
     heteroskedastic: bool = True
     overidentified: bool = False
+    ma_order = 1
 
     def __post_init__(self) -> None:
         check_inside_unit_interval(theta=self.theta, phi=self.phi, endogeneity=self.endogeneity)
@@ -154,10 +149,6 @@ class TwoPeriodIV(LinearDesign):
     @property
     def truth(self) -> dict[str, float]:
         return {"Intercept": 0.0, "x": 0.0}
-
-    @property
-    def ma_order(self) -> int:
-        return 1
 
     @property
     def instruments(self) -> tuple[str, ...]:

@@ -21,16 +21,11 @@ def _transposed(matrices: FloatArray) -> FloatArray:
 class Chain:
     """The nodes of a state, and how the state moves.
 
-    Attributes
-    ----------
-    weights : ndarray, (rows,)
-        The stationary probabilities.
-    integrate, evaluate : sparse matrices
-        ``E_t[f_{t+1}] = evaluate @ integrate @ f``. The expectation depends on a part of the state
-        only, so the vector between the two factors is short, and recursions are solved for it.
+    ``E_t[f_{t+1}] = evaluate @ integrate @ f``. The expectation depends on a part of the state
+    only, so the vector between the two factors is short, and recursions are solved for it.
     """
 
-    weights: FloatArray
+    weights: FloatArray  # (rows,); the stationary probabilities
     integrate: sparse.csr_matrix
     evaluate: sparse.csr_matrix
 
@@ -59,24 +54,13 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class ExactExpectations:
-    """The instrument engine's `Expectations`, for a known process.
-
-    Attributes
-    ----------
-    chain : Chain
-    omega, gamma : ndarray, (rows, s, s)
-        ``E_t[e_t e_t']`` and ``E_t[e_{t-1} e_t']``.
-    raw_score : ndarray, (rows, s, k)
-        The expectation of minus the residual's Jacobian.
-    basic : ndarray, (rows, m)
-        The basic instruments.
-    """
+    """The instrument engine's `Expectations`, for a known process."""
 
     chain: Chain
-    omega: FloatArray
-    gamma: FloatArray
-    raw_score: FloatArray
-    basic: FloatArray
+    omega: FloatArray  # (rows, s, s); E_t[e_t e_t']
+    gamma: FloatArray  # (rows, s, s); E_t[e_{t-1} e_t']
+    raw_score: FloatArray  # (rows, s, k); the expectation of minus the residual's Jacobian
+    basic: FloatArray  # (rows, m); the basic instruments
 
     ma_order = 1
 

@@ -1,4 +1,4 @@
-"""The GARCH-in-mean process of Perron's section 5."""
+"""The GARCH-in-mean process of Perron's section 5, and the limit laws of his section 4."""
 
 from __future__ import annotations
 
@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import comb
 
-from statsmodels_oiv._checks import check_choice
+from statsmodels_oiv._checks import check_choice, check_count
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.risk.model import RiskIV
-from statsmodels_oiv.studies.design import Design
+from statsmodels_oiv.studies.design import Design, Seed
 from statsmodels_oiv.studies.processes import garch_variance, unit_shocks
-from statsmodels_oiv.studies.risk_limit import WeakLimit
 
 _BURN_IN = 50
 # Perron's Table 2: gamma, delta, omega, alpha, beta, df, nobs.
@@ -27,6 +26,63 @@ _EXPERIMENTS = {
     "V": (0.109, -115.349, 8.91e-4, 0.043, 0.0, 5.570, 250),
     "VI": (0.0005, 36.265, 2.03e-7, 0.330, 0.651, 4.051, 150),
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeakLimit:
+    """The limit law of IV with one weak instrument that need not be independent of the errors.
+
+    It is that of Perron's Theorem 4.1 and Proposition 4.2. With ``z`` the instrument net of the
+    controls, ``u`` the structural error and ``v`` the first-stage error:
+
+    Parameters
+    ----------
+    lam : float
+        The instrument's strength: the mean of the robust first-stage t statistic.
+    rho : float
+        The correlation of ``z * u`` and ``z * v``.
+    sigma_zu, sigma_zv : float
+        Their long-run variances. They scale the estimator's error, and not the t statistic.
+    """
+
+    lam: float
+    rho: float
+    sigma_zu: float = 1.0
+    sigma_zv: float = 1.0
+
+    def __post_init__(self) -> None:
+        finite = np.isfinite([self.lam, self.sigma_zu, self.sigma_zv]).all()
+        if not (finite and abs(self.rho) <= 1 and min(self.sigma_zu, self.sigma_zv) > 0):
+            raise ValueError("lam must be finite, rho from -1 to 1, and both variances positive.")
+
+    def sample(self, size: int, seed: Seed = None) -> pd.DataFrame:
+        """Draw from the limit law.
+
+        Parameters
+        ----------
+        size : int
+        seed : int, SeedSequence or Generator, optional
+
+        Returns
+        -------
+        DataFrame
+            ``error``, the estimate less the truth; ``t``, its robust t statistic, whose square is
+            the Wald statistic; and ``lm``, the LM statistic, which is chi-squared.
+        """
+        check_count("size", size)
+        z_v, noise = np.random.default_rng(seed).standard_normal((2, size))
+        z_u = self.rho * z_v + np.sqrt(1 - self.rho**2) * noise
+        first_stage = self.lam + z_v
+        ratio = z_u / first_stage
+        # The residuals hold the estimate's error, so their variance is random in the limit.
+        variance = (ratio - self.rho) ** 2 + 1 - self.rho**2
+        return pd.DataFrame(
+            {
+                "error": ratio * np.sqrt(self.sigma_zu / self.sigma_zv),
+                "t": z_u * np.sign(first_stage) / np.sqrt(variance),
+                "lm": z_u**2,
+            }
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,11 +189,8 @@ class GarchInMean(Design):
         decay = np.cumprod([1.0, *(self.alpha * innovations[:-1] ** 2 + self.beta)])
         variance += decay * (self.omega / (1 - self.alpha - self.beta) - self.omega)
         variance, shock = variance[_BURN_IN:], (np.sqrt(variance) * innovations)[_BURN_IN:]
-        return {
-            "y": self.gamma + self.delta * variance + shock,
-            "shock": shock,
-            "variance": variance,
-        }
+        y = self.gamma + self.delta * variance + shock
+        return {"y": y, "shock": shock, "variance": variance}
 
     def _fit(
         self, model: Any, options: dict[str, Any], fit: dict[str, Any], data: pd.DataFrame

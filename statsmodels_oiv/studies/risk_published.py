@@ -1,6 +1,11 @@
-"""The figures printed in Perron (2002), to set beside ours. Nothing is computed from them."""
+"""What Perron's (2002) tables report, and the printed figures. Nothing is computed from those."""
 
 from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from statsmodels_oiv.numerics.arrays import FloatArray
 
 EXPERIMENTS = ("I", "II", "III", "IV", "V", "VI")
 
@@ -52,6 +57,8 @@ _TUNING: dict[tuple[str, str], tuple[float, ...]] = {
     ("VI", "kernel"): (1.05, 1.86, 0.69, 1.82, 0.51, 0.005, 0.015, 0.007, 0.015),
     ("VI", "Engle-Ng"): (1.05, 1.86, 3.58, 1.39, 1.53, 0.001, 0.078, 0.007, 0.018),
 }
+CRITICAL, REPS = 1.96, 1_000
+_MEDIANS = {"median", "z const", "z slope", "x const", "x slope"}
 
 
 def figures(experiment: str, method: str) -> dict[str, float]:
@@ -61,3 +68,18 @@ def figures(experiment: str, method: str) -> dict[str, float]:
         **dict(zip(_INFERENCE_COLUMNS, _INFERENCE.get(key, ()), strict=False)),
         **dict(zip(TUNING_COLUMNS, _TUNING.get(key, ()), strict=False)),
     }
+
+
+def line(x: FloatArray, y: FloatArray) -> tuple[float, float, float]:
+    """The constant, slope and R-squared in per cent of the regression of `y` on `x`."""
+    (xx, xy), (_, yy) = np.cov(x, y)
+    return y.mean() - x.mean() * xy / xx, xy / xx, 100 * xy**2 / (xx * yy)
+
+
+def summarised(column: str, values: pd.Series) -> tuple[float, float]:
+    """The median or the mean, whichever the paper gives for `column`, and its simulation error."""
+    if column not in _MEDIANS:
+        return values.mean(), values.sem()
+    # The ranks one standard error from the middle bracket the median by one standard error.
+    low, high = values.quantile(0.5 + np.array([-0.5, 0.5]) / np.sqrt(len(values)))
+    return values.median(), (high - low) / 2

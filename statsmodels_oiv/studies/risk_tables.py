@@ -23,7 +23,7 @@ from statsmodels_oiv.risk.model import RiskIV
 from statsmodels_oiv.studies import risk_published as published
 from statsmodels_oiv.studies.risk_design import GarchInMean
 from statsmodels_oiv.studies.risk_kernel import kernel_table
-from statsmodels_oiv.studies.risk_summaries import CRITICAL, REPS, line, summarised
+from statsmodels_oiv.studies.risk_published import CRITICAL, REPS, line, summarised
 from statsmodels_oiv.studies.runner import replicate
 from statsmodels_oiv.studies.table import Table, figures_of
 

@@ -37,9 +37,8 @@ def replicate(
         if progress:
             bar = "#" * (_ROUNDS * len(outcomes) // reps)
             end = "\n" if len(outcomes) == reps else ""
-            print(
-                f"\r[{bar:<{_ROUNDS}}] {len(outcomes)}/{reps}", end=end, file=sys.stderr, flush=True
-            )
+            line = f"\r[{bar:<{_ROUNDS}}] {len(outcomes)}/{reps}"
+            print(line, end=end, file=sys.stderr, flush=True)
     return outcomes
 
 

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from statsmodels_oiv._checks import check_count
-from statsmodels_oiv.exceptions import DataWarning
+from statsmodels_oiv._checks import check_count, warn
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.studies.design import Design
 from statsmodels_oiv.studies.runner import replicate
@@ -168,11 +167,9 @@ def monte_carlo(
     )
     results = MonteCarloResults(draws, target, design.truth[target], nobs)
     for label, messages in results.failures.groupby("estimator", sort=False):
-        warnings.warn(
+        warn(
             f"{len(messages)} of {reps} fits of {label!r} failed and are left out of its "
-            f"figures; see .failures. The first: {messages.iloc[0]}",
-            DataWarning,
-            stacklevel=2,
+            f"figures; see .failures. The first: {messages.iloc[0]}"
         )
     return results
 

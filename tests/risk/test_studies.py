@@ -8,8 +8,7 @@ from scipy import stats
 from statsmodels_oiv import RiskIV, WeakIVRobust
 from statsmodels_oiv.risk.kernel_variance import KernelVariance
 from statsmodels_oiv.studies import monte_carlo
-from statsmodels_oiv.studies.risk_design import GarchInMean
-from statsmodels_oiv.studies.risk_limit import WeakLimit
+from statsmodels_oiv.studies.risk_design import GarchInMean, WeakLimit
 from statsmodels_oiv.studies.risk_tables import TABLES
 
 
