@@ -53,11 +53,8 @@ def sample_from_arrays(
         else:
             inputs.update({f"{name} ({label})": columns[:, i] for i, name in enumerate(names)})
     rows = rows.without_missing(inputs, missing)
-    for named, matrix in (
-        ([endog_name] if endog_name else None, y[:, None]),
-        (exog_names, x),
-        (instrument_names, z),
-    ):
+    endog_names = [endog_name] if endog_name else None
+    for named, matrix in ((endog_names, y[:, None]), (exog_names, x), (instrument_names, z)):
         if named:
             warn_of_missing_codes(named, matrix, rows.kept)
     y, x, z = rows.take(y), rows.take(x), rows.take(z)

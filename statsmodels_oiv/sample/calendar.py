@@ -69,26 +69,16 @@ class Segments(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """Where each input row sits in time. Build one with `of`.
-
-    Attributes
-    ----------
-    times : Index
-    periods : ndarray of int
-        Counted from the first, and shared by all series; -1 without a time or a segment.
-    order : ndarray of int, optional
-        The rows by series and then by time, those without a period last; None if they lie so.
-    steps : ndarray of int
-        The periods from each row in that order to the next; -1 to the next series.
-    """
+    """Where each input row sits in time. Build one with `of`."""
 
     clock: Clock
     step: Step
     times: pd.Index
     segments: Segments | None
-    periods: IntArray
+    periods: IntArray  # counted from the first, alike in all series; -1 without a time or segment
+    # The rows by series and then by time, those without a period last; None if they lie so.
     order: IntArray | None
-    steps: IntArray
+    steps: IntArray  # the periods from each row in that order to the next; -1 to the next series
 
     @classmethod
     def of(cls, times: Times, segments: Segments | None, clock: Clock) -> Calendar:

@@ -19,27 +19,14 @@ _STRING = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
 
 @dataclass(frozen=True)
 class Formula:
-    """The parts of an IV formula.
+    """The parts of an IV formula."""
 
-    Attributes
-    ----------
-    text : str
-        The formula as it was written.
-    endog : str
-    regressors, instruments : tuple of terms
-        Both include the controls.
-    declared : tuple of terms
-        The regressors that the formula says are endogenous.
-    looks_ahead : bool
-        Whether the model takes the dependent variable from later rows than the regressors.
-    """
-
-    text: str
+    text: str  # as it was written
     endog: str
-    regressors: tuple[Term, ...]
-    instruments: tuple[Term, ...]
-    declared: tuple[Term, ...] = ()
-    looks_ahead: bool = False
+    regressors: tuple[Term, ...]  # with the controls
+    instruments: tuple[Term, ...]  # with the controls
+    declared: tuple[Term, ...] = ()  # the regressors that the formula says are endogenous
+    looks_ahead: bool = False  # whether the dependent variable comes from later rows
 
     @property
     def structural(self) -> str:

@@ -36,43 +36,19 @@ class Rows:
     What has a value for each *input* row, as every attribute here has, is in the user's order. What
     has one for each row *in use* is in the order of the fit: by segment, then by time. `take` and
     `as_given` lead from one order to the other.
-
-    Attributes
-    ----------
-    kept : ndarray of bool
-        Which of the input rows are in use.
-    index : Index, optional
-        The labels of all input rows.
-    source : DataFrame, optional
-        Where column names given as options are looked up.
-    series : ndarray of int, optional
-        A code for each input row's segment; -1 if its label is missing.
-    missing : str
-        What to do about missing values: ``"drop"``, or else raise.
-    segment_labels : Index, optional
-    calendar : Calendar, optional
-        Without one, each row follows the one above it.
-    is_settled : bool
-        Whether the rows are a time series: time was declared, or their order has been asked for.
-    as_they_lie : bool
-        Whether the user passed ``time=False``.
-    factors : dict, optional
-        Those whose effects are absorbed, by name.
-    n_singletons : int
-        The rows that are out of use because an effect would fit them exactly.
     """
 
-    kept: BoolArray
-    index: pd.Index | None = None
-    source: pd.DataFrame | None = None
-    series: IntArray | None = None
-    missing: str = "drop"
+    kept: BoolArray  # which of the input rows are in use
+    index: pd.Index | None = None  # the labels of all input rows
+    source: pd.DataFrame | None = None  # where column names given as options are looked up
+    series: IntArray | None = None  # a code for each row's segment; -1 if its label is missing
+    missing: str = "drop"  # what to do about missing values: "drop", or else raise
     segment_labels: pd.Index | None = None
-    calendar: Calendar | None = None
-    is_settled: bool = False
-    as_they_lie: bool = False
-    factors: dict[str, Factor] | None = None
-    n_singletons: int = 0
+    calendar: Calendar | None = None  # without one, each row follows the one above it
+    is_settled: bool = False  # whether time was declared, or the order of the rows was asked for
+    as_they_lie: bool = False  # whether the user passed time=False
+    factors: dict[str, Factor] | None = None  # those whose effects are absorbed, by name
+    n_singletons: int = 0  # the rows that are out of use because an effect would fit them exactly
 
     @classmethod
     def of(
@@ -245,11 +221,10 @@ class Rows:
 
     @cached_property
     def timeline(self) -> Timeline:
-        series = np.broadcast_to(np.intp(0), self.nobs)
+        series: IntArray = np.broadcast_to(np.intp(0), self.nobs)
         if self.calendar is None:
-            return Timeline(
-                self.positions, series if self.series is None else self.take(self.series)
-            )
+            series = series if self.series is None else self.take(self.series)
+            return Timeline(self.positions, series)
         steps = np.diff(self.take(self.calendar.places))
         if self.series is not None:
             changes = np.diff(self.take(self.series)) != 0

@@ -49,44 +49,23 @@ class Absorbed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Finite, unweighted float arrays on the rows in use. Build one with `checked`.
+    """Finite, unweighted float arrays on the rows in use. Build one with `checked`."""
 
-    Attributes
-    ----------
-    endog : ndarray, (n,)
-    exog : ndarray, (n, k)
-        The regressors, of full rank.
-    instrument : ndarray, (n, l)
-        Of full rank; the controls are in its span.
-    endogenous : ndarray of bool, (k,)
-        The regressors outside that span.
-    coordinates : ndarray
-        Those of the weighted ``[instrument, exog, endog]``; see `numerics.least_squares`.
-    errors : ndarray
-        The rounding errors of the same columns.
-    design : Design, optional
-        The formula that made the arrays.
-    labelled : bool
-        Whether results take the rows' labels, if there are any.
-    absorbed : Absorbed, optional
-        If given, the three arrays are net of its effects.
-    """
-
-    endog: FloatArray
-    exog: FloatArray
-    instrument: FloatArray
+    endog: FloatArray  # (n,)
+    exog: FloatArray  # (n, k); the regressors, of full rank
+    instrument: FloatArray  # (n, l), of full rank; the controls are in its span
     weights: FloatArray | None
     endog_name: str
     exog_names: list[str]
     instrument_names: list[str]
-    endogenous: BoolArray
-    coordinates: FloatArray
-    errors: FloatArray
+    endogenous: BoolArray  # (k,); the regressors outside the span of the instruments
+    coordinates: FloatArray  # of the weighted [instrument, exog, endog]; see least_squares
+    errors: FloatArray  # the rounding errors of the same columns
     rows: Rows
     notes: tuple[str, ...]
-    design: Design | None = None
-    labelled: bool = True
-    absorbed: Absorbed | None = None
+    design: Design | None = None  # the formula that made the arrays
+    labelled: bool = True  # whether results take the rows' labels, if there are any
+    absorbed: Absorbed | None = None  # if given, the three arrays are net of its effects
 
     @classmethod
     def checked(

@@ -161,13 +161,10 @@ class Design:
     codings: dict[str, Coding]
     transforms: dict[tuple[str, int], Any]
     borrowed: dict[str, Any]
-    segments: str | bool = False
-    """The column of segment labels, or whether there were any."""
-    lost: tuple[str, ...] = ()
-    """Borrowed names whose values a pickle could not keep."""
+    segments: str | bool = False  # the column of segment labels, or whether there were any
+    lost: tuple[str, ...] = ()  # borrowed names whose values a pickle could not keep
     clock: Clock | None = None
-    absorbs: bool = False
-    """Whether absorbed effects take the place of the intercept."""
+    absorbs: bool = False  # whether absorbed effects take the place of the intercept
 
     def info(self, terms: tuple[Term, ...]) -> patsy.DesignInfo:
         """patsy's names and contrasts for `terms`."""
