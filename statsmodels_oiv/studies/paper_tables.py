@@ -69,7 +69,7 @@ _TABLE_3 = {
     (-0.9, 2000): (0.089, 0.079, 0.187, 0.067, 0.059),
     (0.9, 2000): (0.047, 0.025, 0.077, 0.024, 0.022),
 }
-_PAPER_REPS = {500: 300, 1000: 200, 2000: 200}  # The paper has 100 at the last.
+_PAPER_REPS = {500: 300, 1000: 200, 2000: 100}
 _REPS = 1_000
 _EXACT = "Ours are computed by quadrature, so they have no simulation error."
 
