@@ -93,11 +93,8 @@ def agreement_test(
         raise NotApplicableError(f"{rival} identifies nothing here, so there is no contrast.")
     theirs, gaps = rivals.scores(errors)
     # In units of the estimates' own spread, a difference that is rounding error is plain to see.
-    sizes, axes = np.linalg.eigh(theirs.T @ theirs + gaps.T @ gaps)
-    real = sizes > 1e-10 * sizes[-1]
-    gaps = gaps @ axes[:, real] / np.sqrt(sizes[real])
-    shares, axes = np.linalg.eigh(gaps.T @ gaps)
-    gaps = gaps @ axes[:, shares > IDENTICAL] / np.sqrt(shares[shares > IDENTICAL])
+    gaps = gaps @ ls.whitening(theirs.T @ theirs + gaps.T @ gaps, share=1e-10)
+    gaps = gaps @ ls.whitening(gaps.T @ gaps, size=IDENTICAL)
     method, null = "Hausman agreement test", f"the estimate and {rival} have the same limit"
     if not gaps.size:
         return HypothesisTest(0.0, 1.0, 0, method=method, null=null, note="The two coincide.")

@@ -17,6 +17,7 @@ from scipy.sparse import csgraph
 
 from statsmodels_oiv.exceptions import ConvergenceError
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
+from statsmodels_oiv.numerics.least_squares import whitening
 
 # Relative to a column's spread. The error in a slope is of the order of its square.
 _TOLERANCE = 1e-12
@@ -97,9 +98,7 @@ class Demeaner:
             )[0]
         if self.weights is not None:
             dummies *= np.sqrt(self.weights)[:, None]
-        sizes, axes = np.linalg.eigh(dummies.T @ dummies)
-        keep = sizes > 1e3 * _NEGLIGIBLE
-        return dummies @ (axes[:, keep] / np.sqrt(sizes[keep]))
+        return dummies @ whitening(dummies.T @ dummies, size=1e3 * _NEGLIGIBLE)
 
     def __getstate__(self) -> dict[str, Any]:
         # SciPy's pickles need not open in its next release, and the tables are as long as the rows.

@@ -261,3 +261,10 @@ def orthonormal_basis(design: FloatArray) -> FloatArray:
     keep = independent_columns(coords)
     inverse = solve_triangular(triangular_factor(coords[:, keep]), np.eye(keep.sum()))
     return (design if keep.all() else design[:, keep]) @ inverse
+
+
+def whitening(gram: FloatArray, *, share: float = 0.0, size: float = 0.0) -> FloatArray:
+    """``W`` with ``W.T @ gram @ W = I``, for eigenvalues over `size` and a `share` of the top."""
+    values, axes = np.linalg.eigh(gram)
+    kept = values > max(size, share * values.max(initial=0.0))
+    return axes[:, kept] / np.sqrt(values[kept])

@@ -37,4 +37,3 @@ class VarianceEstimator(Protocol):
 
     def fit_variance(self, shocks: Shocks) -> VarianceFit:
         """Estimate the variance at every row, in the squared units of the series."""
-        ...

@@ -121,7 +121,6 @@ class Smoother(Protocol):
         proportional to the inverse of the target's conditional variance, and may be ignored.
         A smoother keeps nothing between calls, except in ``state.cache``.
         """
-        ...
 
 
 def typical_variance(squares: FloatArray) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.least_squares import whitening
 
 
 def _columns(values: ArrayLike, name: str) -> FloatArray:
@@ -20,9 +21,7 @@ def _columns(values: ArrayLike, name: str) -> FloatArray:
 
 def sandwich(jacobian: FloatArray, covariance: FloatArray) -> FloatArray:
     """The asymptotic covariance of efficient GMM; infinite if the moments do not identify it."""
-    variances, axes = np.linalg.eigh(covariance)
-    keep = variances > 1e-13 * variances[-1]
-    whitened = (axes[:, keep] / np.sqrt(variances[keep])).T @ jacobian
+    whitened = whitening(covariance, share=1e-13).T @ jacobian
     size = jacobian.shape[1]
     if np.linalg.matrix_rank(whitened, tol=1e-9) < size:
         return np.full((size, size), np.inf)
