@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.demeaning import Demeaner
 from statsmodels_oiv.numerics.least_squares import orthonormal_basis
 from statsmodels_oiv.numerics.shrinkage import penalised, ramp
 from statsmodels_oiv.smoothers.protocol import State
@@ -41,7 +42,7 @@ class ControlFunctions:
 class Candidates:
     """The series smoother's terms in the controls alone, and a linear spline in each control."""
 
-    def __init__(self, state: State, instrument: FloatArray) -> None:
+    def __init__(self, state: State, instrument: FloatArray, demeaner: Demeaner | None) -> None:
         terms = series_terms(state)
         chosen = np.flatnonzero(terms.of_controls)
         # The terms of one variable count as one function, which enters as a whole.
@@ -60,9 +61,12 @@ class Candidates:
         self._terms, self._basis = np.array(rows), orthonormal_basis(instrument)
         codes: dict[object, int] = {}
         self._groups = np.array([codes.setdefault(key, len(codes)) for key in keys], dtype=int)
+        left = sizes = np.einsum("mt,mt->m", self._terms, self._terms)
+        if demeaner is not None and len(self._terms):
+            self._terms = demeaner.split([*self._terms])[0].T
+            left = np.einsum("mt,mt->m", self._terms, self._terms)
         self._along = self._terms @ self._basis
-        sizes = np.einsum("mt,mt->m", self._terms, self._terms)
-        left = sizes - np.einsum("ml,ml->m", self._along, self._along)
+        left = left - np.einsum("ml,ml->m", self._along, self._along)
         self._lengths = np.sqrt(np.where(left > _LEAST_NOVELTY * sizes, left, np.inf))
 
     def relevance(self, series: FloatArray) -> FloatArray:

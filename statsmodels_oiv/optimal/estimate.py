@@ -140,7 +140,8 @@ class FilteredEstimate(Estimate):
     def candidates(self, state: State) -> Candidates | None:
         """The functions of the controls that must not identify a coefficient, if there are any."""
         if self.restricts_controls and state.controls and self.sample.endogenous.any():
-            return Candidates(state, self.sample.instrument)
+            demeaner = self.sample.absorbed.demeaner if self.sample.absorbed else None
+            return Candidates(state, self.sample.instrument, demeaner)
         return None
 
     def control_partialling(

@@ -124,7 +124,12 @@ def _problem(
             added += estimate.fitted.reweighting[:, endogenous] / scale
         excluded = np.c_[_net(sample.excluded, sample) / scale, added[:, added.any(axis=0)]]
         partialling = estimate.control_partialling(estimate.candidates(state), own, excluded)
-    own, excluded = estimate.purged(own), estimate.purged(excluded)
+    if sample.absorbed:
+        # The effects may absorb what was learnt, as they do a square when each level has two rows.
+        errors = 1e-8 * np.linalg.norm(np.hstack([own, excluded]), axis=0)
+        own, excluded = estimate.purged(own), estimate.purged(excluded)
+        keep = ls.independent_columns(ls.coordinates(own, excluded), errors)
+        excluded = excluded[:, keep[own.shape[1] :]]
     if partialling is not None:
         own, excluded = partialling.orthogonalised(own), partialling.orthogonalised(excluded)
     problem = LinearProblem(estimate.endog, estimate.regressors, endogenous, excluded, own)

@@ -98,3 +98,13 @@ def test_coverage_with_thirty_units_of_thirty_periods():
     )
     # Three simulation errors below 95%.
     assert (pvalues > 0.05).mean() > 0.917
+
+
+def test_levels_of_two_rows_absorb_even_functions_harmlessly():
+    data = panel(300, 2, kept=1)
+    data["x"] += 0.5 * data.w**3 + data.z2**3
+    data["y"] += data.w**3 + data.z2**3
+    fit = oiv.OptimalIV.from_formula(FORMULA, data, absorb="firm", ma_order=0).fit()
+    within = oiv.IV2SLS.from_formula(FORMULA, data, absorb="firm").fit("HC1")
+    assert 0.3 < fit.bse["x"] / within.bse["x"] < 1.5
+    assert fit.params["x"] in fit.conf_set("x")
