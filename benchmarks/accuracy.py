@@ -79,19 +79,14 @@ def _cells(row):
 
 def run(reps=1000, n_jobs=-1):
     models = (oiv.OptimalIV, oiv.ApproxOptimalIV)
-    print("| theta | T | endogenous | model | RMSE | / bound | / paper | Wald | LM | warned |")
+    print("| theta | T | model | RMSE | / bound | / paper | Wald | LM | warned |")
     for seed, (theta, (nobs, paper)) in enumerate(TABLE_3.items()):
-        for endogeneity in (0, ENDOGENEITY):
-            design = TwoPeriodIV(theta=theta, endogeneity=endogeneity)
-            optimum = bound(design, nobs)
-            table = simulate(design, nobs, reps, models, seed=seed, n_jobs=n_jobs).table
-            for name, row in table.drop("2SLS").iterrows():
-                print(
-                    f"| {theta} | {nobs} | {'yes' if endogeneity else 'no'} | {name} | "
-                    f"{row.rmse:.4f} | {row.rmse / optimum:.2f} | {row.rmse / paper:.2f} | "
-                    + _cells(row),
-                    flush=True,
-                )
+        design = TwoPeriodIV(theta=theta, endogeneity=ENDOGENEITY)
+        optimum = bound(design, nobs)
+        table = simulate(design, nobs, reps, models, seed=seed, n_jobs=n_jobs).table
+        for name, row in table.drop("2SLS").iterrows():
+            ratios = f"{row.rmse:.4f} | {row.rmse / optimum:.2f} | {row.rmse / paper:.2f}"
+            print(f"| {theta} | {nobs} | {name} | {ratios} |", _cells(row), flush=True)
     print("\n| design | T | RMSE / 2SLS | Wald | LM | warned |")
     for seed, (name, (design, nobs)) in enumerate((NOTHING_TO_GAIN | HARD | WEAK).items()):
         table = simulate(design, nobs, reps, seed=seed, n_jobs=n_jobs).table
