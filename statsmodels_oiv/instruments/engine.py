@@ -33,6 +33,8 @@ TITLES = {
 _SWEEPS = 2
 # A mixture with less of the fitted instrument than this is worth a note.
 _NOTABLE_SHARE = 0.5
+# Hansen's instrument may by its nature be less precise than 2SLS: by a tenth, in standard errors.
+_HANSEN_SLACK = 0.21
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +105,8 @@ class FittedInstrument:
         The part of each equation's variance that follows time, if any does.
     reweighting : ndarray, (n * s, k), optional
         For the linear instrument: the part of the score that answers heteroskedasticity.
-    is_textbook : bool
-        Whether it follows a paper's procedure to the letter, and so takes no safeguard.
+    slack : float
+        By what share its variance may exceed that of 2SLS before the two are mixed.
     """
 
     parts: Instrument
@@ -113,7 +115,7 @@ class FittedInstrument:
     stacked: FloatArray | None = None
     time_factor: FloatArray | None = None
     reweighting: FloatArray | None = None
-    is_textbook: bool = False
+    slack: float = 0.0
 
     @cached_property
     def forcing(self) -> FloatArray:
@@ -139,9 +141,10 @@ class FittedInstrument:
 
     def safeguarded(self, rivals: Rivals | None, residual: FloatArray) -> FittedInstrument:
         """Mixed with the basic instruments as far as it takes to be as precise as they are."""
-        if rivals is None or self.is_textbook:
+        if rivals is None or np.isinf(self.slack):
             return self
-        parts, share = tempered(self.parts, self.filter, rivals, self.filter.forward(residual))
+        errors = self.filter.forward(residual)
+        parts, share = tempered(self.parts, self.filter, rivals, errors, self.slack)
         report = replace(self.report, share=share, n_fitted=share * self.report.n_fitted)
         return replace(self, parts=parts, report=report)
 
@@ -182,7 +185,8 @@ def build_instrument(
     termwise = any(getattr(smoother, "termwise", False) for smoother in smoothers)
     kind = TermwiseExpectations if termwise else SmoothedExpectations
     expectations = kind(residual, score, state, *smoothers, None if termwise else volatility)
-    fitted = replace(_build(method, expectations, order, trim), is_textbook=termwise)
+    slack = np.inf if termwise else _HANSEN_SLACK * (method == "homosked")
+    fitted = replace(_build(method, expectations, order, trim), slack=slack)
     if not is_system:
         return fitted
     parts = replace(

@@ -78,11 +78,12 @@ def judged_coefficients(is_endogenous: BoolArray, is_constant: BoolArray) -> Boo
 
 
 def tempered(
-    parts: Instrument, banded: BandedFilter, rivals: Rivals, errors: FloatArray
+    parts: Instrument, banded: BandedFilter, rivals: Rivals, errors: FloatArray, slack: float
 ) -> tuple[Instrument, float]:
     """`parts`, or the mixture nearest to it that is as precise as the rival; and its share in that.
 
-    `errors`, (n, s), are the filtered residuals.
+    `errors`, (n, s), are the filtered residuals. The variance may exceed the rival's by the share
+    `slack` of it.
     """
     order, timeline = banded.phi.shape[1], banded.timeline
     window = KernelHAC.newey_west(order and filtered_maxlags(order, timeline.nobs), timeline)
@@ -90,9 +91,10 @@ def tempered(
     own, link, gap = joint[:size, :size], joint[:size, size:], joint[size:, size:]
     metric = np.linalg.pinv(own + gap, 1e-10, hermitian=True)
     spread, pull = np.sum(metric * gap), -np.sum(metric * link)
-    if spread <= max(2 * pull, IDENTICAL):
+    allowed = slack * np.sum(metric * own)
+    if spread <= max(2 * pull + allowed, IDENTICAL):
         return parts, 1.0
-    share = max(2 * pull / spread, 0.0)
+    share = float(pull + np.sqrt(pull**2 + spread * allowed)) / spread
     mixed = _stacked(share * rivals.ours + (1 - share) * rivals.theirs) @ rivals.jacobian.T
     return replace(parts, score=parts.variance @ mixed.reshape(parts.score.shape)), share
 

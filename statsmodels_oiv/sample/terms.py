@@ -293,7 +293,7 @@ def check_size(terms: tuple[Term, ...], codings: Mapping[str, Coding], nobs: int
         raise ValueError(
             f"The formula makes up to {total:,} columns of {nobs:,} rows, most of them from "
             f"{max(widths, key=widths.__getitem__)!r}. A fit would need {needed / 1e9:,.1f} GB of "
-            f"memory, and takes at most {_MOST_COLUMNS:,} columns. {_ABSORB}"
+            f"memory, which is more than this process or the package allows. {_ABSORB}"
         )
 
 

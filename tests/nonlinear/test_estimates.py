@@ -140,11 +140,7 @@ def test_the_heaton_ogaki_system_attains_table_2(beta):
     model = heaton_ogaki(beta, 50_000, seed=0)
     fits = [model.fit([0.1], method) for method in ("optimal", "approx", "homosked")]
     variances = [fit.nobs * fit.bse["beta"] ** 2 for fit in fits]
-    print(beta, np.round(variances, 3))
-    assert_allclose(variances[:2], TABLE_2[beta][:2], rtol=0.1)
-    # Where 3SLS is the more precise, the safeguard moves Hansen's estimator towards the bound.
-    least = TABLE_2[beta][0 if abs(beta) == 0.8 else 2]
-    assert 0.9 * least < variances[2] < 1.1 * TABLE_2[beta][2]
+    assert_allclose(variances, TABLE_2[beta], rtol=0.1)
     for fit in fits:
         assert abs(fit.params["beta"] - beta) < 4 * fit.bse["beta"]
 
