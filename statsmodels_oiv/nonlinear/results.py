@@ -398,7 +398,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
         """The estimates, their Wald intervals and LM sets, J, and how the instrument was built.
 
         The arguments are those of the linear models' ``summary``. `sets` are from ``"lm"`` and
-        ``"s"``; the default is LM for up to five parameters, and otherwise none.
+        ``"s"``; the default is LM for up to four parameters, and otherwise none.
         """
         return summarise(self, yname, xname, title, alpha, sets)
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from statsmodels_oiv.nonlinear.results import ConditionalGMMResults
 
 # Each set is a search, with a fit of the other parameters at every step.
-_MOST_SETS = 5
+_MOST_SETS = 4
 
 
 def summarise(
