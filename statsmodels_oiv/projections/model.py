@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -148,7 +149,13 @@ class LocalProjectionsIV(FormulaModel):
 
         def fit_at(h: int) -> LinearIVResults:
             lags = {"maxlags": h + 1} if grows else {}
-            return self._models[h].fit(cov_type, {**lags, **request.keywords}, use_t)
+            fit = self._models[h].fit(cov_type, {**lags, **request.keywords}, use_t)
+            if cov_type is None and use_t is None and fit.cov_type == "HAC":
+                # The window grows with the horizon. These are its equivalent degrees of freedom.
+                df = math.ceil(1.5 * fit.nobs / (fit.cov_kwds["maxlags"] + 1))
+                fit._results.use_t, fit._results.df_resid_inference = True, df
+                fit.cov_kwds["description"] += f" Wald's tests use t({df})."
+            return fit
 
         fits = at_each(self.horizons, fit_at, muted=self._exact)
         return LocalProjectionsIVResults(self, fits, request, reason)

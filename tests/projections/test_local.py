@@ -69,6 +69,14 @@ def test_the_optimal_estimator_is_that_of_each_horizon(data, volatility):
         assert_allclose(lp.summary_frame()["agreement_pvalue"][h], fit.agreement_test().pvalue)
 
 
+def test_optimal_intervals_allow_for_the_width_of_the_window(data):
+    lp = LP(FORMULA, data, horizons=[8], estimator="optimal").fit()
+    law = stats.t(np.ceil(1.5 * 250 / (lp[8].cov_kwds["maxlags"] + 1)))
+    assert_allclose(lp.conf_int()[1] - lp.params, law.ppf(0.975) * lp.bse)
+    assert_allclose(lp.pvalues, 2 * law.sf(abs(lp.params / lp.bse)))
+    assert_allclose(lp[8].conf_int().loc["x"], lp.conf_int().loc[8])
+
+
 def test_a_summed_difference_is_the_long_difference(data):
     lp = LP(f"I(y - lag(y, 1)) ~ {CONTROLS} + [x ~ z]", data, horizons=[6], cumulative="outcome")
     fit = oiv.IV2SLS.from_formula(f"I(lead(y, 6) - lag(y, 1)) ~ {CONTROLS} + [x ~ z]", data)
