@@ -37,23 +37,43 @@ _BAR_SPACING = 0.055
 
 
 def plot_pvalues(
-    results: LinearIVResults,
-    name: str | int | None,
-    methods: str | Sequence[str],
-    alpha: float,
-    limits: Limits | None,
-    ax: Any,
+    self: LinearIVResults,
+    name: str | int | None = None,
+    methods: str | Sequence[str] = ("wald", "ar", "lm", "clr"),
+    alpha: float = 0.05,
+    *,
+    limits: Limits | None = None,
+    ax: Any = None,
 ) -> Any:
+    """Plot each test's p-value against the value of one coefficient. Needs matplotlib.
+
+    The confidence sets are bars under the curves, and the legend gives them in full. An
+    arrowhead marks a set that has more beyond the frame. Tests that coincide share a curve.
+
+    Parameters
+    ----------
+    name : str or int, optional
+        The coefficient; it may be left out if just one is endogenous.
+    methods : str or sequence of str
+        The tests, as in `conf_set`.
+    alpha : float
+        One minus the confidence level.
+    limits : (float, float), optional
+        The values to show. By default, the sets' ends within 25 standard errors.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Figure
+    """
     check_alpha(alpha)
-    if name is None and results._endogenous.sum() != 1:
+    if name is None and self._endogenous.sum() != 1:
         raise ValueError("Name the coefficient to plot, as there is no single endogenous one.")
-    position = (
-        int(results._endogenous.argmax()) if name is None else position_of(name, results._names)
-    )
-    groups = _distinct_tests(results, position, [methods] if isinstance(methods, str) else methods)
-    sets = {method: results._confidence_set(position, method, alpha, None) for method in groups}
+    position = int(self._endogenous.argmax()) if name is None else position_of(name, self._names)
+    groups = _distinct_tests(self, position, [methods] if isinstance(methods, str) else methods)
+    sets = {method: self._confidence_set(position, method, alpha, None) for method in groups}
     ends = np.array([end for s in sets.values() for piece in s.intervals for end in piece])
-    centre, spread = results.params[position], np.sqrt(results.cov_params()[position, position])
+    centre, spread = self.params[position], np.sqrt(self.cov_params()[position, position])
     if limits is None:
         near = ends[np.abs(ends - centre) <= _FARTHEST * spread]
         reach = spread * (3 if all(s.is_bounded for s in sets.values()) else _PARTIAL_VIEW)
@@ -62,7 +82,7 @@ def plot_pvalues(
     # Every piece gets points of its own, or a narrow one would fall between the others.
     knots = np.unique(np.clip(np.r_[low, high, centre, ends], low, high))
     values = np.union1d(np.linspace(low, high, 300), np.linspace(knots[:-1], knots[1:], 25))
-    curves = [_pvalue_function(results, [position], method)(values[:, None]) for method in groups]
+    curves = [_pvalue_function(self, [position], method)(values[:, None]) for method in groups]
 
     ax = axes_or_new(ax)
     for row, (method, label) in enumerate(groups.items()):
@@ -74,24 +94,46 @@ def plot_pvalues(
     ax.axhline(0, color="black", linewidth=0.8)
     ax.set(xlim=(low, high), ylim=(-_BAR_SPACING * (len(groups) + 1), 1.03))
     ax.set(ylabel="p-value", yticks=np.linspace(0, 1, 6))
-    ax.set_xlabel(str(results._names[position]), parse_math=False)
+    ax.set_xlabel(str(self._names[position]), parse_math=False)
     _legend(ax, f"{100 * (1 - alpha):g}% confidence sets")
     return ax.figure
 
 
 def plot_joint_region(
-    results: LinearIVResults,
+    self: LinearIVResults,
     first: str | int,
     second: str | int,
-    method: str,
-    alpha: float,
-    limits: tuple[Limits, Limits] | None,
-    ax: Any,
+    method: str = "lm",
+    alpha: float = 0.05,
+    *,
+    limits: tuple[Limits, Limits] | None = None,
+    ax: Any = None,
 ) -> Any:
+    """Shade the pairs of values that `weak_iv_test` does not reject. Needs matplotlib.
+
+    The Wald ellipse and the estimate are drawn for comparison. Unlike `conf_set`, the picture
+    comes from a grid, so it can miss a very thin or distant piece.
+
+    Parameters
+    ----------
+    first, second : str or int
+        The coefficients on the horizontal and the vertical axis, endogenous or not.
+    method : {"lm", "ar", "clr", "wald"}
+    alpha : float
+        One minus the confidence level.
+    limits : ((float, float), (float, float)), optional
+        The values to show on each axis. By default the frame fits the region, if that ends
+        within 25 standard errors of the estimate.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Figure
+    """
     check_alpha(alpha)
-    positions, method = positions_of([first, second], results._names), _checked(results, method)
-    pvalues, centre = _pvalue_function(results, positions, method), results.params[positions]
-    covariance = results.cov_params()[np.ix_(positions, positions)]
+    positions, method = positions_of([first, second], self._names), _checked(self, method)
+    pvalues, centre = _pvalue_function(self, positions, method), self.params[positions]
+    covariance = self.cov_params()[np.ix_(positions, positions)]
     if limits is None:
         frame = _region_frame(pvalues, alpha, centre, covariance)
     else:
@@ -100,7 +142,7 @@ def plot_joint_region(
     height = rejection_margin(pvalues(grid), alpha)
     label = "Wald"
     if method != "wald":
-        test = results._weak_test(positions, method, None)
+        test = self._weak_test(positions, method, None)
         label = test.label + (" (conservative)" if test.is_conservative else "")
 
     ax, colour = axes_or_new(ax), _STYLES[method]["color"]
@@ -113,11 +155,11 @@ def plot_joint_region(
         ax.contour(x, y, height, [0], colors=[colour], linewidths=1)
     ax.fill([], [], color=colour, alpha=0.35, label=label)
     if method != "wald":
-        ax.plot(*_wald_ellipse(results, positions, alpha).T, label="Wald", **_STYLES["wald"])
+        ax.plot(*_wald_ellipse(self, positions, alpha).T, label="Wald", **_STYLES["wald"])
     ax.plot(*centre, "k+", label="Estimate")
     ax.set(xlim=frame[0], ylim=frame[1])
-    ax.set_xlabel(str(results._names[positions[0]]), parse_math=False)
-    ax.set_ylabel(str(results._names[positions[1]]), parse_math=False)
+    ax.set_xlabel(str(self._names[positions[0]]), parse_math=False)
+    ax.set_ylabel(str(self._names[positions[1]]), parse_math=False)
     _legend(ax, f"{100 * (1 - alpha):g}% confidence regions")
     return ax.figure
 

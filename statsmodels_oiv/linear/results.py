@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from statsmodels.base.wrapper import populate_wrapper
-from statsmodels.iolib import summary2
 from statsmodels.regression.linear_model import PredictionResults, RegressionResultsWrapper
 from statsmodels.sandbox.regression.gmm import IVRegressionResults
 
@@ -31,8 +30,8 @@ from statsmodels_oiv.inference.weak_tests import WeakIVTest
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.first_stage import FirstStage
 from statsmodels_oiv.linear.persistence import nearly_integrated
-from statsmodels_oiv.linear.plots import Limits, plot_joint_region, plot_pvalues
-from statsmodels_oiv.linear.summary import effects_notes, residual_diagnostics, summarise
+from statsmodels_oiv.linear.plots import plot_joint_region, plot_pvalues
+from statsmodels_oiv.linear.summary import effects_notes, residual_diagnostics, summary, summary2
 from statsmodels_oiv.linear.weak_tests import confidence_set, hypothesis_test, warn_of_few_clusters
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.k_class import KClass
@@ -40,7 +39,7 @@ from statsmodels_oiv.numerics.least_squares import coordinates, least_squares
 from statsmodels_oiv.results.base import IVResults, combination_variances
 from statsmodels_oiv.results.hypotheses import parse_restrictions, position_of, positions_of
 from statsmodels_oiv.results.report import tidy_frame
-from statsmodels_oiv.results.summary import EscapedSummary2, IVSummary, Table
+from statsmodels_oiv.results.summary import Table
 from statsmodels_oiv.sample.absorbed import FittedEffects
 from statsmodels_oiv.sample.new_data import new_factors, new_regressors
 from statsmodels_oiv.sample.sample import Sample
@@ -350,116 +349,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
         test = self._weak_test([position], method, variance)
         return invert(test, alpha, str(self._names[position]))
 
-    def plot_pvalues(
-        self,
-        name: str | int | None = None,
-        methods: str | Sequence[str] = ("wald", "ar", "lm", "clr"),
-        alpha: float = 0.05,
-        *,
-        limits: Limits | None = None,
-        ax: Any = None,
-    ) -> Any:
-        """Plot each test's p-value against the value of one coefficient. Needs matplotlib.
-
-        The confidence sets are bars under the curves, and the legend gives them in full. An
-        arrowhead marks a set that has more beyond the frame. Tests that coincide share a curve.
-
-        Parameters
-        ----------
-        name : str or int, optional
-            The coefficient; it may be left out if just one is endogenous.
-        methods : str or sequence of str
-            The tests, as in `conf_set`.
-        alpha : float
-            One minus the confidence level.
-        limits : (float, float), optional
-            The values to show. By default, the sets' ends within 25 standard errors.
-        ax : Axes, optional
-
-        Returns
-        -------
-        Figure
-        """
-        return plot_pvalues(self, name, methods, alpha, limits, ax)
-
-    def plot_joint_region(
-        self,
-        first: str | int,
-        second: str | int,
-        method: str = "lm",
-        alpha: float = 0.05,
-        *,
-        limits: tuple[Limits, Limits] | None = None,
-        ax: Any = None,
-    ) -> Any:
-        """Shade the pairs of values that `weak_iv_test` does not reject. Needs matplotlib.
-
-        The Wald ellipse and the estimate are drawn for comparison. Unlike `conf_set`, the picture
-        comes from a grid, so it can miss a very thin or distant piece.
-
-        Parameters
-        ----------
-        first, second : str or int
-            The coefficients on the horizontal and the vertical axis, endogenous or not.
-        method : {"lm", "ar", "clr", "wald"}
-        alpha : float
-            One minus the confidence level.
-        limits : ((float, float), (float, float)), optional
-            The values to show on each axis. By default the frame fits the region, if that ends
-            within 25 standard errors of the estimate.
-        ax : Axes, optional
-
-        Returns
-        -------
-        Figure
-        """
-        return plot_joint_region(self, first, second, method, alpha, limits, ax)
-
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        *,
-        sets: str | Sequence[str] | None = None,
-    ) -> IVSummary:
-        """The coefficients, Wald and weak-instrument intervals, and first-stage strength.
-
-        Parameters
-        ----------
-        yname : str, optional
-        xname : sequence of str, optional
-            Names to print in place of the model's.
-        title : str, optional
-        alpha : float
-            One minus the coverage of the intervals.
-        sets : str or sequence of str, optional
-            The robust sets to show, from ``"lm"``, ``"ar"``, ``"clr"`` and ``"tf"``; ``()``
-            computes none. By default LM, and for an estimated instrument CLR too. With many
-            endogenous regressors the default leaves out what would be slow, and says so.
-
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
-        """
-        return summarise(self, yname, xname, title, alpha, sets)
-
-    def summary2(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        float_format: str = "%.4f",
-    ) -> summary2.Summary:
-        """The coefficient table in statsmodels' second style; the arguments are statsmodels'."""
-        report = EscapedSummary2()
-        report.add_base(self, alpha, float_format, title=title, xname=xname, yname=yname)
-        for note in (self.cov_kwds["description"], *self.notes):
-            report.add_text(note)
-        return report
+    plot_pvalues, plot_joint_region = plot_pvalues, plot_joint_region
+    summary, summary2 = summary, summary2
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "lm", *, plain: bool = False

@@ -25,7 +25,7 @@ from statsmodels_oiv.results.report import (
     shown_names,
     statistic_pairs,
 )
-from statsmodels_oiv.results.summary import IVSummary, Table, pairs_table
+from statsmodels_oiv.results.summary import EscapedSummary2, IVSummary, Table, pairs_table
 
 if TYPE_CHECKING:
     from statsmodels_oiv.linear.results import LinearIVResults
@@ -40,28 +40,65 @@ _RESIDUAL_LABELS = {
 }
 
 
-def summarise(
-    results: LinearIVResults,
-    yname: str | None,
-    xname: Sequence[str] | None,
-    title: str | None,
-    alpha: float,
-    sets: str | Sequence[str] | None,
+def summary(
+    self: LinearIVResults,
+    yname: str | None = None,
+    xname: Sequence[str] | None = None,
+    title: str | None = None,
+    alpha: float = 0.05,
+    *,
+    sets: str | Sequence[str] | None = None,
 ) -> IVSummary:
+    """The coefficients, Wald and weak-instrument intervals, and first-stage strength.
+
+    Parameters
+    ----------
+    yname : str, optional
+    xname : sequence of str, optional
+        Names to print in place of the model's.
+    title : str, optional
+    alpha : float
+        One minus the coverage of the intervals.
+    sets : str or sequence of str, optional
+        The robust sets to show, from ``"lm"``, ``"ar"``, ``"clr"`` and ``"tf"``; ``()``
+        computes none. By default LM, and for an estimated instrument CLR too. With many
+        endogenous regressors the default leaves out what would be slow, and says so.
+
+    Returns
+    -------
+    Summary
+        Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+    """
     check_alpha(alpha)
-    names = shown_names(results, xname)
-    identification = IdentificationSummary(results, alpha, names, sets)
-    tables = [_heading(results, yname, title), coefficient_table(results, names, alpha)]
-    if results._shows_residual_diagnostics:
-        tables.append(_residual_table(results))
-    tables += [*identification.tables, *results._summary_tables(alpha, names)]
-    notes = [results.cov_kwds["description"], *identification.notes, *results._summary_notes(alpha)]
-    if persistent := results._nearly_integrated:
+    names = shown_names(self, xname)
+    identification = IdentificationSummary(self, alpha, names, sets)
+    tables = [_heading(self, yname, title), coefficient_table(self, names, alpha)]
+    if self._shows_residual_diagnostics:
+        tables.append(_residual_table(self))
+    tables += [*identification.tables, *self._summary_tables(alpha, names)]
+    notes = [self.cov_kwds["description"], *identification.notes, *self._summary_notes(alpha)]
+    if persistent := self._nearly_integrated:
         notes.append(
             f"Nearly integrated, with shocks that move with the error: {listed(persistent)}. Tests "
             "may then reject too often (Stambaugh's bias). For a predictive regression, use IVX."
         )
-    return IVSummary(tables, [*notes, *results.notes])
+    return IVSummary(tables, [*notes, *self.notes])
+
+
+def summary2(
+    self: LinearIVResults,
+    yname: str | None = None,
+    xname: Sequence[str] | None = None,
+    title: str | None = None,
+    alpha: float = 0.05,
+    float_format: str = "%.4f",
+) -> EscapedSummary2:
+    """The coefficient table in statsmodels' second style; the arguments are statsmodels'."""
+    report = EscapedSummary2()
+    report.add_base(self, alpha, float_format, title=title, xname=xname, yname=yname)
+    for note in (self.cov_kwds["description"], *self.notes):
+        report.add_text(note)
+    return report
 
 
 def _heading(results: LinearIVResults, yname: str | None, title: str | None) -> Table:

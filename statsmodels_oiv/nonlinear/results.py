@@ -39,7 +39,7 @@ from statsmodels_oiv.nonlinear.gmm import minimise
 from statsmodels_oiv.nonlinear.moments import MomentConditions
 from statsmodels_oiv.nonlinear.parameters import parse_range
 from statsmodels_oiv.nonlinear.sets import ParameterSearch
-from statsmodels_oiv.nonlinear.summary import summarise
+from statsmodels_oiv.nonlinear.summary import summary
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.optimal.plots import plot_volatility
@@ -47,7 +47,6 @@ from statsmodels_oiv.optimal.summary import component_columns
 from statsmodels_oiv.results.base import IVResults
 from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
 from statsmodels_oiv.results.report import tidy_frame
-from statsmodels_oiv.results.summary import IVSummary
 
 if TYPE_CHECKING:
     from statsmodels_oiv.nonlinear.model import ConditionalGMM
@@ -386,21 +385,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
         use_t = self.use_t if use_t is None else use_t
         return self.model._wrap(self._estimate, self.method, covariance, use_t)
 
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        *,
-        sets: str | Sequence[str] | None = None,
-    ) -> IVSummary:
-        """The estimates, their Wald intervals and LM sets, J, and how the instrument was built.
-
-        The arguments are those of the linear models' ``summary``. `sets` are from ``"lm"`` and
-        ``"s"``; the default is LM for up to four parameters, and otherwise none.
-        """
-        return summarise(self, yname, xname, title, alpha, sets)
+    summary = summary
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "lm", *, plain: bool = False

@@ -13,6 +13,7 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.arrays import without_constant
 from statsmodels_oiv.sample.columns import as_columns, as_frame, from_foreign
 from statsmodels_oiv.sample.design import caller_namespace
+from statsmodels_oiv.sample.options import factor_columns
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.terms import Design
 
@@ -64,9 +65,9 @@ def new_factors(
     data = data.to_frame().T if isinstance(data, pd.Series) else data
     rows = Rows.of(nrows, index, source=data if isinstance(data, pd.DataFrame) else None)
     if given is not None:
-        return list(rows.factor_columns(given).values())
+        return list(factor_columns(rows, given).values())
     try:
-        return [rows.factor_columns(name)[name] for name in names]
+        return [factor_columns(rows, name)[name] for name in names]
     except ValueError:
         raise ValueError(
             f"The new data need the levels of {listed(names)}. Add those columns, pass them as "

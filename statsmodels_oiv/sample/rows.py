@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,6 +19,12 @@ from statsmodels_oiv.sample.absorbed import Factor, singletons
 from statsmodels_oiv.sample.calendar import Calendar, Clock, Segments
 from statsmodels_oiv.sample.columns import as_column, from_foreign, level, named_column
 from statsmodels_oiv.sample.labels import factorized
+from statsmodels_oiv.sample.options import (
+    declared_calendar,
+    factor_columns,
+    option_columns,
+    time_columns,
+)
 from statsmodels_oiv.sample.time_index import read_times
 from statsmodels_oiv.sample.undeclared import Finding, Search
 
@@ -73,7 +79,7 @@ class Rows:
             codes, distinct = factorized(labels.iloc[:, 0], "segments")
             rows = replace(rows, series=codes, segment_labels=distinct)
         if time is not None and not lie:
-            return rows._on(rows._declared(time))
+            return rows._on(declared_calendar(rows, time))
         if rows.series is None:
             return rows
         # Codes count up in order of first appearance, so a fall is a return to an earlier label.
@@ -86,40 +92,6 @@ class Rows:
                 "then by time, or name the periods with time=."
             )
         return rows._on(rows._finding.calendar) if len(returns) else rows
-
-    def _declared(self, time: Any) -> Calendar:
-        (clock, columns), segments = self._time_columns(time), self.segments
-        times = read_times(columns, clock.label, clock.spelling)
-        names = [] if self.index is None else list(self.index.names)
-        is_level = len(names) == 2 and clock.columns in ((names[0],), (names[1],))
-        if is_level and segments is None and (clock.is_panel or times.values.has_duplicates):
-            units = factorized(level(self.index, 1 - names.index(clock.columns[0])), "the index")
-            clock, segments = replace(clock, is_panel=True), Segments(*units)
-        if (calendar := Calendar.of(times, segments, clock)).repeat:
-            raise ValueError(
-                f"{calendar.repeat}. A series can have only one row for each period: drop or "
-                "combine the repeats, or for a panel, name its units with segments=."
-            )
-        return calendar
-
-    def _time_columns(self, time: Any) -> tuple[Clock, list[pd.Series]]:
-        if self.index is not None and isinstance(time, pd.Index) and time.equals(self.index):
-            time = Clock(tuple(self.index.names)) if time.nlevels == 1 else time.to_frame()
-        if all(isinstance(part, str) for part in _parts(time, 3)):
-            time = Clock(tuple(_parts(time, 3)))
-        if isinstance(time, Clock):
-            return time, [self.column(name, "time") for name in time.columns]
-        return Clock(), self._columns(time, "time", 3)
-
-    def _columns(self, values: Any, label: str, most: int) -> list[pd.Series]:
-        """The columns that an option names or holds, each with a value for every input row."""
-        columns = []
-        for part in _parts(values, most):
-            frame = pd.DataFrame(from_foreign(self.aligned(part, label, or_kept=True)))
-            if len(frame) < len(self.kept):  # A row that is not in use repeats one that is.
-                frame = frame.iloc[np.cumsum(self.kept) - 1]
-            columns += [column for _, column in frame.items()]
-        return columns
 
     @property
     def segments(self) -> Segments | None:
@@ -245,7 +217,7 @@ class Rows:
 
     def period_codes(self, time: Any) -> IntArray:
         """`periods` by a value of ``time=``, whose periods may repeat; -1 where one is missing."""
-        clock, columns = self._time_columns(time)
+        clock, columns = time_columns(self, time)
         times = read_times(columns, clock.label)
         with suppress(ValueError):  # If every row is a series, only the rows together show a step.
             if (calendar := Calendar.of(times, self.segments, clock)).step.length:
@@ -401,26 +373,9 @@ class Rows:
             self, kept=self.kept & ~gone, n_singletons=self.n_singletons + int(gone.sum())
         )
 
-    def factor_columns(self, absorb: Any) -> dict[str, list[pd.Series]]:
-        """Each factor of an ``absorb=`` by name: its column, or those that it combines."""
-        found: dict[str, list[pd.Series]] = {}
-        parts = [] if absorb is None else [absorb]
-        if isinstance(absorb, list | tuple) and all(isinstance(part, Sized) for part in absorb):
-            are_labels = len(absorb) == len(self.kept) and all(isinstance(x, str) for x in absorb)
-            parts = parts if are_labels else list(absorb)
-        for part in parts:
-            if isinstance(part, str):
-                names = [part] if part in getattr(self.source, "columns", ()) else part.split(":")
-                found[part] = [self.column(name, "absorb") for name in names]
-                continue
-            for _, column in pd.DataFrame(from_foreign(self.aligned(part, "absorb"))).items():
-                is_named = isinstance(column.name, str) and column.name not in found
-                found[column.name if is_named else f"absorb[{len(found)}]"] = [column]
-        return found
-
     def absorbing(self, absorb: Any) -> Rows:
         """The same rows, with the factors of the user's option."""
-        factors = {name: Factor.of(c, name) for name, c in self.factor_columns(absorb).items()}
+        factors = {name: Factor.of(c, name) for name, c in factor_columns(self, absorb).items()}
         return replace(self, factors=factors) if factors else self
 
     def without_blanks(self, blank: Mapping[str, BoolArray]) -> Rows:
@@ -460,17 +415,10 @@ class Rows:
 
     def label_codes(self, labels: Any, name: str) -> list[IntArray]:
         """Codes of the rows in use for one or two columns of `labels`; -1 where one is missing."""
-        columns = self._columns(labels, name, 2)
+        columns = option_columns(self, labels, name, 2)
         if len(columns) not in (1, 2):
             raise ValueError(f"{name} must have one or two columns, but it has {len(columns)}.")
         return [factorized(column.iloc[self.positions], name)[0] for column in columns]
-
-
-def _parts(values: Any, most: int) -> list[Any]:
-    """The data have more rows than `most`, so a sequence that short holds columns."""
-    return (
-        list(values) if isinstance(values, list | tuple) and 0 < len(values) <= most else [values]
-    )
 
 
 def _all_finite(values: FloatArray) -> bool:
