@@ -64,10 +64,6 @@ class KernelHAC(Covariance):
         return cls(bartlett_weights(maxlags), timeline, maxlags, "bartlett")
 
     @classmethod
-    def hansen_hodrick(cls, maxlags: int, timeline: Timeline) -> KernelHAC:
-        return cls(np.ones(maxlags), timeline, maxlags, "uniform")
-
-    @classmethod
     def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> KernelHAC:
         found = cls.over(rows.timeline, keywords, defaults, "rows")
         rows.warn_if_shuffled()

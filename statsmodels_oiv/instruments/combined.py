@@ -16,10 +16,7 @@ _LEAST_NOVELTY = 0.01
 
 
 def combine(
-    main: Instrument,
-    others: list[Instrument],
-    banded: BandedFilter,
-    residual: FloatArray,
+    main: Instrument, others: list[Instrument], banded: BandedFilter, residual: FloatArray
 ) -> tuple[Instrument, FloatArray, float]:
     """The efficient combination, the forcing terms that it combines, and its fitted parameters.
 

@@ -104,19 +104,11 @@ def _hats(values: FloatArray, n_knots: int) -> list[FloatArray]:
 
 @dataclass(frozen=True, eq=False)
 class ControlPartialling:
-    """Takes `functions` out of a filtered and weighted regression, by instrumental variables.
-
-    Attributes
-    ----------
-    functions : ControlFunctions
-    regressors, forecasts : ndarray, (n, p)
-        The functions as the regression has them, which holds their later values too, and the
-        part of that which is known at each row.
-    """
+    """Takes `functions` out of a filtered and weighted regression, by instrumental variables."""
 
     functions: ControlFunctions
-    regressors: FloatArray
-    forecasts: FloatArray
+    regressors: FloatArray  # (n, p); as the regression has them, with their later values too
+    forecasts: FloatArray  # (n, p); the part of those that is known at each row
 
     @classmethod
     def of(

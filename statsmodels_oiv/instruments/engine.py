@@ -92,30 +92,16 @@ class InstrumentReport:
 
 @dataclass(frozen=True, eq=False)
 class FittedInstrument:
-    """A feasible instrument.
-
-    Attributes
-    ----------
-    parts : Instrument
-    filter : BandedFilter
-    report : InstrumentReport
-    stacked : ndarray, (n, s, m), optional
-        For the combined instrument: the m >= k forcing terms that were combined.
-    time_factor : ndarray, (n, s), optional
-        The part of each equation's variance that follows time, if any does.
-    reweighting : ndarray, (n * s, k), optional
-        For the linear instrument: the part of the score that answers heteroskedasticity.
-    slack : float
-        By what share its variance may exceed that of 2SLS before the two are mixed.
-    """
+    """A feasible instrument."""
 
     parts: Instrument
     filter: BandedFilter
     report: InstrumentReport
-    stacked: FloatArray | None = None
-    time_factor: FloatArray | None = None
+    stacked: FloatArray | None = None  # (n, s, m); the m >= k forcing terms that were combined
+    time_factor: FloatArray | None = None  # (n, s); the part of the variance that follows time
+    # (n * s, k); the part of the linear instrument's score that answers heteroskedasticity.
     reweighting: FloatArray | None = None
-    slack: float = 0.0
+    slack: float = 0.0  # by what share its variance may exceed that of 2SLS before they are mixed
 
     @cached_property
     def forcing(self) -> FloatArray:
@@ -160,21 +146,11 @@ def build_instrument(
     order: tuple[int, int, int] = (1, 0, 1),
     trim: float = 0.01,
 ) -> FittedInstrument:
-    """Estimate an instrument.
+    """Estimate the instrument of `method`, a key of `TITLES`.
 
-    Parameters
-    ----------
-    method : str
-        A key of `TITLES`.
-    residual : ndarray, (n, s)
-    score : ndarray, (n, s, k)
-        The residual and minus its Jacobian, at a consistent estimate.
-    state : State
-    smoothers : tuple
-        The smoothers of the score and of the second moments.
-    volatility : {"slow", "past"}, optional
-    order, trim
-        For ``"approx"``.
+    `residual`, (n, s), and `score`, minus its Jacobian, (n, s, k), are at a consistent estimate.
+    The `smoothers` are those of the score and of the second moments. `order` and `trim` are for
+    ``"approx"``.
     """
     root = residual_root(residual)
     is_system = len(root) > 1

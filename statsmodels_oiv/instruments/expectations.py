@@ -26,30 +26,24 @@ class Expectations(Protocol):
 
     def wold(self) -> tuple[FloatArray, FloatArray]:
         """The constant filter, (q, s, s), that makes ``u`` white, and ``E[u u']``, (s, s)."""
-        ...
 
     def variance(self, phi: FloatArray | None) -> FloatArray:
         """``E_t[u_t u_t']``, (rows, s, s), positive definite. ``None`` is no filter."""
-        ...
 
     def autocovariance(self, phi: FloatArray) -> FloatArray:
         """``E_t[u_{t-j} u_t']`` for j = 1..q, (rows, q, s, s), under the Wold filter `phi`."""
-        ...
 
     def discount(self, phi: FloatArray, variance: FloatArray) -> FloatArray:
         """``-E_t[e_{t-j} u_t'] inv(variance)`` for j = 1..q, (rows, q, s, s).
 
         `variance` is ``self.variance(phi)``.
         """
-        ...
 
     def score(self, phi: FloatArray | None, variance: FloatArray) -> FloatArray:
         """The expected filtered score, (rows, s, k). `variance` may serve to weight the rows."""
-        ...
 
     def future(self, values: FloatArray, factor: float) -> FloatArray:
         """``sum_{i >= 1} factor**(i - 1) E_t[values_{t+i}]``, in the shape of `values`.
 
         `values`, (rows, ...), is a function of the state.
         """
-        ...

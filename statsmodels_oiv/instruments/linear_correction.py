@@ -15,6 +15,7 @@ from scipy import linalg
 
 from statsmodels_oiv.covariance.kernel import KernelHAC
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.least_squares import whitening
 from statsmodels_oiv.numerics.shrinkage import ramp
 
 # A term that keeps less of its variance than this is all but a combination of the earlier ones.
@@ -36,25 +37,14 @@ def correction(
 ) -> tuple[FloatArray, int, float]:
     """What the instrument `base`, (n, s, k), must add to answer heteroskedasticity.
 
-    Parameters
-    ----------
-    base : ndarray
-        The linear projection of the regressors on all the terms.
-    blocks : iterable of (ndarray, float)
-        Groups of terms, (n, s, m), the best first, each with the least ratio of gain to sampling
-        noise at which it is used. A group's weights are shrunk by that noise, so that with no
-        evidence of heteroskedasticity nothing is added.
-    errors, regressors : ndarray, (n, s) and (n, s, k)
-        Both filtered, with uncorrelated equations of unit variance.
-    covariance : KernelHAC
+    `base` is the linear projection of the regressors on all the terms. `blocks` are groups of
+    terms, (n, s, m), the best first, each with the least ratio of gain to sampling noise at which
+    it is used. A group's weights are shrunk by that noise, so that with no evidence of
+    heteroskedasticity nothing is added. `errors`, (n, s), and `regressors` are filtered, with
+    uncorrelated equations of unit variance.
 
-    Returns
-    -------
-    change : ndarray, (n, s, k)
-    n_terms : int
-        How many terms were given any weight.
-    optimism : float
-        The share of a moment's variance that, on average, fitting those weights hides.
+    It also returns how many terms were given any weight, and the share of a moment's variance
+    that, on average, fitting those weights hides.
     """
     shape = base.shape
 
@@ -65,7 +55,7 @@ def correction(
     base, regressors = (each.reshape(errors.size, -1) for each in (base, regressors))
     basis, loadings = linalg.qr(base, mode="economic", check_finite=False)
     own = covariance.of_sum(times_errors(basis))
-    whiten = _whitening(own)
+    whiten = whitening(own, share=1e-10)
     scores, loadings = times_errors(basis @ whiten), whiten.T @ own @ loadings
     # Rescaled so that their product with the instrument starts as the identity.
     regressors = linalg.qr(regressors, mode="economic", check_finite=False)[0]
@@ -83,7 +73,7 @@ def correction(
         # Moments that are uncorrelated with the earlier ones can be judged on their own.
         terms -= earlier @ (times_errors(earlier).T @ covariance.weigh(times_errors(terms)))
         weighted = covariance.weigh(moments := times_errors(terms))
-        whiten = _whitening(weighted.T @ moments)
+        whiten = whitening(weighted.T @ moments, share=1e-10)
         whiten = whiten[:, _is_spread(terms @ whiten)]
         terms = terms @ whiten
         earlier = np.hstack([earlier, terms])
@@ -112,17 +102,9 @@ def _novel_part(block: FloatArray, basis: FloatArray) -> FloatArray:
     """Orthonormal columns for what `block` adds to the orthonormal `basis`."""
     block = block / (np.linalg.norm(block, axis=0) + np.finfo(float).tiny)
     block -= basis @ (basis.T @ block)
-    shares, axes = np.linalg.eigh(block.T @ block)
-    keep = shares > _LEAST_NOVELTY
-    return block @ (axes[:, keep] / np.sqrt(shares[keep]))
+    return block @ whitening(block.T @ block, size=_LEAST_NOVELTY)
 
 
 def _is_spread(terms: FloatArray) -> BoolArray:
     squares = terms**2
     return squares.sum(axis=0) ** 2 >= _LEAST_EFFECTIVE_ROWS * np.sum(squares**2, axis=0)
-
-
-def _whitening(covariance: FloatArray) -> FloatArray:
-    variances, axes = np.linalg.eigh(covariance)
-    keep = variances > 1e-10 * variances[-1]
-    return axes[:, keep] / np.sqrt(variances[keep])

@@ -22,23 +22,14 @@ IDENTICAL = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Rivals:
-    """The influence of each filtered residual on two estimates of the same coefficients.
+    """The influence of each filtered residual on two estimates of the same coefficients."""
 
-    Attributes
-    ----------
-    ours, theirs : ndarray, (n, s, k)
-        Through the estimated instrument, and through the basic ones. The coefficients are those of
-        an orthonormal basis of the score.
-    jacobian : ndarray, (k, k)
-        ``ours @ jacobian.T`` is the forcing term.
-    n_judged : int
-        The last so many columns are about the coefficients that `judged_coefficients` picks.
-    """
-
+    # (n, s, k), through the estimated instrument and through the basic ones. The coefficients are
+    # those of an orthonormal basis of the score.
     ours: FloatArray
     theirs: FloatArray
-    jacobian: FloatArray
-    n_judged: int
+    jacobian: FloatArray  # (k, k); ours @ jacobian.T is the forcing term
+    n_judged: int  # the last so many columns are about the `judged_coefficients`
 
     @classmethod
     def of(

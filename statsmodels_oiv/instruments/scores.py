@@ -18,21 +18,12 @@ class ScoreParts:
     """The score, with its constant part and then its known part taken out of the rest.
 
     A smoother that selects terms is not linear, so it could tell ``x`` from ``x + 100``.
-
-    Attributes
-    ----------
-    values : ndarray, (n, s, k)
-    known : ndarray of bool, (k,)
-        Parameters whose score is a linear function of the row's instruments.
-    constant : ndarray of bool, (k,)
-    loadings : ndarray, (k, k)
-        ``values @ loadings`` is the score.
     """
 
-    values: FloatArray
-    known: BoolArray
-    constant: BoolArray
-    loadings: FloatArray
+    values: FloatArray  # (n, s, k)
+    known: BoolArray  # (k,); parameters whose score is linear in the row's instruments
+    constant: BoolArray  # (k,)
+    loadings: FloatArray  # (k, k); values @ loadings is the score
 
     @classmethod
     def split(cls, score: FloatArray, state: State) -> ScoreParts:

@@ -28,24 +28,12 @@ _TOLERABLE_RISE = 10.0
 class SmoothedExpectations:
     """The `Expectations` of a sample.
 
-    Parameters
-    ----------
-    residual : ndarray, (n, s)
-        From a consistent first step, with equations of unit variance and no correlation.
-    score : ndarray, (n, s, k)
-        Minus the residual's Jacobian.
-    state : State
-    score_smoother, moment_smoother : Smoother
-    volatility : {"slow", "past"}, optional
+    `residual`, (n, s), is from a consistent first step, with equations of unit variance and no
+    correlation. `score`, (n, s, k), is minus its Jacobian.
 
-    Attributes
-    ----------
-    descriptions : dict
-        What the smoother last chose for each role.
-    n_terms : dict
-        The effective number of parameters in those fits, beyond their constants.
-    floored, trimmed : float
-        The share of rows at the variance floor, and with a trimmed filter, in the last fit.
+    It records by role what the smoother last chose, in `descriptions`, and the effective `n_terms`
+    of those fits beyond their constants. `floored` and `trimmed` are the last fit's shares of rows
+    at the variance floor and with a trimmed filter.
     """
 
     def __init__(
@@ -58,7 +46,7 @@ class SmoothedExpectations:
         volatility: str | None = None,
     ) -> None:
         self.residual, self.state, self.timeline = residual, state, state.timeline
-        self._volatility = volatility
+        self.ma_order, self._volatility = state.ma_order, volatility
         self.parts = ScoreParts.split(score, state)
         self._score_smoother, self._moment_smoother = score_smoother, moment_smoother
         self._last: tuple[FloatArray, BandedFilter, FloatArray] | None = None
@@ -66,10 +54,6 @@ class SmoothedExpectations:
         self.descriptions: dict[str, str] = {}
         self.n_terms: dict[str, float] = {}
         self.floored = self.trimmed = 0.0
-
-    @property
-    def ma_order(self) -> int:
-        return self.state.ma_order
 
     def wold(self) -> tuple[FloatArray, FloatArray]:
         return self._wold
@@ -143,11 +127,9 @@ class SmoothedExpectations:
             floored |= at_floor
         self._record("variance", fits)
         self.floored = float(floored.mean())
-        return (
-            variances[:, :, None]
-            if size == 1
-            else loadings * variances[:, None] @ loadings.swapaxes(1, 2)
-        )
+        if size == 1:
+            return variances[:, :, None]
+        return loadings * variances[:, None] @ loadings.swapaxes(1, 2)
 
     def autocovariance(self, phi: FloatArray) -> FloatArray:
         _, filtered = self.filtered(phi)
@@ -202,9 +184,8 @@ class SmoothedExpectations:
             past_variance = diagonal + self.timeline.shift(diagonal, lag)
             for i, j in np.ndindex(size, size):
                 weights = 1 / (past_variance[:, i] * diagonal[:, j])
-                fits.append(
-                    self._covariance(past[:, i] / scales[:, i] * filtered[:, j] * linked, weights)
-                )
+                target = past[:, i] / scales[:, i] * filtered[:, j] * linked
+                fits.append(self._covariance(target, weights))
                 products[:, lag - 1, i, j] = fits[-1].values * ramp(fits[-1].n_terms, 1.0, 1.5)
         self._record("autocovariance", fits)
         return products * scales[:, None, :, None] * scales[:, None, None, :]

@@ -85,12 +85,7 @@ def compare_instruments(
     check_alpha(alpha)
     if isinstance(formula, str) and instrument is not None:
         raise TypeError("Instruments go in the formula: 'y ~ w + [x ~ z1 + z2]'.")
-    inputs: dict[str, Any] = {
-        "weights": weights,
-        "absorb": absorb,
-        "segments": segments,
-        "time": time,
-    }
+    inputs = {"weights": weights, "absorb": absorb, "segments": segments, "time": time}
     inputs |= {} if missing is None else {"missing": missing}
     assumed: dict[str, Any] = {"identify": identify, "volatility": volatility}
     smoothing = {"smoother": smoother, "variance_smoother": variance_smoother, **assumed}

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from statsmodels_oiv.covariance.base import Covariance, Sandwich
+from statsmodels_oiv.covariance.base import Covariance, Sandwich, leverages
 from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.instruments.controls import Candidates, ControlPartialling
@@ -26,25 +26,12 @@ from statsmodels_oiv.smoothers.protocol import State
 class FilteredEstimate(Estimate):
     """Just-identified IV on forward-filtered data, each row scaled to unit error variance.
 
-    Parameters
-    ----------
-    sample : Sample
-    fit_instrument : callable
-        From the residual of 2SLS and the state.
-    ma_order, max_lag : int
-    restricts_controls : bool
-        Whether functions and lags of the controls are kept from identifying a coefficient.
-    recurring : int, optional
-        The absorbed factor whose effects are removed in the order of time.
+    `fit_instrument` takes the residual of 2SLS and the state. With `restricts_controls`, functions
+    and lags of the controls are kept from identifying a coefficient, and `residual` is net of them.
+    `recurring` is the absorbed factor whose effects are removed in the order of time.
 
-    Attributes
-    ----------
-    fitted : FittedInstrument
-        The instrument that gives `params`.
-    free_score, own_score : ndarray, (n, k)
-        Its score as it was fitted, and after the restriction but before any mixing with 2SLS.
-    residual : ndarray, (n,)
-        Net of any functions of the controls.
+    `fitted` is the instrument that gives `params`. `free_score`, (n, k), is its score as it was
+    fitted, and `own_score` that after the restriction but before any mixing with 2SLS.
     """
 
     partialling: ControlPartialling | None = None
@@ -152,10 +139,8 @@ class FilteredEstimate(Estimate):
             return None
         basis, controls = ls.orthonormal_basis(own), self.regressors[:, ~self.sample.endogenous]
         controls = ls.orthonormal_basis(controls)
-        effective = (
-            excluded
-            - basis @ np.linalg.lstsq(controls.T @ basis, controls.T @ excluded, rcond=None)[0]
-        )
+        slopes = np.linalg.lstsq(controls.T @ basis, controls.T @ excluded, rcond=None)[0]
+        effective = excluded - basis @ slopes
         relevance = np.maximum(self._relevance, candidates.relevance(self.unfiltered(effective)))
         functions = candidates.chosen(relevance)
         if functions is None:
@@ -199,7 +184,7 @@ class FilteredEstimate(Estimate):
         return Estimate(self.params, instrument, sample.exog, residual, problem)
 
     def leverage(self) -> FloatArray:
-        return np.einsum("ij,ij->i", self.instrument, self.instrument)
+        return leverages(self.instrument)
 
     def unfiltered_problem(self, problem: LinearProblem) -> LinearProblem:
         """The same moments as those of `problem`, on the raw data."""

@@ -343,32 +343,16 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
 
     Parameters
     ----------
-    endog : array_like
-        The dependent variable.
-    exog : array_like
-        All regressors.
-    instrument : array_like, optional
-        All instruments, with the exogenous columns of `exog`. By default, `exog`.
-    ma_order : int
-        The order of the error's serial correlation: ``h - 1`` for a forecast ``h`` periods
-        ahead. At most 366.
+    endog, exog, instrument, ma_order
+        As in `OptimalIV`.
     max_lag : int, optional
         The most lags that get a coefficient of their own; longer ones enter through geometric
         sums. By default from 2 to 20, growing with the sample. No rows are lost to them. Unlike
         the other models this one uses lags when ``ma_order=0`` too: for a cross-section, pass 0.
     smoother : {"series"}
         The expectations are always series of linear terms.
-    identify, volatility
+    identify, volatility, weights, absorb, segments, time, missing
         As in `OptimalIV`.
-    weights, absorb : optional
-        As in `OptimalIV`.
-    segments : array_like, optional
-        Labels of separate series, such as trading days or panel units. Lags and filters do not
-        cross from one to the next.
-    time : str, array_like, list of them or False, optional
-        The date or period of each row, as in `IV2SLS`.
-    missing : {"none", "drop", "raise"}
-        Whether rows with missing values are dropped. A gap breaks the filter.
 
     Notes
     -----

@@ -113,9 +113,8 @@ class Conditioning:
         if variance_smoother is None:
             return cls(ma_order, max_lag, score, score)
         if not _is_formula(variance_smoother):
-            return cls(
-                ma_order, max_lag, score, as_smoother(variance_smoother, "variance_smoother")
-            )
+            variance = as_smoother(variance_smoother, "variance_smoother")
+            return cls(ma_order, max_lag, score, variance)
         frame = rows.source
         if frame is None:
             frame = pd.DataFrame(instruments, np.flatnonzero(rows.kept))

@@ -25,7 +25,6 @@ from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.optimal.plots import plot_parts, plot_volatility
 from statsmodels_oiv.optimal.summary import (
     attempted,
-    autocorrelation_label,
     check_notes,
     checks_table,
     comparison_table,
@@ -50,6 +49,7 @@ class FilteredIVResults(LinearIVResults):
 
     model: FilteredIVModel[FilteredIVResults]
     _row_attributes = (*LinearIVResults._row_attributes, "optimal_instrument", "components")
+    _lasting = (*LinearIVResults._lasting, "instrument_report", "_two_stage", "_combination_test")
     _default_sets = ("lm", "clr")
 
     @property
@@ -69,8 +69,7 @@ class FilteredIVResults(LinearIVResults):
         ``ma_order`` above 1 the filter's columns are ``phi1``, ``phi2``, ... If a part of the
         variance follows time, ``volatility`` is its square root.
         """
-        columns = component_columns(self._filtered.fitted, self._names)
-        return self._frame_of_rows(columns)
+        return self._frame_of_rows(component_columns(self._filtered.fitted, self._names))
 
     @cached_property
     def instrument_report(self) -> InstrumentReport:
@@ -155,10 +154,8 @@ class FilteredIVResults(LinearIVResults):
 
     @property
     def _unfiltered_covariance(self) -> Covariance:
-        timeline = self._sample.timeline
-        return for_unfiltered_scores(self._covariance, self.model.ma_order, timeline).with_effects(
-            self._sample
-        )
+        window = for_unfiltered_scores(self._covariance, self.model.ma_order, self._sample.timeline)
+        return window.with_effects(self._sample)
 
     @cached_property
     def _test_reduction(self) -> Reduction:
@@ -201,7 +198,7 @@ class FilteredIVResults(LinearIVResults):
         estimate, order = TwoStageEstimate(self._sample), self.model.ma_order
         if order and not self._covariance.cluster_counts:
             with suppress(ValueError):
-                exact = KernelHAC.hansen_hodrick(order, self._sample.timeline)
+                exact = KernelHAC(np.ones(order), self._sample.timeline, order, "uniform")
                 return estimate.params, np.sqrt(estimate.sandwich(exact).matrix.diagonal())
         try:
             variances = estimate.sandwich(self._unfiltered_covariance).matrix.diagonal()
@@ -251,18 +248,15 @@ class FilteredIVResults(LinearIVResults):
     def _checks(self) -> dict[str, HypothesisTest | None]:
         checks = {"Instrument agrees with 2SLS (Hausman)": attempted(self.agreement_test)}
         if self.model._time_series:
-            checks[autocorrelation_label(self.model.ma_order)] = attempted(
-                self.autocorrelation_test
-            )
+            beyond = f" beyond lag {self.model.ma_order}" if self.model.ma_order else ""
+            checks[f"No autocorrelation{beyond}"] = attempted(self.autocorrelation_test)
         if getattr(self.model, "combine", False):
             checks["The combined instruments agree (J)"] = attempted(self.overid_test)
         return checks
 
     def _summary_notes(self, alpha: float) -> list[str]:
-        notes, identify = (
-            check_notes(self._checks(), self.model.ma_order),
-            vars(self.model).get("identify"),
-        )
+        notes = check_notes(self._checks(), self.model.ma_order)
+        identify = vars(self.model).get("identify")
         if identify == "all" and self._endogenous.any():
             notes.append(
                 "With identify='all', functions and lags of any controls are instruments too."
@@ -270,9 +264,6 @@ class FilteredIVResults(LinearIVResults):
         return notes if identify else [*notes, format_1.NOTE]
 
     def _freeze(self) -> None:
-        for name in ("instrument_report", "_two_stage", "_combination_test"):
-            with suppress(NotApplicableError):
-                getattr(self, name)
         self._checks()
         super()._freeze()
 

@@ -32,10 +32,6 @@ def attempted(test: Callable[[], HypothesisTest]) -> HypothesisTest | None:
     return None
 
 
-def autocorrelation_label(ma_order: int) -> str:
-    return f"No autocorrelation beyond lag {ma_order}" if ma_order else "No autocorrelation"
-
-
 def checks_table(checks: Checks) -> Table:
     def cells(test: HypothesisTest | None) -> list[str]:
         if test is None:

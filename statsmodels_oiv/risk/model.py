@@ -190,13 +190,7 @@ class RiskIV(LinearIVModel[RiskIVResults]):
 
     @classmethod
     def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        subset: Any = None,
-        *,
-        eval_env: Any = None,
-        **options: Any,
+        cls, formula: str, data: Any, subset: Any = None, *, eval_env: Any = None, **options: Any
     ) -> RiskIV:
         """Create a model from a formula for the return and the exogenous regressors.
 

@@ -32,25 +32,13 @@ Variable: TypeAlias = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Functions of the state, one to a row, each with mean 0 and variance 1 but the constant.
+    """Functions of the state, one to a row, each with mean 0 and variance 1 but the constant."""
 
-    Attributes
-    ----------
-    values : ndarray, (m, n)
-        The constant, then the current instruments, then the rest.
-    kinds : ndarray of str
-    variables : list of tuple
-        The variables of which each term is a function; none for a volatility.
-    of_controls : ndarray of bool
-        The terms that depend on the controls alone.
-    copies : dict
-        For a lag that the user has supplied as an instrument, the variable that stands for it.
-    """
-
-    values: FloatArray
+    values: FloatArray  # (m, n); the constant, then the current instruments, then the rest
     kinds: NDArray[np.str_]
-    variables: list[tuple[Variable, ...]]
-    of_controls: BoolArray
+    variables: list[tuple[Variable, ...]]  # those in each term; none for a volatility
+    of_controls: BoolArray  # the terms that depend on the controls alone
+    # For a lag that the user has supplied, the variable that is it.
     copies: dict[Variable, Variable]
 
     def of_kind(self, *kinds: str) -> BoolArray:

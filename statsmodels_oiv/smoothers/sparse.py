@@ -13,6 +13,7 @@ import numpy as np
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.blocks import row_blocks
+from statsmodels_oiv.numerics.least_squares import whitening
 from statsmodels_oiv.numerics.shrinkage import penalised, ramp
 from statsmodels_oiv.numerics.timeline import Timeline
 
@@ -60,9 +61,7 @@ class SparseRegression:
             weighted = block if weights is None else block * weights[rows]
             crosses += weighted[self._forced] @ block.T
             sizes += np.einsum("mt,mt->m", weighted, block)
-        spectrum, axes = np.linalg.eigh(crosses[:, self._forced])
-        kept = spectrum > 1e-13 * spectrum.max(initial=0.0)
-        self._whiten = (axes[:, kept] / np.sqrt(spectrum[kept])).T
+        self._whiten = whitening(crosses[:, self._forced], share=1e-13).T
         self._along = self._whiten @ crosses
         left = sizes - np.einsum("rm,rm->m", self._along, self._along)
         self._is_novel = left > _COLLINEAR * sizes
