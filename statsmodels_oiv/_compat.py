@@ -1,7 +1,5 @@
 """What differs between versions of statsmodels or pandas, and every private name we use."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any

@@ -1,7 +1,5 @@
 """Signatures that show every option, and errors that list them."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable

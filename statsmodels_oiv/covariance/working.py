@@ -5,8 +5,6 @@ Gaussian errors with covariance ``O``, its mean and variance are traces in ``M O
 ``O - Q W' - W Q'`` with ``W = O Q - Q (Q'O Q) / 2``: a band, less a matrix of low rank.
 """
 
-from __future__ import annotations
-
 from itertools import combinations_with_replacement
 
 import numpy as np

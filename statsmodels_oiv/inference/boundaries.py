@@ -4,8 +4,6 @@ Directions are ``(sin(angle), cos(angle))`` with angles in [-pi/2, pi/2]; the tw
 same direction, that of an infinite coefficient.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import optimize, special
 

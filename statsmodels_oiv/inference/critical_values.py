@@ -1,7 +1,5 @@
 """Critical values for weak instruments, by computation and not from tables."""
 
-from __future__ import annotations
-
 import math
 from functools import cache
 

@@ -1,7 +1,5 @@
 """The efficient GMM criterion of a linear model, and its minimisers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

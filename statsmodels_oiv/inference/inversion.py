@@ -1,7 +1,5 @@
 """Invert a test of one coefficient into a confidence set, over the whole real line."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

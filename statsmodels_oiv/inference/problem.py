@@ -1,7 +1,5 @@
 """The linear IV problem on which all tests and confidence sets work."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray

@@ -1,7 +1,5 @@
 """Minimise the Anderson-Rubin statistic over a subspace of directions."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A problem's moments, computed when first needed and kept when its data are dropped."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Specification tests: overidentification, exogeneity, agreement and autocorrelation."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

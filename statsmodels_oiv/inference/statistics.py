@@ -1,7 +1,5 @@
 """The Anderson-Rubin, score and likelihood-ratio statistics, for stacks of unit directions."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How strongly the instruments identify the endogenous coefficients."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from statsmodels_oiv.covariance.base import small_sample_factor

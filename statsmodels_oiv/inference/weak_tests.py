@@ -1,7 +1,5 @@
 """Tests on coefficients whose level does not depend on the strength of the instruments."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

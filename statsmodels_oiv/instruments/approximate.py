@@ -1,7 +1,5 @@
 """Anatolyev's approximately optimal instrument: Taylor expansions of the optimality system."""
 
-from __future__ import annotations
-
 from numbers import Integral
 
 import numpy as np

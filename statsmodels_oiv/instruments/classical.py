@@ -1,7 +1,5 @@
 """The instruments that are optimal without serial correlation, or without heteroskedasticity."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from statsmodels_oiv.instruments.expectations import Expectations

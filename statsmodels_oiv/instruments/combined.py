@@ -1,7 +1,5 @@
 """GMM on several instruments at once, as in section 7 of Anatolyev (2007)."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

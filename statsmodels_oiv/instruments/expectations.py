@@ -11,8 +11,6 @@ With s equations, k parameters and a filter ``phi`` broadcastable to (rows, q, s
 and the score, minus the residual's Jacobian, is filtered alike.
 """
 
-from __future__ import annotations
-
 from typing import Protocol
 
 from statsmodels_oiv.numerics.arrays import FloatArray

@@ -1,7 +1,5 @@
 """The best instrument that is linear in all lags: West (2001); West, Wong and Anatolyev (2009)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -5,8 +5,6 @@ heteroskedasticity their moments are still correlated with its moment, and the c
 that correlation has been regressed out.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 

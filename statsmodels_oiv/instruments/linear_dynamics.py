@@ -1,7 +1,5 @@
 """Linear forecasts from the instruments and their lags: a sparse VAR and a first stage."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

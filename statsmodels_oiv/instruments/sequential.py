@@ -4,8 +4,6 @@ An instrument that is fitted to the whole sample is correlated with the errors w
 is weak. One that is known before its row is not, whatever the strength.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """Conditional moments estimated on a sample, by smoothers."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The optimal instrument of Anatolyev (2003), by iterating its optimality system."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from statsmodels_oiv.instruments.classical import chamberlain

@@ -1,7 +1,5 @@
 """The target of a regression for the conditional variance."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from statsmodels_oiv.numerics import least_squares as ls

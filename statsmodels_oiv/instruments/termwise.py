@@ -1,7 +1,5 @@
 """Infinite sums of expectations estimated one term at a time: Anatolyev's section 3.3."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

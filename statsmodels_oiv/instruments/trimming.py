@@ -1,7 +1,5 @@
 """Keeping a time-varying filter stable."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray

@@ -1,7 +1,5 @@
 """Continuously updated GMM (Hansen, Heaton and Yaron, 1996), whose criterion is S."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 

@@ -1,7 +1,5 @@
 """A nonlinear estimate from an instrument that is fitted at a first step, and its covariance."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

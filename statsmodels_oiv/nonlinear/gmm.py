@@ -1,7 +1,5 @@
 """GMM estimates of a nonlinear system, with a fixed or an iterated weight."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Parameter names, values and bounds, however the user writes them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A user's residual function, with its output checked and cut down to the rows in use."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The data that a user's residual function is given: in 64 bits, and if need be in time order."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any

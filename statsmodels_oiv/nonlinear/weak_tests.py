@@ -1,7 +1,5 @@
 """Stock and Wright's (2000) S and Kleibergen's (2005) LM tests for nonlinear moments."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

@@ -1,7 +1,5 @@
 """The instrument's recursion and the forward filter: one banded system and its transpose."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg import lapack
 

@@ -1,7 +1,5 @@
 """Passes over a wide array in blocks, so that what is computed on the way stays in the cache."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -5,8 +5,6 @@ Schur complement of their normal equations, by conjugate gradients on sparse tab
 the rows are passed over twice, however slowly the iteration converges.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """Numerical derivatives whose steps do not depend on the units of parameters or equations."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A k-class estimator, for refitting to many versions of a sample at once."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

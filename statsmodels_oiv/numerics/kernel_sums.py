@@ -1,7 +1,5 @@
 """Sums over pairs of rows, weighted by their distance in time."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy import fft

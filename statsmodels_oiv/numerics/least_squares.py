@@ -4,8 +4,6 @@ Tall data are reduced once, by `coordinates`, to a small matrix with the same in
 Ranks and regressions are then found on that matrix.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Choices by degrees, so that an estimate moves little when the data move little."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Minimisation of a sum of squared standardised moments, within bounds."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass

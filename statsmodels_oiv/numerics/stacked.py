@@ -1,7 +1,5 @@
 """Linear algebra on a stack of small matrices, one for each row of the data."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray

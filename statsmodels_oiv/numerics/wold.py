@@ -1,7 +1,5 @@
 """The moving-average factorisation of a residual, in the form of a forward filter."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import linalg
 

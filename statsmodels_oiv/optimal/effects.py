@@ -5,8 +5,6 @@ the instrument is demeaned by the earlier rows, and the error by the later ones 
 1995; Hayakawa 2009). The second step's transpose goes on the instrument, and looks back too.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

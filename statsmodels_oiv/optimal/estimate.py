@@ -1,7 +1,5 @@
 """The estimate from a filtered instrument."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property

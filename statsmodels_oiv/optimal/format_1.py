@@ -3,8 +3,6 @@
 That release took the fitted instrument as given if it was strong, and otherwise its terms.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import linalg
 

@@ -4,8 +4,6 @@ The instruments are the user's, under the fitted filter and weights, and for eac
 regressor one more, learnt from earlier rows. None depends on its own row's first-stage noise.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -4,8 +4,6 @@ If the controls leave the instrument and the outcome unpredictable, the scores o
 serially uncorrelated, although the errors overlap (Montiel Olea and Plagborg-Møller 2021).
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Warnings and notes that many horizons repeat, said once."""
 
-from __future__ import annotations
-
 import re
 import time
 import warnings

@@ -1,7 +1,5 @@
 """Stand-ins for the classes that only pickles of format 1 name. Each turns into its successor."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from statsmodels_oiv.covariance.cluster import Clustered

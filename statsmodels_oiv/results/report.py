@@ -1,7 +1,5 @@
 """The parts of a summary that linear and nonlinear results share."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterable, Sequence
 from typing import Any

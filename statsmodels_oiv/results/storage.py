@@ -5,8 +5,6 @@ the format. The tests open results that earlier releases stored. A moved module 
 `_moved`, a new attribute a default on its class, and a replaced class a stand-in as in `format_1`.
 """
 
-from __future__ import annotations
-
 from typing import Any, TypeVar
 
 FORMAT_VERSION = 2

@@ -1,7 +1,5 @@
 """Checks on a series whose variance is wanted, and on a variance that the user supplies."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import stats
 

@@ -1,7 +1,5 @@
 """The parametric comparison for `RiskIV`, fitted by the ``arch`` package."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import stats

@@ -1,7 +1,5 @@
 """A sample of controls, extended by risk terms and their instruments."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Pagan and Ullah's regressors and instruments: products of shocks, and their expectations."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement

@@ -1,7 +1,5 @@
 """What an estimator of a series' conditional variance is given, and what it returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 

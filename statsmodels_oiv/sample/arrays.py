@@ -1,7 +1,5 @@
 """A sample from arrays, lists, or pandas or polars objects."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From whatever holds a user's numbers to float columns, or to an error that says what is wrong."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Residuals written as Python expressions in named parameters and columns."""
 
-from __future__ import annotations
-
 import ast
 import copy
 from collections import ChainMap

@@ -4,8 +4,6 @@ patsy parses the terms and codes the categories. The expressions are evaluated h
 must follow the calendar, and stateful transforms must learn from the rows in use only.
 """
 
-from __future__ import annotations
-
 import ast
 import builtins
 import copy

@@ -1,7 +1,5 @@
 """Splits an IV formula into plain patsy terms."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Checks on the labels of categories, clusters and segments."""
 
-from __future__ import annotations
-
 import unicodedata
 from numbers import Real
 

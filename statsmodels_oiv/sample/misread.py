@@ -1,7 +1,5 @@
 """Signs that a file was misread in a way that still leaves numbers in every column."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

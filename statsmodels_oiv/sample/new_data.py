@@ -1,7 +1,5 @@
 """The regressors of a fitted model on new data."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from typing import Any
 

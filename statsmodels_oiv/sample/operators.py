@@ -1,7 +1,5 @@
 """Operators that mean one thing in a formula and another in arithmetic, R or Stata."""
 
-from __future__ import annotations
-
 import ast
 from collections.abc import Callable, Iterator
 from typing import Any

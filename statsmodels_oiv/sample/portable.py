@@ -1,7 +1,5 @@
 """Pickles what a formula may hold and pickle itself refuses."""
 
-from __future__ import annotations
-
 import importlib
 import inspect
 import pickle

@@ -1,7 +1,5 @@
 """What the syntax tree of an expression in a formula says, before it is evaluated."""
 
-from __future__ import annotations
-
 import ast
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """From times as people save them to an index of dates, or of plain numbers."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple

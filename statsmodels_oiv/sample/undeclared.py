@@ -1,7 +1,5 @@
 """The one rule for data whose time is not declared. It goes by what a column holds."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """From the user's ``smoother=`` to a smoother."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from statsmodels_oiv.smoothers.kernel import KernelSmoother

@@ -1,7 +1,5 @@
 """Kernel regressions for many bandwidths and targets in one pass over the pairs of rows."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from statsmodels_oiv._progress import draw_bar

@@ -1,7 +1,5 @@
 """Second moments of a form that the user has chosen."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The terms from which the series smoother chooses."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A conditional variance from series terms: log-linear and quadratic fits, averaged by merit."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -4,8 +4,6 @@ The lasso gives each term a *relevance* from 0 to 1, and a ridge regression shri
 by that much. A term thus enters by degrees, and one that is plainly needed is not shrunk at all.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

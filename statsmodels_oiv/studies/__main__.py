@@ -1,7 +1,5 @@
 """The command that replicates the papers: ``python -m statsmodels_oiv.studies``."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The feasible estimators of Anatolyev's section 5, with their kernel regressions done at once."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

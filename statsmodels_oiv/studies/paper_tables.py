@@ -1,7 +1,5 @@
 """Anatolyev's Tables 1 to 3, computed afresh beside the published figures."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Stationary processes from which the designs are built."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Exact conditional moments of an MA(1) residual whose state is a Markov chain on a grid."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Perron's Figures 2 to 6. Figures 1 and 7 show data that are not public."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

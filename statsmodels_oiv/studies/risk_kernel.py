@@ -1,7 +1,5 @@
 """Why the LM set of Perron's kernel estimator covers too seldom: which rows enter a row's fit."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

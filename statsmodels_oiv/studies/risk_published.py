@@ -1,7 +1,5 @@
 """What Perron's (2002) tables report, and the printed figures. Nothing is computed from those."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """Perron's Tables 2 to 5, computed afresh beside the published figures."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace

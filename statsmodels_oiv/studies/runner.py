@@ -1,7 +1,5 @@
 """Seeded repetitions, in one process or many."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

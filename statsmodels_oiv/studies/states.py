@@ -1,7 +1,5 @@
 """Each design's conditional moments on the nodes of its state."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
