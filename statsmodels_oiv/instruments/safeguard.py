@@ -29,6 +29,7 @@ class Rivals:
     ours: FloatArray
     theirs: FloatArray
     jacobian: FloatArray  # (k, k); ours @ jacobian.T is the forcing term
+    basic_jacobian: FloatArray  # the like for the score's projection on the basic instruments
     n_judged: int  # the last so many columns are about the `judged_coefficients`
 
     @classmethod
@@ -52,7 +53,8 @@ class Rivals:
             ours = np.linalg.solve(jacobian, _stacked(forcing).T).T.reshape(score.shape)
         except np.linalg.LinAlgError:
             return None
-        return cls(ours, banded.forcing_of(theirs), jacobian, int(judged.sum()))
+        projected = (_stacked(score).T @ spanning) @ (spanning.T @ columns)
+        return cls(ours, banded.forcing_of(theirs), jacobian, projected, int(judged.sum()))
 
     def scores(self, errors: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Each row's part in the basic estimate's error, and in ours less that; (n, n_judged)."""
@@ -86,7 +88,10 @@ def tempered(
     if spread <= max(2 * pull + allowed, IDENTICAL):
         return parts, 1.0
     share = float(pull + np.sqrt(pull**2 + spread * allowed)) / spread
-    mixed = _stacked(share * rivals.ours + (1 - share) * rivals.theirs) @ rivals.jacobian.T
+    # Any Jacobian gives the same estimate, but ours alone may be all but singular.
+    level = np.einsum("tii->", parts.variance) / len(parts.variance)
+    jacobian = share * rivals.jacobian + (1 - share) * rivals.basic_jacobian / level
+    mixed = _stacked(share * rivals.ours + (1 - share) * rivals.theirs) @ jacobian.T
     return replace(parts, score=parts.variance @ mixed.reshape(parts.score.shape)), share
 
 

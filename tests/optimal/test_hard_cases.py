@@ -7,6 +7,8 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 import statsmodels_oiv as oiv
+from benchmarks.defaults import fitted
+from benchmarks.stress_designs import WEAK
 from statsmodels_oiv.instruments.squares import variance_target
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.smoothers import State
@@ -92,3 +94,11 @@ def test_no_filter_blows_up_with_two_unit_roots(model):
         arrays = error, np.c_[np.ones(300), z[:-2]]
         ours, hansen = (m(*arrays, ma_order=2).fit() for m in (model, oiv.HomoskedOptimalIV))
         assert ours.bse[1] < 4 * hansen.bse[1]
+
+
+def test_a_fitted_first_stage_of_nearly_zero_is_mixed_without_losing_a_column():
+    # In this sample the filtered regressor's slope on the instrument is about 1e-6.
+    draw = WEAK["Anatolyev's, irrelevant"](np.random.default_rng([0, 698]))
+    results = fitted(draw, oiv.HomoskedOptimalIV)
+    assert results.instrument_report.share < 0.1
+    assert not results.conf_set("x").is_bounded
