@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import statsmodels_oiv as oiv
+from statsmodels_oiv.results.hypotheses import position_of
 from tests.inference.designs import COVARIANCES, draw, ends, shape
 
 METHODS = ["ar", "lm", "clr"]
@@ -33,7 +34,7 @@ def assert_inverts_its_test(results, name, method, alpha=0.05, points=200):
     angles = np.pi * ((np.arange(points) + 0.5) / points - 0.5)
     centre, spread = results.params[name], results.bse[name]
     values = np.r_[centre + np.tan(angles), centre + 3 * spread * np.tan(angles), -1e7, 1e7]
-    test = results._weak_test([name % len(results.params)], method, None)
+    test = results._weak_test([position_of(name, results._names)], method, None)
     accepted = test.pvalues(values[:, None]) >= alpha
     assert [value in found for value in values] == accepted.tolist()
     return found
