@@ -103,7 +103,9 @@ def agreement_test(
             f"This covariance cannot support a contrast in {count} coefficient(s). Use the default "
             "one, or more clusters."
         )
-    statistic = np.sum((gaps.sum(axis=0) @ axes) ** 2 / variances)
+    statistic = np.sum((gaps.sum(axis=0) @ axes) ** 2 / variances) * covariance.shown_share(
+        len(gaps)
+    )
     law = Law.hotelling(count, covariance.df_inference if covariance.is_fixed_smoothing else None)
     return law.test(statistic, method=method, null=null)
 

@@ -67,6 +67,8 @@ def purged(
         forcing = forcing - weights * running(forcing) / running(weights)
     instrument = forcing if banded is None else banded.recurse(forcing)
     if factor is not None:
-        instrument = instrument - weights * running(instrument / running(weights, -1))
+        # Fitted weights of later rows depend on today's error, so only the user's serve here.
+        given = sample.whiten(np.ones((sample.nobs, 1))) ** 2
+        instrument = instrument - given * running(instrument / running(given, -1))
     instrument = weights * demeaner.split([*(instrument / weights).T])[0]
     return instrument if banded is None else banded.forcing_of(instrument[:, None])[:, 0]

@@ -186,7 +186,6 @@ class FilteredIVResults(LinearIVResults):
         estimate = self._filtered
         first = TwoStageEstimate(self._sample)
         errors = estimate.without_curvature(first.params)[:, None] * estimate.scale
-        errors /= self._covariance.shown_share(len(errors)) ** 0.5
         return agreement_test(estimate.rivals(first), errors, self._covariance, "2SLS")
 
     def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance]:
