@@ -60,6 +60,8 @@ class FilteredIVModel(LinearIVModel[Results]):
         if self._sample.absorbed and self._sample.rows.series is not None:
             self._time_series = True
             self._bind(in_time_order(self._sample))
+            # Demeaned residuals hold later errors, and a drift fitted to them biases the estimate.
+            volatility = None if volatility == "auto" else volatility
         self.identify, self.volatility = identify, checked_volatility(volatility, self._sample.rows)
 
     def _usable_lags(self) -> int:
