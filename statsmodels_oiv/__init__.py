@@ -57,7 +57,7 @@ if typing.TYPE_CHECKING:
         SeriesSmoother,
     )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _moved.install()
 

@@ -18,7 +18,8 @@ from tests.linear.common import CROSS_SECTION, TIME_SERIES, arrays, line, make_d
 
 MODELS = [*CROSS_SECTION, *TIME_SERIES, "RiskIV", "ConditionalGMM"]
 CASES = [*MODELS, *(f"{name} from arrays" for name in MODELS)]
-RELEASED_FORMATS = (1,)
+SINCE_FORMAT_2 = ["absorbed", "drifting", "IVX", "LocalProjectionsIV"]
+RELEASED_FORMATS = {1: CASES, 2: [*CASES, *SINCE_FORMAT_2]}
 ENDS = (".pickle", ".small.pickle")
 NEW = {"g": ["a", "c"], "w": [0.5, -1.0], "x": [1.0, 2.0], "risk": [1.0, 2.0]}
 
@@ -47,6 +48,8 @@ def archive(version):
 def fit(case):
     data = make_data(60)[["y", "x", "w", "z1", "z2", "g"]]
     data.index = pd.date_range("2001", periods=60, freq="MS")
+    if case in SINCE_FORMAT_2:
+        return _since_format_2(case, data)
     name, _, source = case.partition(" ")
     return _from_arrays(name, data) if source else _from_formula(name, data)
 
@@ -59,6 +62,18 @@ def _from_formula(name, data):
         return oiv.RiskIV.from_formula("y ~ g + center(w)", data, variance="I(z1 ** 2)").fit()
     formula = "y ~ C(g, Sum) + center(w) + [x ~ z1 + z2 + lag(z1)]"
     return getattr(oiv, name).from_formula(formula, data).fit()
+
+
+def _since_format_2(case, data):
+    formula = "y ~ w + [x ~ z1 + z2]"
+    if case == "absorbed":
+        return oiv.IV2SLS.from_formula(formula, data, absorb="g").fit("HAR")
+    if case == "drifting":
+        data = data.assign(y=data.w**2 + data.y * np.repeat([4, 1], 30))
+        return oiv.OptimalIV.from_formula(formula, data, volatility="past").fit()
+    if case == "IVX":
+        return oiv.IVX.from_formula("y ~ w", data).fit()
+    return oiv.LocalProjectionsIV.from_formula(formula, data, horizons=1).fit()
 
 
 def _from_arrays(name, data):
@@ -81,7 +96,7 @@ def figures(results):
     values = {"params": results.params, "bse": results.bse}
     if isinstance(results.model, oiv.ConditionalGMM):
         values["j"] = results.overid_test().statistic
-    else:
+    elif not isinstance(results.model, (oiv.IVX, oiv.LocalProjectionsIV)):
         new = NEW if hasattr(results.model, "formula") else np.eye(len(results.params))
         values |= {
             "fvalue": results.fvalue,
@@ -95,7 +110,8 @@ def figures(results):
 
 def write():
     with zipfile.ZipFile(archive(FORMAT_VERSION), "a", zipfile.ZIP_DEFLATED) as file:
-        for case in (case for case in CASES if f"{case}.json" not in file.namelist()):
+        cases = RELEASED_FORMATS[FORMAT_VERSION]
+        for case in (case for case in cases if f"{case}.json" not in file.namelist()):
             results = fit(case)
             fresh = pickle.dumps(results, protocol=4)
             file.writestr(f"{case}.json", json.dumps(figures(results)))
