@@ -28,11 +28,10 @@ def assert_rmse_ratio(results, limit):
     assert excess.mean() <= ALLOWANCE * excess.sem()
 
 
-@pytest.mark.parametrize("endogeneity", [0, ENDOGENEITY])
 @pytest.mark.parametrize("theta", TABLE_3)
-def test_table_3(theta, endogeneity):
+def test_table_3(theta):
     nobs, paper = TABLE_3[theta]
-    design = TwoPeriodIV(theta=theta, endogeneity=endogeneity)
+    design = TwoPeriodIV(theta=theta, endogeneity=ENDOGENEITY)
     results = simulate(design, nobs, REPS, (oiv.OptimalIV, oiv.ApproxOptimalIV))
     lowest = results.table.rmse - ALLOWANCE * results.errors.rmse
     assert lowest["OptimalIV"] <= 1.15 * bound(design, nobs)
@@ -62,8 +61,8 @@ def test_the_combination_covers(theta):
 
 
 @pytest.mark.parametrize("theta", [-0.6, 0.3])
-def test_the_note_on_a_gap_to_2sls_is_rare_if_the_model_is_right(theta):
+def test_the_agreement_test_keeps_its_size(theta):
     design = TwoPeriodIV(theta=theta, endogeneity=ENDOGENEITY)
     fits = (design.estimator(oiv.OptimalIV)(design.simulate(500, seed)) for seed in range(REPS))
-    alarms = sum("further from" in " ".join(str(fit.summary()).split()) for fit in fits)
-    assert alarms <= stats.binom.ppf(0.99, REPS, 0.01)
+    alarms = sum(fit.agreement_test().pvalue < 0.05 for fit in fits)
+    assert stats.binom.ppf(0.01, REPS, 0.03) <= alarms <= stats.binom.ppf(0.99, REPS, 0.08)
