@@ -13,9 +13,9 @@ REPS = 200
 ALLOWANCE = 2.5
 
 
-def assert_coverage(row, methods=("wald", "lm"), highest=1.0):
+def assert_coverage(row, methods=("wald", "lm"), highest=1.0, reps=REPS):
     def error(share):
-        return ALLOWANCE * np.sqrt(share * (1 - share) / REPS)
+        return ALLOWANCE * np.sqrt(share * (1 - share) / reps)
 
     assert row.failures == 0
     for method in methods:
@@ -42,9 +42,11 @@ def test_table_3(theta):
 
 @pytest.mark.parametrize("name", NOTHING_TO_GAIN | HARD)
 def test_no_harm(name):
-    results = simulate(*(NOTHING_TO_GAIN | HARD)[name], REPS)
+    # The step's coverage, 93%, is too near the target for a short run to tell them apart.
+    reps = 1000 if name == "step volatility" else REPS
+    results = simulate(*(NOTHING_TO_GAIN | HARD)[name], reps)
     assert_rmse_ratio(results, 1.05 if name in NOTHING_TO_GAIN else 1.0)
-    assert_coverage(results.table.loc["OptimalIV"])
+    assert_coverage(results.table.loc["OptimalIV"], reps=reps)
 
 
 @pytest.mark.parametrize("name", WEAK)
