@@ -1,126 +1,137 @@
 """Writes the pickles that every later release must open: python -m tests.results.stored_results
 
-Run it with the oldest supported dependencies, once for each format version. It only adds cases that
-the archive lacks: a test that fails on a released version's case means that users' files fail too.
+Run it under Python 3.10 with the oldest supported dependencies. It writes the archive of the format
+of the package that it imports, and only adds the cases that the archive lacks: a test that fails
+on a released format's case means that users' files fail too. With `--anew` it starts afresh, which
+is for a format that has not been released.
 """
 
+import argparse
+import io
 import json
 import pickle
+import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import statsmodels_oiv as oiv
 from statsmodels_oiv.results.storage import FORMAT_VERSION
-from tests.linear.common import CROSS_SECTION, TIME_SERIES, arrays, line, make_data
+from tests.results import stored_cases
 
-MODELS = [*CROSS_SECTION, *TIME_SERIES, "RiskIV", "ConditionalGMM"]
-CASES = [*MODELS, *(f"{name} from arrays" for name in MODELS)]
-SINCE_FORMAT_2 = ["absorbed", "drifting", "IVX", "LocalProjectionsIV"]
-RELEASED_FORMATS = {1: CASES, 2: [*CASES, *SINCE_FORMAT_2]}
-ENDS = (".pickle", ".small.pickle")
-NEW = {"g": ["a", "c"], "w": [0.5, -1.0], "x": [1.0, 2.0], "risk": [1.0, 2.0]}
+NEW_ROWS = {"g": ["a", "c"], "w": [0.5, -1.0], "x": [1.0, 2.0], "risk": [1.0, 2.0], "unit": [0, 3]}
 
-_CLUSTERS = np.arange(60) // 3
-# Between them, these name every class that a result can hold.
-_OPTIONS = {
-    "LIML": {"fuller": 1, "weights": 1.0 + np.arange(60) % 3},
-    "HomoskedOptimalIV": {"smoother": "knn"},
-    "ApproxOptimalIV": {"smoother": "kernel", "variance_smoother": "~ I(z1 ** 2)"},
-    "OptimalIV": {"combine": True, "segments": np.arange(60) // 30},
+
+def predictions(results):
+    if isinstance(results.model, getattr(oiv, "IVX", ())) or hasattr(results.model, "formula"):
+        return results.predict(NEW_ROWS)
+    return results.predict(np.eye(len(results.params)))
+
+
+# What a user would ask of results. Each kind of results answers some of these.
+QUESTIONS = {
+    "params": lambda results: results.params,
+    "bse": lambda results: results.bse,
+    "pvalues": lambda results: results.pvalues,
+    "fvalue": lambda results: results.fvalue,
+    "predict": predictions,
+    "j": lambda results: results.overid_test().statistic,
+    "effective_f": lambda results: results.first_stage().effective_f,
+    "endogeneity": lambda results: results.endogeneity_test().statistic,
+    "ar": lambda results: results.conf_set(-1, method="ar").intervals,
+    "lm": lambda results: results.weak_iv_test({-1: 1.0}).statistic,
+    "agreement": lambda results: results.agreement_test().statistic,
+    "autocorrelation": lambda results: results.autocorrelation_test().statistic,
+    "persistence": lambda results: results.instrument_report.persistence,
+    "effects": lambda results: np.concatenate(list(results.fixed_effects.values())),
+    "band": lambda results: results.conf_int(simultaneous=True),
+    "resid": lambda results: results.resid[:3],
+    "instrument": lambda results: results.optimal_instrument[:3],
 }
-_COVARIANCES = {
-    "IV2SLS": ("HAC", {"maxlags": 2}),
-    "WeakIVRobust": ("cluster", {"groups": _CLUSTERS}),
-    "LIML": ("HC3",),
-    "LinearGMM": ("cluster", {"groups": _CLUSTERS}),
-    "HomoskedOptimalIV": ("HAC", {"maxlags": 1, "kernel": "uniform"}),
-    "LinearOptimalIV": ("nonrobust",),
-}
+
+
+def is_results(stored):
+    return hasattr(stored, "remove_data")
+
+
+def answer(question, results):
+    return np.asarray(QUESTIONS[question](results), dtype=float).tolist()
+
+
+def answers(results):
+    """The answers of `results` to the questions that apply to them, after a summary."""
+    assert "coef" in str(results.summary())
+    found = {}
+    for question in QUESTIONS:
+        with suppress(AttributeError, TypeError, NotImplementedError):
+            found[question] = answer(question, results)
+    return found
+
+
+def public_values(stored):
+    """The plain numbers and text among the public attributes of anything that is not results."""
+    if isinstance(stored, list):
+        return [public_values(each) for each in stored]
+    values = {name: getattr(stored, name, None) for name in dir(stored) if name[0] != "_"}
+    plain = {name: value for name, value in values.items() if isinstance(value, int | float | str)}
+    return {"class": type(stored).__name__, "values": plain}
+
+
+def stages(name):
+    """A case's pickles, and for each of them what the object answered.
+
+    Results are stored as they leave `fit`, with all that they have cached after use, and without
+    their rows. A model is stored before it is fitted.
+    """
+    made = stored_cases.make(name)
+    fresh = pickle.dumps(made, protocol=4)
+    if hasattr(made, "fit"):
+        return {"model": (fresh, {"params": answer("params", made.fit())})}
+    if not is_results(made):
+        return {"alone": (fresh, public_values(made))}
+    expected = answers(made)
+    used = pickle.dumps(made, protocol=4)
+    made.remove_data()
+    small = pickle.dumps(made, protocol=4)
+    return {"fresh": (fresh, expected), "used": (used, expected), "small": (small, answers(made))}
 
 
 def archive(version):
     return Path(__file__).with_name(f"stored_format_{version}.zip")
 
 
-def fit(case):
-    data = make_data(60)[["y", "x", "w", "z1", "z2", "g"]]
-    data.index = pd.date_range("2001", periods=60, freq="MS")
-    if case in SINCE_FORMAT_2:
-        return _since_format_2(case, data)
-    name, _, source = case.partition(" ")
-    return _from_arrays(name, data) if source else _from_formula(name, data)
-
-
-def _from_formula(name, data):
-    if name == "ConditionalGMM":
-        start = {"a": 0, "b": 1}
-        return oiv.ConditionalGMM.from_formula("y - a - b * x", data, "z1 + z2", start).fit()
-    if name == "RiskIV":
-        return oiv.RiskIV.from_formula("y ~ g + center(w)", data, variance="I(z1 ** 2)").fit()
-    formula = "y ~ C(g, Sum) + center(w) + [x ~ z1 + z2 + lag(z1)]"
-    return getattr(oiv, name).from_formula(formula, data).fit()
-
-
-def _since_format_2(case, data):
-    formula = "y ~ w + [x ~ z1 + z2]"
-    if case == "absorbed":
-        return oiv.IV2SLS.from_formula(formula, data, absorb="g").fit("HAR")
-    if case == "drifting":
-        data = data.assign(y=data.w**2 + data.y * np.repeat([4, 1], 30))
-        return oiv.OptimalIV.from_formula(formula, data, volatility="past").fit()
-    if case == "IVX":
-        return oiv.IVX.from_formula("y ~ w", data).fit()
-    return oiv.LocalProjectionsIV.from_formula(formula, data, horizons=1).fit()
-
-
-def _from_arrays(name, data):
-    endog, exog, instrument = arrays(data.reset_index(drop=True))
-    if name == "ConditionalGMM":
-        columns = data[["y", "x"]].to_numpy()
-        model = oiv.ConditionalGMM(line, columns, instrument.to_numpy(), param_names=["a", "b"])
-        return model.fit([0, 1], "gmm")
-    if name == "RiskIV":
-        return oiv.RiskIV(endog.to_numpy(), mean="ar").fit()
-    if name in CROSS_SECTION:
-        endog, exog = endog.to_numpy(), exog.to_numpy()
-    model = getattr(oiv, name)(endog, exog, instrument, **_OPTIONS.get(name, {}))
-    return model.fit(*_COVARIANCES.get(name, ()))
-
-
-def figures(results):
-    """What a user would ask of loaded results."""
-    assert "coef" in str(results.summary())
-    values = {"params": results.params, "bse": results.bse}
-    if isinstance(results.model, oiv.ConditionalGMM):
-        values["j"] = results.overid_test().statistic
-    elif not isinstance(results.model, (oiv.IVX, oiv.LocalProjectionsIV)):
-        new = NEW if hasattr(results.model, "formula") else np.eye(len(results.params))
-        values |= {
-            "fvalue": results.fvalue,
-            "predict": results.predict(new),
-            "ar": results.conf_set(-1, method="ar").intervals,
-            "lm": results.weak_iv_test({-1: 1.0}).statistic,
-            "effective_f": results.first_stage().effective_f,
+def read(version, name, unpickler=pickle.Unpickler):
+    """What `stages` gave for a case, with each pickle loaded."""
+    with zipfile.ZipFile(archive(version)) as file:
+        expected = json.loads(file.read(f"{name}.json"))
+        if f"{name}.pickles" in file.namelist():
+            stream = io.BytesIO(file.read(f"{name}.pickles"))
+            return {stage: (unpickler(stream).load(), expected[stage]) for stage in expected}
+        # The first cases of formats 1 and 2 have a file for each of two stages.
+        whole = "fresh" if name in stored_cases.MODELS else "used"
+        members = {whole: f"{name}.pickle", "small": f"{name}.small.pickle"}
+        return {
+            stage: (unpickler(io.BytesIO(file.read(member))).load(), expected)
+            for stage, member in members.items()
         }
-    return {key: np.asarray(value).tolist() for key, value in values.items()}
 
 
-def write():
-    with zipfile.ZipFile(archive(FORMAT_VERSION), "a", zipfile.ZIP_DEFLATED) as file:
-        cases = RELEASED_FORMATS[FORMAT_VERSION]
-        for case in (case for case in cases if f"{case}.json" not in file.namelist()):
-            results = fit(case)
-            fresh = pickle.dumps(results, protocol=4)
-            file.writestr(f"{case}.json", json.dumps(figures(results)))
-            # Some are stored as they leave fit(), the others with all that they have cached.
-            used = pickle.dumps(results, protocol=4)
-            file.writestr(case + ENDS[0], fresh if case in MODELS else used)
-            results.remove_data()
-            file.writestr(case + ENDS[1], pickle.dumps(results, protocol=4))
+def write(anew):
+    with zipfile.ZipFile(archive(FORMAT_VERSION), "w" if anew else "a", zipfile.ZIP_LZMA) as file:
+        for name in stored_cases.names_in(FORMAT_VERSION):
+            if f"{name}.json" in file.namelist():
+                continue
+            found = stages(name)
+            expected = {stage: values for stage, (_, values) in found.items()}
+            file.writestr(f"{name}.json", json.dumps(expected))
+            # The stages have most of their bytes in common, so they are compressed together.
+            file.writestr(f"{name}.pickles", b"".join(stored for stored, _ in found.values()))
 
 
 if __name__ == "__main__":
-    write()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--anew", action="store_true", help="replace the whole archive")
+    warnings.simplefilter("ignore")
+    write(parser.parse_args().anew)

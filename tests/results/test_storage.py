@@ -2,9 +2,7 @@
 
 import copy
 import io
-import json
 import pickle
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -15,7 +13,7 @@ import statsmodels_oiv as oiv
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.results import storage
 from tests.linear.common import FORMULA, arrays, assert_same_fit, make_data
-from tests.results import stored_results
+from tests.results import stored_cases, stored_results
 
 RICH = "y ~ C(g, Treatment('b')) + bs(w, df=3) + np.sqrt(k) + [x ~ z1 + lag(z2, 0)]"
 
@@ -87,7 +85,7 @@ def test_a_later_format_is_refused_before_its_classes_are_looked_up(data, monkey
         pickle.loads(stored)
 
 
-@pytest.mark.parametrize("name", stored_results.MODELS)
+@pytest.mark.parametrize("name", stored_cases.MODELS)
 def test_without_rows_a_pickle_needs_only_numpy_patsy_and_this_package(name):
     packages = set()
 
@@ -96,31 +94,11 @@ def test_without_rows_a_pickle_needs_only_numpy_patsy_and_this_package(name):
             packages.add(module.partition(".")[0])
             return super().find_class(module, name)
 
-    results = stored_results.fit(name)
-    stored_results.figures(results)
+    results = stored_cases.make(name)
+    stored_results.answers(results)
     results.remove_data()
     Recorder(io.BytesIO(pickle.dumps(results))).load()
     assert packages <= {"statsmodels_oiv", "numpy", "patsy", "builtins"}
-
-
-@pytest.mark.parametrize(
-    ("version", "name"),
-    [(key, name) for key, names in stored_results.RELEASED_FORMATS.items() for name in names],
-)
-def test_results_stored_in_every_format_still_open(name, version):
-    with zipfile.ZipFile(stored_results.archive(version)) as archive:
-        expected = json.loads(archive.read(f"{name}.json"))
-        whole, small = (pickle.loads(archive.read(f"{name}{end}")) for end in stored_results.ENDS)
-    for results in (whole, small):
-        for key, value in stored_results.figures(results).items():
-            assert_allclose(value, expected[key], rtol=1e-6, err_msg=key)
-    if name in ("IVX", "LocalProjectionsIV"):
-        return
-    again = whole.get_robustcov_results(whole.cov_type, **whole.cov_kwds)
-    assert_allclose(again.bse, expected["bse"], rtol=1e-6)
-    assert len(whole.resid) == whole.nobs
-    if name in stored_results.MODELS:
-        assert isinstance(whole.resid.index, pd.DatetimeIndex)
 
 
 @pytest.mark.parametrize("way", ["deepcopy", "joblib"])
