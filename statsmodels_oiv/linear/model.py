@@ -21,7 +21,7 @@ from statsmodels_oiv.linear.results import NO_LIKELIHOOD, LinearIVResults, Linea
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.arrays import sample_from_arrays
-from statsmodels_oiv.sample.design import (
+from statsmodels_oiv.sample.formula.design import (
     caller_namespace,
     in_time_order,
     restricted,

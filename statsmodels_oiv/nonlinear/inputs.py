@@ -18,13 +18,13 @@ from statsmodels_oiv.nonlinear.user_data import LaidOut, in_64_bits, laid_out, r
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_columns, as_frame, from_foreign
-from statsmodels_oiv.sample.design import caller_namespace, formula_frame, subset_mask
-from statsmodels_oiv.sample.expressions import Expressions, parse_residuals, parsed
-from statsmodels_oiv.sample.formula import parse_terms
+from statsmodels_oiv.sample.formula.design import caller_namespace, formula_frame, subset_mask
+from statsmodels_oiv.sample.formula.expressions import Expressions, parse_residuals, parsed
+from statsmodels_oiv.sample.formula.parsing import parse_terms
+from statsmodels_oiv.sample.formula.syntax import takes_lags
+from statsmodels_oiv.sample.formula.terms import factor_codes
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import check_row_count
-from statsmodels_oiv.sample.syntax import takes_lags
-from statsmodels_oiv.sample.terms import factor_codes
 
 
 @dataclass(frozen=True, eq=False)

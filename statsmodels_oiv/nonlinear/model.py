@@ -38,7 +38,7 @@ from statsmodels_oiv.optimal.options import Conditioning, checked_volatility, de
 from statsmodels_oiv.results.base import ROWS_REMOVED
 from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
 from statsmodels_oiv.results.storage import versioned
-from statsmodels_oiv.sample.design import caller_namespace
+from statsmodels_oiv.sample.formula.design import caller_namespace
 
 _BY_FIT = "{} does not apply: fit() chooses weights and solver. See its method and cov_type."
 _NO_ROOT = (

@@ -29,7 +29,7 @@ from statsmodels_oiv.optimal.results import (
     LinearOptimalIVResults,
     OptimalIVResults,
 )
-from statsmodels_oiv.sample.design import in_time_order
+from statsmodels_oiv.sample.formula.design import in_time_order
 from statsmodels_oiv.smoothers.protocol import State
 
 

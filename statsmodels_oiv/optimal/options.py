@@ -14,7 +14,7 @@ from statsmodels_oiv.instruments.volatility import VOLATILITIES
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.optimal.variance_function import EvaluatedVariance, VarianceFunction
-from statsmodels_oiv.sample.design import caller_namespace, formula_frame
+from statsmodels_oiv.sample.formula.design import caller_namespace, formula_frame
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.smoothers.choice import as_smoother
 from statsmodels_oiv.smoothers.parametric import ParametricSmoother

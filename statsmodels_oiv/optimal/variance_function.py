@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.design import caller_namespace
-from statsmodels_oiv.sample.expressions import Expressions, parse_residuals, parsed
+from statsmodels_oiv.sample.formula.design import caller_namespace
+from statsmodels_oiv.sample.formula.expressions import Expressions, parse_residuals, parsed
+from statsmodels_oiv.sample.formula.syntax import takes_lags
 from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.sample.syntax import takes_lags
 from statsmodels_oiv.smoothers.parametric import CurveSmoother
 
 

@@ -22,8 +22,8 @@ from statsmodels_oiv.results.base import IVResults
 from statsmodels_oiv.results.report import coefficient_table, heading_pairs, tidy_frame
 from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.results.summary import IVSummary, Table, pairs_table
-from statsmodels_oiv.sample.design import FormulaModel, caller_namespace, evaluate_formula
-from statsmodels_oiv.sample.formula import parse_formula
+from statsmodels_oiv.sample.formula.design import FormulaModel, caller_namespace, evaluate_formula
+from statsmodels_oiv.sample.formula.parsing import parse_formula
 from statsmodels_oiv.sample.new_data import new_regressors
 
 

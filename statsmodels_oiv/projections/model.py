@@ -27,16 +27,16 @@ from statsmodels_oiv.projections.remarks import at_each
 from statsmodels_oiv.projections.results import LocalProjectionsIVResults
 from statsmodels_oiv.results.hypotheses import positions_of
 from statsmodels_oiv.results.storage import versioned
-from statsmodels_oiv.sample.design import (
+from statsmodels_oiv.sample.formula.design import (
     Evaluated,
     FormulaModel,
     caller_namespace,
     evaluate_formula,
     with_roles_checked,
 )
-from statsmodels_oiv.sample.formula import parse_formula
+from statsmodels_oiv.sample.formula.parsing import parse_formula
+from statsmodels_oiv.sample.formula.terms import factor_codes
 from statsmodels_oiv.sample.sample import Sample
-from statsmodels_oiv.sample.terms import factor_codes
 
 _LAG_OR_DUMMY = re.compile(r"^lag\(.*, [1-9]\d*\)$|^lag\([^,]*\)$|\.shift\(|\[")
 

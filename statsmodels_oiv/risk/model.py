@@ -31,14 +31,14 @@ from statsmodels_oiv.risk.terms import MEANS, ConditionalMean, RiskTerms, risk_p
 from statsmodels_oiv.risk.variance import VarianceEstimator
 from statsmodels_oiv.sample.arrays import sample_from_arrays
 from statsmodels_oiv.sample.columns import as_column, as_columns
-from statsmodels_oiv.sample.design import (
+from statsmodels_oiv.sample.formula.design import (
     caller_namespace,
     in_time_order,
     restricted,
     sample_from_formula,
 )
-from statsmodels_oiv.sample.factors import Evaluator
-from statsmodels_oiv.sample.formula import parse_formula
+from statsmodels_oiv.sample.formula.factors import Evaluator
+from statsmodels_oiv.sample.formula.parsing import parse_formula
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.design import restricted
+from statsmodels_oiv.sample.formula.design import restricted
+from statsmodels_oiv.sample.formula.terms import Coding
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample
-from statsmodels_oiv.sample.terms import Coding
 
 
 def with_risk_terms(

@@ -10,10 +10,10 @@ from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.arrays import without_constant
 from statsmodels_oiv.sample.columns import as_columns, as_frame, from_foreign
-from statsmodels_oiv.sample.design import caller_namespace
+from statsmodels_oiv.sample.formula.design import caller_namespace
+from statsmodels_oiv.sample.formula.terms import Design
 from statsmodels_oiv.sample.options import factor_columns
 from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.sample.terms import Design
 
 
 def new_regressors(

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from statsmodels_oiv.sample.calendar import Calendar, Clock, Segments
 from statsmodels_oiv.sample.columns import from_foreign, level
+from statsmodels_oiv.sample.dates.calendar import Calendar, Clock, Segments
+from statsmodels_oiv.sample.dates.time_index import read_times
 from statsmodels_oiv.sample.labels import factorized
-from statsmodels_oiv.sample.time_index import read_times
 
 if TYPE_CHECKING:
     from statsmodels_oiv.sample.rows import Rows

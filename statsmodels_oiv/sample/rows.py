@@ -16,8 +16,10 @@ from statsmodels_oiv._checks import check_choice, listed, warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.absorbed import Factor, singletons
-from statsmodels_oiv.sample.calendar import Calendar, Clock, Segments
 from statsmodels_oiv.sample.columns import as_column, from_foreign, level, named_column
+from statsmodels_oiv.sample.dates.calendar import Calendar, Clock, Segments
+from statsmodels_oiv.sample.dates.time_index import read_times
+from statsmodels_oiv.sample.dates.undeclared import Finding, Search
 from statsmodels_oiv.sample.labels import factorized
 from statsmodels_oiv.sample.options import (
     declared_calendar,
@@ -25,8 +27,6 @@ from statsmodels_oiv.sample.options import (
     option_columns,
     time_columns,
 )
-from statsmodels_oiv.sample.time_index import read_times
-from statsmodels_oiv.sample.undeclared import Finding, Search
 
 Array = TypeVar("Array", FloatArray, IntArray)
 

@@ -18,7 +18,7 @@ from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.rows import Rows
 
 if TYPE_CHECKING:
-    from statsmodels_oiv.sample.terms import Design
+    from statsmodels_oiv.sample.formula.terms import Design
 
 # Variances of scores are fourth powers, and those must not overflow.
 _LARGEST = 1e70

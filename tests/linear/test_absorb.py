@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import statsmodels_oiv as oiv
 from statsmodels_oiv.exceptions import ConvergenceError, DataWarning, NotApplicableError
 from statsmodels_oiv.numerics import demeaning
-from statsmodels_oiv.sample import terms
+from statsmodels_oiv.sample.formula import terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_oiv.exceptions.InferenceWarning")
 

@@ -8,8 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from statsmodels_oiv.sample.design import caller_namespace, formula_frame, sample_from_formula
-from statsmodels_oiv.sample.formula import parse_formula
+from statsmodels_oiv.sample.formula.design import (
+    caller_namespace,
+    formula_frame,
+    sample_from_formula,
+)
+from statsmodels_oiv.sample.formula.parsing import parse_formula
 from statsmodels_oiv.sample.rows import Rows
 from tests.linear.common import make_data
 

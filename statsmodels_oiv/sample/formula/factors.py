@@ -31,9 +31,8 @@ from statsmodels_oiv.sample.columns import (
     taken,
     widened,
 )
-from statsmodels_oiv.sample.operators import check_logical_operators
-from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.sample.syntax import (
+from statsmodels_oiv.sample.formula.operators import check_logical_operators
+from statsmodels_oiv.sample.formula.syntax import (
     REACHING,
     SHIFTS,
     arithmetic_names,
@@ -42,6 +41,7 @@ from statsmodels_oiv.sample.syntax import (
     method_name,
     parse_expression,
 )
+from statsmodels_oiv.sample.rows import Rows
 
 _MOST_LAGS = 1000
 _FILLING = {"ffill", "bfill", "interpolate", "roll", "transform"}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import patsy
 
 from statsmodels_oiv._checks import listed, warn
-from statsmodels_oiv.sample.operators import is_one_expression, warn_of_idle_operators
+from statsmodels_oiv.sample.formula.operators import is_one_expression, warn_of_idle_operators
 
 # A term is the code of its factors; the intercept has none.
 Term = tuple[str, ...]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
-from statsmodels_oiv.sample.time_index import MOST, Spelling, Times, ticks_per_second
+from statsmodels_oiv.sample.dates.time_index import MOST, Spelling, Times, ticks_per_second
 
 DAY = 86_400.0
 MONTH = 365.2425 * DAY / 12

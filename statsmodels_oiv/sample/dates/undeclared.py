@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import IntArray
-from statsmodels_oiv.sample.calendar import DAY, MONTH, Calendar, Clock, Segments
 from statsmodels_oiv.sample.columns import level, native
-from statsmodels_oiv.sample.time_index import MONTHS, MOST, YEAR, part_numbers, read_times
+from statsmodels_oiv.sample.dates.calendar import DAY, MONTH, Calendar, Clock, Segments
+from statsmodels_oiv.sample.dates.time_index import MONTHS, MOST, YEAR, part_numbers, read_times
 
 _DATE_LIKE = re.compile(
     rf"{YEAR}|^(1[7-9]|20)\d{{3,6}}$|^\d\d?[-/.]\d\d?[-/.]\d\d\b|^(\dq|q\d\W)\d\d$|^\d\dq\d$|"

@@ -21,15 +21,20 @@ import patsy
 
 from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.sample.calendar import Clock
 from statsmodels_oiv.sample.columns import as_columns, as_frame, as_numbers, native
-from statsmodels_oiv.sample.factors import Evaluator, Labels
-from statsmodels_oiv.sample.formula import Formula, Term
+from statsmodels_oiv.sample.dates.calendar import Clock
+from statsmodels_oiv.sample.formula.factors import Evaluator, Labels
+from statsmodels_oiv.sample.formula.parsing import Formula, Term
+from statsmodels_oiv.sample.formula.plain import PlainRegression
+from statsmodels_oiv.sample.formula.portable import Portable, pickler_at_work
+from statsmodels_oiv.sample.formula.syntax import (
+    called_name,
+    parse_expression,
+    summarises,
+    takes_lags,
+)
 from statsmodels_oiv.sample.labels import factorized, refuse_unintended_dummies
-from statsmodels_oiv.sample.plain import PlainRegression
-from statsmodels_oiv.sample.portable import Portable, pickler_at_work
 from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.sample.syntax import called_name, parse_expression, summarises, takes_lags
 
 _MOST_LEVELS = 5000
 _MOST_COLUMNS = 20_000

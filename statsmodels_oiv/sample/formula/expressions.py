@@ -16,9 +16,9 @@ import pandas as pd
 from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_column
-from statsmodels_oiv.sample.factors import Evaluator
+from statsmodels_oiv.sample.formula.factors import Evaluator
+from statsmodels_oiv.sample.formula.syntax import called_name
 from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.sample.syntax import called_name
 
 _MATHEMATICS = {name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "sqrt")}
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from statsmodels_oiv.sample.factors import Evaluator
+from statsmodels_oiv.sample.formula.factors import Evaluator
+from statsmodels_oiv.sample.formula.syntax import called_name, parse_expression
 from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.sample.syntax import called_name, parse_expression
 
 if TYPE_CHECKING:
-    from statsmodels_oiv.sample.terms import Design
+    from statsmodels_oiv.sample.formula.terms import Design
 
 
 class PlainRegression(ast.NodeTransformer):

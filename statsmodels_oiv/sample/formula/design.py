@@ -15,13 +15,10 @@ import patsy
 from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_frame, from_foreign
-from statsmodels_oiv.sample.factors import Evaluator
-from statsmodels_oiv.sample.formula import Formula, parse_formula, parse_terms
-from statsmodels_oiv.sample.misread import check_shifted_columns, warn_of_missing_codes
-from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.sample.sample import Sample, check_row_count
-from statsmodels_oiv.sample.syntax import current_variables, parse_expression, takes_lags
-from statsmodels_oiv.sample.terms import (
+from statsmodels_oiv.sample.formula.factors import Evaluator
+from statsmodels_oiv.sample.formula.parsing import Formula, parse_formula, parse_terms
+from statsmodels_oiv.sample.formula.syntax import current_variables, parse_expression, takes_lags
+from statsmodels_oiv.sample.formula.terms import (
     Coding,
     Design,
     Values,
@@ -29,6 +26,9 @@ from statsmodels_oiv.sample.terms import (
     check_size,
     factor_codes,
 )
+from statsmodels_oiv.sample.misread import check_shifted_columns, warn_of_missing_codes
+from statsmodels_oiv.sample.rows import Rows
+from statsmodels_oiv.sample.sample import Sample, check_row_count
 
 
 def caller_namespace(eval_env: Any = None, depth: int | None = None) -> Mapping[str, Any]:
