@@ -42,10 +42,10 @@ from statsmodels_oiv.nonlinear.sets import ParameterSearch
 from statsmodels_oiv.nonlinear.summary import summary
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.optimal.plots import plot_volatility
-from statsmodels_oiv.optimal.summary import component_columns
 from statsmodels_oiv.results.base import IVResults
 from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
+from statsmodels_oiv.results.optimal_plots import plot_volatility
+from statsmodels_oiv.results.optimal_summary import component_columns
 from statsmodels_oiv.results.report import tidy_frame
 
 if TYPE_CHECKING:

@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING, cast
 from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.nonlinear.sets import SearchedSet
-from statsmodels_oiv.optimal.summary import attempted, check_notes, checks_table, instrument_table
+from statsmodels_oiv.results.optimal_summary import (
+    attempted,
+    check_notes,
+    checks_table,
+    instrument_table,
+)
 from statsmodels_oiv.results.report import (
     SETS_LEFT_OUT,
     chosen_sets,

@@ -22,17 +22,17 @@ from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal import format_1
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
-from statsmodels_oiv.optimal.plots import plot_parts, plot_volatility
-from statsmodels_oiv.optimal.summary import (
+from statsmodels_oiv.optimal.summary import comparison_table
+from statsmodels_oiv.optimal.weak_tests import FilteredReduction
+from statsmodels_oiv.results.hypotheses import position_of
+from statsmodels_oiv.results.optimal_plots import plot_parts, plot_volatility
+from statsmodels_oiv.results.optimal_summary import (
     attempted,
     check_notes,
     checks_table,
-    comparison_table,
     component_columns,
     instrument_table,
 )
-from statsmodels_oiv.optimal.weak_tests import FilteredReduction
-from statsmodels_oiv.results.hypotheses import position_of
 from statsmodels_oiv.results.summary import Table
 
 if TYPE_CHECKING:
@@ -239,7 +239,7 @@ class FilteredIVResults(LinearIVResults):
 
     def _summary_tables(self, alpha: float, names: list[str]) -> list[Table]:
         return [
-            comparison_table(self, names),
+            comparison_table(names, self._endogenous, self.bse, self._two_stage),
             checks_table(self._checks()),
             instrument_table(self.instrument_report),
         ]
