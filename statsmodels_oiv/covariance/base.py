@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from statsmodels_oiv.covariance.effects import Effects
+from statsmodels_oiv.covariance.protocols import EstimateLike, RowsLike, SampleLike
 from statsmodels_oiv.covariance.wald_law import WaldLaw
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.linear.estimate import Estimate
-    from statsmodels_oiv.sample.rows import Rows
-    from statsmodels_oiv.sample.sample import Sample
 
 Keywords = Mapping[str, Any]
 
@@ -64,12 +60,12 @@ class Covariance:
     effects: Effects = field(default=Effects(), kw_only=True)
 
     @classmethod
-    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Covariance:
+    def parse(cls, keywords: Keywords, rows: RowsLike, defaults: Defaults) -> Covariance:
         """Check the user's `keywords` against the rows in use."""
         return cls()
 
     @classmethod
-    def label_codes(cls, keywords: Keywords, rows: Rows) -> list[IntArray]:
+    def label_codes(cls, keywords: Keywords, rows: RowsLike) -> list[IntArray]:
         """The codes of any labels that the first keyword holds; -1 where one is missing."""
         return []
 
@@ -125,7 +121,7 @@ class Covariance:
         """The plain covariance with which the wild bootstrap studentises, if it applies."""
         return None if self.allows_serial_correlation else self
 
-    def with_effects(self, sample: Sample) -> Covariance:
+    def with_effects(self, sample: SampleLike) -> Covariance:
         """The same, with the fixed effects of the `sample` counted."""
         return replace(self, effects=Effects.of(sample))
 
@@ -133,7 +129,7 @@ class Covariance:
         """The share of the errors' variance that is left to it by many fixed effects."""
         return 1.0 if self.leverage_power or self.corrects_bias else 1 - self.effects.n_lost / nobs
 
-    def tuned(self, estimate: Estimate, endogenous: BoolArray) -> Covariance:
+    def tuned(self, estimate: EstimateLike, endogenous: BoolArray) -> Covariance:
         """The same, with any bandwidth that is still open chosen for the `estimate`."""
         return self
 
@@ -162,7 +158,7 @@ class Covariance:
         """The covariance of an estimate, from each row's `influence` on it."""
         return Sandwich(self.of_sum(influence, n_params=influence.shape[1]))
 
-    def of_estimate(self, estimate: Estimate) -> Sandwich:
+    def of_estimate(self, estimate: EstimateLike) -> Sandwich:
         """The robust covariance of a linear `estimate`."""
         influence = estimate.influence()
         influence *= estimate.adjusted_residual(self)[:, None]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -23,11 +23,8 @@ from statsmodels_oiv.covariance.base import (
     small_sample_factor,
 )
 from statsmodels_oiv.covariance.effects import Effects
+from statsmodels_oiv.covariance.protocols import RowsLike, SampleLike
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.sample.rows import Rows
-    from statsmodels_oiv.sample.sample import Sample
 
 _FEW_CLUSTERS = 10
 _BLOCK_SIZE = 2_000_000
@@ -57,12 +54,12 @@ class Clustered(Covariance):
     df_correction: bool = True
 
     @classmethod
-    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Clustered:
+    def parse(cls, keywords: Keywords, rows: RowsLike, defaults: Defaults) -> Clustered:
         clusters = cls.label_codes(keywords, rows)
         return cls(tuple(clusters), **cls._flags(clusters, keywords))
 
     @classmethod
-    def label_codes(cls, keywords: Keywords, rows: Rows) -> list[IntArray]:
+    def label_codes(cls, keywords: Keywords, rows: RowsLike) -> list[IntArray]:
         if keywords.get("groups") is None:
             raise ValueError(
                 'A clustered covariance needs cov_kwds={"groups": labels or a column name}.'
@@ -112,7 +109,7 @@ class Clustered(Covariance):
     def for_bootstrap(self) -> Covariance | None:
         return self if len(self.clusters) == 1 and self.cov_type == "cluster" else None
 
-    def with_effects(self, sample: Sample) -> Covariance:
+    def with_effects(self, sample: SampleLike) -> Covariance:
         return replace(self, effects=Effects.of(sample, self.clusters))
 
     def factor(self, nobs: int, n_params: int) -> float:

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from scipy import fft
 
 from statsmodels_oiv._checks import as_flag, check_count
 from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords
 from statsmodels_oiv.covariance.kernel import KernelHAC
+from statsmodels_oiv.covariance.protocols import RowsLike
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.timeline import Timeline
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.sample.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +27,7 @@ class EWC(Covariance):
     use_correction: bool = False
 
     @classmethod
-    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> EWC:
+    def parse(cls, keywords: Keywords, rows: RowsLike, defaults: Defaults) -> EWC:
         if (runs := len(rows.timeline.run_starts)) > 1:
             raise ValueError(
                 f'cov_type="EWC" needs one series without gaps, but segments or missing rows cut '

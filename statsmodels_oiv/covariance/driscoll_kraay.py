@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +16,9 @@ from statsmodels_oiv.covariance.base import (
 )
 from statsmodels_oiv.covariance.cluster import Clustered, cluster_sums
 from statsmodels_oiv.covariance.kernel import KernelHAC
+from statsmodels_oiv.covariance.protocols import RowsLike
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 from statsmodels_oiv.numerics.timeline import Timeline
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.sample.rows import Rows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,7 +37,7 @@ class DriscollKraay(Clustered):
     of_sum = Covariance.of_sum
 
     @classmethod
-    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Clustered:
+    def parse(cls, keywords: Keywords, rows: RowsLike, defaults: Defaults) -> Clustered:
         periods, kind = cls.label_codes(keywords, rows)[0], keywords.get("use_correction")
         if isinstance(kind, str):
             if kind not in ("hac", "cluster", "c"):
@@ -52,7 +50,7 @@ class DriscollKraay(Clustered):
         return cls((codes,), **flags, window=window, corrects_as_hac=kind == "hac")
 
     @classmethod
-    def label_codes(cls, keywords: Keywords, rows: Rows) -> list[IntArray]:
+    def label_codes(cls, keywords: Keywords, rows: RowsLike) -> list[IntArray]:
         time = keywords.get("time")
         periods = rows.periods if time is None else rows.period_codes(time)
         if periods is None:

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from statsmodels_oiv.covariance.protocols import SampleLike
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 from statsmodels_oiv.numerics.demeaning import Demeaner
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.sample.sample import Sample
 
 # Statistics that divide by the number of rows keep that convention unless the effects are more
 # than this many, and more than this share of the rows. At that share a 5% test has size 5.2%.
@@ -34,7 +31,7 @@ class Effects:
     demeaner: Demeaner | None = None
 
     @classmethod
-    def of(cls, sample: Sample, clusters: Sequence[IntArray] = ()) -> Effects:
+    def of(cls, sample: SampleLike, clusters: Sequence[IntArray] = ()) -> Effects:
         """Count as reghdfe does: a factor that is nested in the `clusters` leaves a constant."""
         demeaner = sample.absorbed.demeaner if sample.absorbed else None
         rank, n_nested, nested = sample.n_absorbed, 0, []

@@ -5,22 +5,18 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.covariance.base import Defaults, Keywords, Sandwich
 from statsmodels_oiv.covariance.kernel import SHOCK_REMEDY, KernelHAC
+from statsmodels_oiv.covariance.protocols import EstimateLike, RowsLike
 from statsmodels_oiv.covariance.wald_law import WaldLaw
 from statsmodels_oiv.covariance.working import WorkingModel, autocorrelations
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, longest_lag
 from statsmodels_oiv.numerics.timeline import Timeline
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.linear.estimate import Estimate
-    from statsmodels_oiv.sample.rows import Rows
 
 # Lazarus, Lewis, Stock and Watson's (2018) bandwidth is this multiple of the root of the number of
 # rows. It balances size and power for scores that are AR(1) with the coefficient below.
@@ -45,7 +41,7 @@ class HAR(KernelHAC):
     is_tuned: bool = True
 
     @classmethod
-    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> HAR:
+    def parse(cls, keywords: Keywords, rows: RowsLike, defaults: Defaults) -> HAR:
         rows.warn_if_shuffled()
         timeline, given = rows.timeline, keywords.get("maxlags")
         maxlags = _usual_lags(timeline) if given is None else given
@@ -60,7 +56,7 @@ class HAR(KernelHAC):
             f"kernel, maxlags={self.maxlags}, bias-corrected, with effective degrees of freedom."
         )
 
-    def tuned(self, estimate: Estimate, endogenous: BoolArray) -> HAR:
+    def tuned(self, estimate: EstimateLike, endogenous: BoolArray) -> HAR:
         if self.is_tuned:
             return self
 
@@ -86,7 +82,7 @@ class HAR(KernelHAC):
     def allowing_for(self, n_fitted: float) -> HAR:
         return replace(self, n_fitted=n_fitted)
 
-    def of_estimate(self, estimate: Estimate) -> Sandwich:
+    def of_estimate(self, estimate: EstimateLike) -> Sandwich:
         basis, loadings = estimate.coordinates()
         model = self._model(estimate.residual, basis, basis)
         influence = basis @ (model.correction @ loadings) * estimate.residual[:, None]

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance, Defaults, Keywords, Sandwich
 from statsmodels_oiv.covariance.cluster import Clustered, products_by_cluster
+from statsmodels_oiv.covariance.protocols import EstimateLike, RowsLike
 from statsmodels_oiv.covariance.wald_law import WaldLaw
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.k_class import KClass
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.linear.estimate import Estimate
-    from statsmodels_oiv.sample.rows import Rows
 
 # The matrices here are near the identity. Less than this is left of a dummy without its cluster.
 _SINGULAR = 1e-9
@@ -30,7 +26,7 @@ class ClusterJackknife(Clustered):
     uses_t, leverage_power = True, 1.0
 
     @classmethod
-    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> Clustered:
+    def parse(cls, keywords: Keywords, rows: RowsLike, defaults: Defaults) -> Clustered:
         found = super().parse(keywords, rows, defaults)
         if len(found.clusters) > 1:
             raise ValueError('The jackknife takes one column of groups. For two, use "cluster".')
@@ -59,10 +55,10 @@ class ClusterJackknife(Clustered):
         )
         return errors + sum(basis[:, [j]] * slopes[codes, j] for j in range(size))
 
-    def of_estimate(self, estimate: Estimate) -> Sandwich:
+    def of_estimate(self, estimate: EstimateLike) -> Sandwich:
         """Sums over the other clusters give each refit. A fitted instrument is held fixed."""
         regressors, residual, estimator = estimate.regressors, estimate.residual, estimate.estimator
-        basis = self.effects.beside(own := ls.orthonormal_basis(estimate._instruments))
+        basis = self.effects.beside(own := ls.orthonormal_basis(estimate.all_instruments))
         first = basis.shape[1] - own.shape[1]
         regressors = np.hstack([basis[:, :first], regressors])
         size, count = basis.shape[1], regressors.shape[1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from statsmodels_oiv.covariance.base import (
     Sandwich,
     leverages,
 )
+from statsmodels_oiv.covariance.protocols import RowsLike
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.kernel_sums import (
     bartlett_weights,
@@ -27,9 +28,6 @@ from statsmodels_oiv.numerics.kernel_sums import (
     windows,
 )
 from statsmodels_oiv.numerics.timeline import Timeline
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.sample.rows import Rows
 
 _KERNELS = ("bartlett", "uniform", "parzen", "quadratic-spectral")
 _KERNEL_ALIASES = {"truncated": "uniform", "qs": "quadratic-spectral"}
@@ -64,7 +62,7 @@ class KernelHAC(Covariance):
         return cls(bartlett_weights(maxlags), timeline, maxlags, "bartlett")
 
     @classmethod
-    def parse(cls, keywords: Keywords, rows: Rows, defaults: Defaults) -> KernelHAC:
+    def parse(cls, keywords: Keywords, rows: RowsLike, defaults: Defaults) -> KernelHAC:
         found = cls.over(rows.timeline, keywords, defaults, "rows")
         rows.warn_if_shuffled()
         return found

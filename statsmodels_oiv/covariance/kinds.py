@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,9 +16,7 @@ from statsmodels_oiv.covariance.har import HAR
 from statsmodels_oiv.covariance.independent import HC0, HC1, HC2, HC3, Homoskedastic
 from statsmodels_oiv.covariance.jackknife import ClusterJackknife
 from statsmodels_oiv.covariance.kernel import KernelHAC
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.sample.rows import Rows
+from statsmodels_oiv.covariance.protocols import RowsLike, SameRows
 
 _INDEPENDENT = Homoskedastic, HC0, HC1, HC2, HC3
 _DEPENDENT = KernelHAC, HAR, EWC, DriscollKraay, Clustered, ClusterJackknife
@@ -49,7 +46,7 @@ class Request:
             )
         return cls(KINDS[name], keywords)
 
-    def usable_rows(self, rows: Rows) -> Rows:
+    def usable_rows(self, rows: SameRows) -> SameRows:
         """`rows` less those without a cluster label; an error if missing values are not dropped."""
         if not (labels := self.kind.label_codes(self.keywords, rows)):
             return rows
@@ -57,12 +54,12 @@ class Request:
         blank[rows.kept] = np.min(labels, axis=0) < 0
         return rows.without_blanks({self.kind.keywords[0]: blank})
 
-    def narrowed(self, rows: Rows, fewer: Rows) -> Request:
+    def narrowed(self, rows: RowsLike, fewer: RowsLike) -> Request:
         """The request that was made for `rows`, for `fewer`."""
         keep = fewer.kept[rows.kept]
         labels = [codes[keep] for codes in self.kind.label_codes(self.keywords, rows)]
         changed = {self.kind.keywords[0]: labels} if labels else {}
         return Request(self.kind, {**self.keywords, **changed})
 
-    def on(self, rows: Rows, defaults: Defaults | None = None) -> Covariance:
+    def on(self, rows: RowsLike, defaults: Defaults | None = None) -> Covariance:
         return self.kind.parse(self.keywords, rows, defaults or Defaults())

@@ -55,12 +55,13 @@ class Estimate:
 
     @cached_property
     def _reduced(self) -> tuple[FloatArray, FloatArray]:
-        """The coordinates of `_instruments`, and the matrix that maps them to `influence`."""
+        """The coordinates of `all_instruments`, and the matrix that maps them to `influence`."""
         instrument, regressors = np.hsplit(ls.coordinates(self.instrument, self.regressors), 2)
         return instrument, ls.two_stage(instrument, regressors, regressors[:, 0])[1]
 
     @property
-    def _instruments(self) -> FloatArray:
+    def all_instruments(self) -> FloatArray:
+        """The columns of which `instrument` is a combination, and on which a refit starts."""
         return self.instrument
 
     def influence(self) -> FloatArray:
@@ -69,11 +70,11 @@ class Estimate:
         Covariances are formed from it, not from the instrument, because the two cancellations of
         a sandwich would lose twice the digits when a column is far from zero.
         """
-        return (self._reduced[1].T @ self._instruments.T).T
+        return (self._reduced[1].T @ self.all_instruments.T).T
 
     def weights(self, columns: BoolArray) -> FloatArray:
         """Some columns of `influence`, cheaply; for a k-class estimate, those of 2SLS."""
-        return (self._reduced[1][:, columns].T @ self._instruments.T).T
+        return (self._reduced[1][:, columns].T @ self.all_instruments.T).T
 
     def coordinates(self) -> tuple[FloatArray, FloatArray]:
         """An orthonormal basis of the instrument, and the coordinates of `influence` in it."""
@@ -150,7 +151,7 @@ class TwoStageEstimate(Estimate):
         return self.sample.whiten(self.sample.endog - self.sample.exog @ self.params)
 
     @property
-    def _instruments(self) -> FloatArray:
+    def all_instruments(self) -> FloatArray:
         return self.sample.whiten(self.sample.instrument)
 
     @cached_property
