@@ -216,6 +216,13 @@ class FirstStage:
         return f"{self._report().as_html()}\n<p>{self.verdict}</p>"
 
 
+def summary_parts(
+    first_stage: FirstStage, names: Sequence[str]
+) -> tuple[Table, list[tuple[str, str]]]:
+    """Return what a fit's summary shows: the regressors' table, and the effective F in pairs."""
+    return first_stage._regressor_table(names), first_stage._strength_pairs()
+
+
 def _shown(value: float, spec: str = ".2f") -> str:
     if np.isnan(value):
         return "withheld"

@@ -124,7 +124,7 @@ class LinearGMMResults(LinearIVResults):
     Its `overid_test` is the minimised criterion, if the weighting is of the covariance's kind.
     """
 
-    _lasting = (*LinearIVResults._lasting, "_criterion")
+    _lasting = ("_criterion",)
 
     @cached_property
     def _criterion(self) -> float | None:
@@ -199,14 +199,25 @@ class LinearGMM(LinearIVModel[LinearGMMResults]):
         """
         check_choice("method", method, METHODS)
         model, covariance = self._prepare(cov_type, cov_kwds)
+        return model._fit_weighted(method, covariance, use_t, weight_type, weight_kwds)
+
+    def _fit_weighted(
+        self,
+        method: str,
+        covariance: Covariance,
+        use_t: bool | None,
+        weight_type: str | None,
+        weight_kwds: Mapping[str, Any] | None,
+    ) -> LinearGMMResults:
+        """`fit`, for a model whose rows are those that the `covariance` needs."""
         weighting = covariance
         if weight_type is not None or weight_kwds is not None:
             try:
                 kind = covariance.cov_type if weight_type is None else weight_type
-                weighting = Request.of(kind, weight_kwds).on(model._sample.rows)
+                weighting = Request.of(kind, weight_kwds).on(self._sample.rows)
             except ValueError as error:
                 raise ValueError(f"In weight_type and weight_kwds: {error}") from None
-        estimate = GMMEstimate(model._sample, method, weighting)
-        return model._wrap(
+        estimate = GMMEstimate(self._sample, method, weighting)
+        return self._wrap(
             estimate, estimate.weighting if weighting is covariance else covariance, use_t
         )

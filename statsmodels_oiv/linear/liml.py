@@ -101,11 +101,11 @@ class LIMLResults(LinearIVResults):
     Its `overid_test` takes the errors of this estimate, not those of 2SLS.
     """
 
-    _lasting = (*LinearIVResults._lasting, "kappa")
+    _lasting = ("kappa",)
 
     @property
     def _title(self) -> str:
-        return self.model._method
+        return self._context.method
 
     @cached_property
     def kappa(self) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -16,6 +16,7 @@ from statsmodels_oiv._signatures import check_model_options, lists_its_options, 
 from statsmodels_oiv.covariance.base import Covariance, Defaults
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.linear.context import LinearContext
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.results import NO_LIKELIHOOD, LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -220,20 +221,27 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
     def _restricted(self: Model, rows: Rows) -> Model:
         """A copy of the model on fewer `rows`."""
         model = copy.copy(self)
-        model._bind(restricted(self._sample, rows))
+        model._restrict(rows)
         return model
 
+    def _restrict(self, rows: Rows) -> None:
+        self._bind(restricted(self._sample, rows))
+
+    def _context(self) -> LinearContext:
+        return LinearContext(self._sample, self._method, self._defaults(), self._time_series)
+
     def _wrap(self, estimate: Estimate, covariance: Covariance, use_t: bool | None) -> Results:
-        results = self._results_class(self, estimate, covariance, use_t)
+        results = self._results_class(self, estimate, covariance, use_t, context=self._context())
         # The wrapper labels the output, and otherwise stands for the results.
         return cast(Results, LinearIVResultsWrapper(results))
 
-    def _without_rows(self: Model) -> Model:
+    def without_rows(self: Model) -> Model:
+        """Return a copy that keeps names and options, but no rows, as ``remove_data`` leaves it."""
         model = copy.copy(self)
         model.__dict__.update(dict.fromkeys(self._data_attr))
         data = model.data = copy.copy(self.data)
         data.endog = data.exog = data.rows = data.row_labels = None
-        if data.design is not None:
+        if data.design is not None and self._sample is not None:
             data.design = data.design.without_rows(len(self._sample.rows.kept))
         return model
 
@@ -275,3 +283,15 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
     def normalized_cov_params(self) -> FloatArray:
         """The inverse of `xhatprod`."""
         return TwoStageEstimate(self._held_sample()).normalized_cov
+
+
+class Preparation(NamedTuple):
+    """What a model has made of its inputs, for a procedure that sets other models beside it."""
+
+    sample: Sample
+    is_time_series: bool
+    default_cov_type: str
+
+
+def preparation(model: LinearIVModel) -> Preparation:
+    return Preparation(model._held_sample(), model._time_series, model._default_cov_type)

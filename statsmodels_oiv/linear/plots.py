@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import Law
 from statsmodels_oiv.inference.inversion import rejection_margin
-from statsmodels_oiv.linear.weak_tests import checked_method, warn_of_few_clusters
+from statsmodels_oiv.inference.weak_tests import WeakIVTest
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.hypotheses import position_of, positions_of
-
-if TYPE_CHECKING:
-    from statsmodels_oiv.linear.results import LinearIVResults
 
 Limits = tuple[float, float]
 PValues = Callable[[FloatArray], FloatArray]
@@ -36,114 +32,109 @@ _PARTIAL_VIEW = 8.0
 _BAR_SPACING = 0.055
 
 
-def plot_pvalues(
-    self: LinearIVResults,
-    name: str | int | None = None,
-    methods: str | Sequence[str] = ("wald", "ar", "lm", "clr"),
-    alpha: float = 0.05,
-    *,
-    limits: Limits | None = None,
-    ax: Any = None,
+class Coefficients(NamedTuple):
+    """The one or two coefficients that a plot is about."""
+
+    names: list[str]
+    params: FloatArray
+    covariance: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class WaldTest:
+    """Wald's test of some coefficients, at any null values."""
+
+    params: FloatArray
+    root: FloatArray  # the Cholesky factor of their covariance
+    law: Law
+
+    label = "Wald"
+    is_conservative = False
+
+    def pvalues(self, values: FloatArray) -> FloatArray:
+        """Return the p-values of null `values`, whose last axis runs over the coefficients."""
+        errors = (values - self.params).reshape(-1, len(self.params))
+        wald = np.sum(np.linalg.solve(self.root, errors.T) ** 2, axis=0)
+        return self.law.pvalue(wald.reshape(values.shape[:-1]))
+
+    def ellipse(self, alpha: float) -> FloatArray:
+        """Return points on the boundary of the confidence region of two coefficients."""
+        angles = np.linspace(0, 2 * np.pi, 200)
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        return self.params + (np.sqrt(self.law.critical_value(alpha)) * circle) @ self.root.T
+
+
+def distinct_tests(tests: Mapping[str, WaldTest | WeakIVTest]) -> dict[str, str]:
+    """Return one method for each different test among `tests`, with a label for its curve."""
+    alike: dict[Any, list[str]] = {}
+    for method, test in tests.items():
+        kind = method if isinstance(test, WaldTest) else (test.form, test.law)
+        alike.setdefault(kind, []).append(method)
+    return {
+        methods[0]: " = ".join(dict.fromkeys(tests[method].label for method in methods))
+        for methods in alike.values()
+    }
+
+
+class Curve(NamedTuple):
+    """A test of one coefficient, and the set of values that it does not reject."""
+
+    method: str
+    label: str
+    pvalues: PValues
+    found: ConfidenceSet
+
+
+def draw_pvalues(
+    coefficient: Coefficients, curves: Sequence[Curve], alpha: float, limits: Limits | None, ax: Any
 ) -> Any:
-    """Plot each test's p-value against the value of one coefficient. Needs matplotlib.
-
-    The confidence sets are bars under the curves, and the legend gives them in full. An
-    arrowhead marks a set that has more beyond the frame. Tests that coincide share a curve.
-
-    Parameters
-    ----------
-    name : str or int, optional
-        The coefficient; it may be left out if just one is endogenous.
-    methods : str or sequence of str
-        The tests, as in `conf_set`.
-    alpha : float
-        One minus the confidence level.
-    limits : (float, float), optional
-        The values to show. By default, the sets' ends within 25 standard errors.
-    ax : Axes, optional
-
-    Returns
-    -------
-    Figure
-    """
-    check_alpha(alpha)
-    if name is None and self._endogenous.sum() != 1:
-        raise ValueError("Name the coefficient to plot, as there is no single endogenous one.")
-    position = int(self._endogenous.argmax()) if name is None else position_of(name, self._names)
-    groups = _distinct_tests(self, position, [methods] if isinstance(methods, str) else methods)
-    sets = {method: self._confidence_set(position, method, alpha, None) for method in groups}
-    ends = np.array([end for s in sets.values() for piece in s.intervals for end in piece])
-    centre, spread = self.params[position], np.sqrt(self.cov_params()[position, position])
+    """Draw the figure of the results' ``plot_pvalues``, and return it."""
+    sets = [curve.found for curve in curves]
+    ends = np.array([end for s in sets for piece in s.intervals for end in piece])
+    centre, spread = coefficient.params[0], np.sqrt(coefficient.covariance[0, 0])
     if limits is None:
         near = ends[np.abs(ends - centre) <= _FARTHEST * spread]
-        reach = spread * (3 if all(s.is_bounded for s in sets.values()) else _PARTIAL_VIEW)
+        reach = spread * (3 if all(s.is_bounded for s in sets) else _PARTIAL_VIEW)
         limits = _padded(np.r_[near, centre - reach, centre + reach])
     low, high = _checked_limits(limits, (2,))
     # Every piece gets points of its own, or a narrow one would fall between the others.
     knots = np.unique(np.clip(np.r_[low, high, centre, ends], low, high))
     values = np.union1d(np.linspace(low, high, 300), np.linspace(knots[:-1], knots[1:], 25))
-    curves = [_pvalue_function(self, [position], method)(values[:, None]) for method in groups]
+    heights = [curve.pvalues(values[:, None]) for curve in curves]
 
     ax = axes_or_new(ax)
-    for row, (method, label) in enumerate(groups.items()):
-        found, style = sets[method], _STYLES[method]
+    for row, (method, label, _, found) in enumerate(curves):
+        style = _STYLES[method]
         label += " (conservative)" if found.is_conservative else ""
-        ax.plot(values, curves[row], label=f"{label}: {found:.4g}", **style)
+        ax.plot(values, heights[row], label=f"{label}: {found:.4g}", **style)
         _draw_set(ax, found, -_BAR_SPACING * (row + 1), (low, high), style["color"])
     ax.axhline(alpha, color="0.6", linewidth=0.8)
     ax.axhline(0, color="black", linewidth=0.8)
-    ax.set(xlim=(low, high), ylim=(-_BAR_SPACING * (len(groups) + 1), 1.03))
+    ax.set(xlim=(low, high), ylim=(-_BAR_SPACING * (len(curves) + 1), 1.03))
     ax.set(ylabel="p-value", yticks=np.linspace(0, 1, 6))
-    ax.set_xlabel(str(self._names[position]), parse_math=False)
+    ax.set_xlabel(coefficient.names[0], parse_math=False)
     _legend(ax, f"{100 * (1 - alpha):g}% confidence sets")
     return ax.figure
 
 
-def plot_joint_region(
-    self: LinearIVResults,
-    first: str | int,
-    second: str | int,
-    method: str = "lm",
-    alpha: float = 0.05,
-    *,
-    limits: tuple[Limits, Limits] | None = None,
-    ax: Any = None,
+def draw_joint_region(
+    pair: Coefficients,
+    method: str,
+    test: WaldTest | WeakIVTest,
+    wald: WaldTest,
+    alpha: float,
+    limits: tuple[Limits, Limits] | None,
+    ax: Any,
 ) -> Any:
-    """Shade the pairs of values that `weak_iv_test` does not reject. Needs matplotlib.
-
-    The Wald ellipse and the estimate are drawn for comparison. Unlike `conf_set`, the picture
-    comes from a grid, so it can miss a very thin or distant piece.
-
-    Parameters
-    ----------
-    first, second : str or int
-        The coefficients on the horizontal and the vertical axis, endogenous or not.
-    method : {"lm", "ar", "clr", "wald"}
-    alpha : float
-        One minus the confidence level.
-    limits : ((float, float), (float, float)), optional
-        The values to show on each axis. By default the frame fits the region, if that ends
-        within 25 standard errors of the estimate.
-    ax : Axes, optional
-
-    Returns
-    -------
-    Figure
-    """
-    check_alpha(alpha)
-    positions, method = positions_of([first, second], self._names), _checked(self, method)
-    pvalues, centre = _pvalue_function(self, positions, method), self.params[positions]
-    covariance = self.cov_params()[np.ix_(positions, positions)]
+    """Draw the region that `test` does not reject beside that of `wald`, and return the figure."""
+    names, centre, covariance = pair
     if limits is None:
-        frame = _region_frame(pvalues, alpha, centre, covariance)
+        frame = _region_frame(test.pvalues, alpha, centre, covariance)
     else:
         frame = _checked_limits(limits, (2, 2))
     grid = _sheared_grid(frame, centre, covariance, 101)
-    height = rejection_margin(pvalues(grid), alpha)
-    label = "Wald"
-    if method != "wald":
-        test = self._weak_test(positions, method, None)
-        label = test.label + (" (conservative)" if test.is_conservative else "")
+    height = rejection_margin(test.pvalues(grid), alpha)
+    label = test.label + (" (conservative)" if test.is_conservative else "")
 
     ax, colour = axes_or_new(ax), _STYLES[method]["color"]
     x, y = grid[..., 0], grid[..., 1]
@@ -155,71 +146,13 @@ def plot_joint_region(
         ax.contour(x, y, height, [0], colors=[colour], linewidths=1)
     ax.fill([], [], color=colour, alpha=0.35, label=label)
     if method != "wald":
-        ax.plot(*_wald_ellipse(self, positions, alpha).T, label="Wald", **_STYLES["wald"])
+        ax.plot(*wald.ellipse(alpha).T, label="Wald", **_STYLES["wald"])
     ax.plot(*centre, "k+", label="Estimate")
     ax.set(xlim=frame[0], ylim=frame[1])
-    ax.set_xlabel(str(self._names[positions[0]]), parse_math=False)
-    ax.set_ylabel(str(self._names[positions[1]]), parse_math=False)
+    ax.set_xlabel(names[0], parse_math=False)
+    ax.set_ylabel(names[1], parse_math=False)
     _legend(ax, f"{100 * (1 - alpha):g}% confidence regions")
     return ax.figure
-
-
-def _checked(results: LinearIVResults, method: str) -> str:
-    method = checked_method(method)
-    if method != "wald":
-        warn_of_few_clusters(results._test_reduction)
-    return method
-
-
-def _distinct_tests(
-    results: LinearIVResults, position: int, methods: Sequence[str]
-) -> dict[str, str]:
-    """One of `methods` for each different test among them, with a label for its curve."""
-    if not len(methods):
-        raise ValueError('Give at least one method, such as "lm".')
-    alike: dict[Any, list[tuple[str, str]]] = {}
-    for method in (_checked(results, method) for method in methods):
-        if method == "wald":
-            alike[method] = [(method, "Wald")]
-        else:
-            if method == "clr" and len(methods) > 1 and results._law.is_fixed_smoothing:
-                continue  # It has no known law there, unless it equals the others.
-            test = results._weak_test([position], method, None)
-            alike.setdefault((test.form, test.law), []).append((method, test.label))
-    return {
-        group[0][0]: " = ".join(dict.fromkeys(label for _, label in group))
-        for group in alike.values()
-    }
-
-
-def _pvalue_function(results: LinearIVResults, positions: list[int], method: str) -> PValues:
-    """What takes null values, shaped ``(..., len(positions))``, to their p-values."""
-    if method != "wald":
-        return results._weak_test(positions, method, None).pvalues
-    count, root, law = len(positions), *_wald_law(results, positions)
-
-    def pvalues(values: FloatArray) -> FloatArray:
-        errors = (values - results.params[positions]).reshape(-1, count)
-        wald = np.sum(np.linalg.solve(root, errors.T) ** 2, axis=0).reshape(values.shape[:-1])
-        return law.pvalue(wald)
-
-    return pvalues
-
-
-def _wald_law(results: LinearIVResults, positions: list[int]) -> tuple[FloatArray, Law]:
-    """The Cholesky factor of the covariance, and the law of the statistic."""
-    test = results._wald(positions, results.params[positions], "")
-    law = Law(test.df, test.df_denom)
-    if results.use_t and results._law.is_fixed_smoothing:
-        law = Law.hotelling(test.df, results._law.df(results._restrictions(positions)))
-    return np.linalg.cholesky(results.cov_params()[np.ix_(positions, positions)]), law
-
-
-def _wald_ellipse(results: LinearIVResults, positions: list[int], alpha: float) -> FloatArray:
-    root, law = _wald_law(results, positions)
-    angles = np.linspace(0, 2 * np.pi, 200)
-    circle = np.sqrt(law.critical_value(alpha)) * np.column_stack([np.cos(angles), np.sin(angles)])
-    return results.params[positions] + circle @ root.T
 
 
 def _legend(ax: Any, title: str) -> None:

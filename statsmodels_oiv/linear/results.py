@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -18,28 +18,55 @@ from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal
 from statsmodels_oiv._compat import cache_readonly, cache_writable
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.independent import HC0, HC1, HC2, HC3
-from statsmodels_oiv.covariance.kinds import Request
+from statsmodels_oiv.covariance.kinds import KINDS, Request
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.inference.bootstrap import Plan, Seed
+from statsmodels_oiv.inference.bootstrap import Plan, Seed, WildBootstrap
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
-from statsmodels_oiv.inference.hypothesis import HypothesisTest
-from statsmodels_oiv.inference.inversion import invert
+from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
+from statsmodels_oiv.inference.inversion import invert, invert_bootstrap
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.weak_tests import WeakIVTest
+from statsmodels_oiv.linear.context import LinearContext
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.first_stage import FirstStage
 from statsmodels_oiv.linear.persistence import nearly_integrated
-from statsmodels_oiv.linear.plots import plot_joint_region, plot_pvalues
-from statsmodels_oiv.linear.summary import effects_notes, residual_diagnostics, summary, summary2
-from statsmodels_oiv.linear.weak_tests import confidence_set, hypothesis_test, warn_of_few_clusters
+from statsmodels_oiv.linear.plots import (
+    Coefficients,
+    Curve,
+    Limits,
+    WaldTest,
+    distinct_tests,
+    draw_joint_region,
+    draw_pvalues,
+)
+from statsmodels_oiv.linear.summary import (
+    Identification,
+    IdentificationSummary,
+    effects_notes,
+    heading_table,
+    persistence_note,
+    residual_diagnostics,
+    residual_table,
+)
+from statsmodels_oiv.linear.weak_tests import (
+    check_tf_alpha,
+    checked_method,
+    require_anderson_rubin,
+    require_refittable,
+    require_tf,
+    robust_set,
+    robust_test,
+    tf_set,
+    warn_of_few_clusters,
+)
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.k_class import KClass
 from statsmodels_oiv.numerics.least_squares import coordinates, least_squares
-from statsmodels_oiv.results.base import IVResults, combination_variances
+from statsmodels_oiv.results.base import ROWS_REMOVED, IVResults, combination_variances
 from statsmodels_oiv.results.hypotheses import parse_restrictions, position_of, positions_of
-from statsmodels_oiv.results.report import tidy_frame
-from statsmodels_oiv.results.summary import Table
+from statsmodels_oiv.results.report import coefficient_table, shown_names, tidy_frame
+from statsmodels_oiv.results.summary import EscapedSummary2, IVSummary, Table
 from statsmodels_oiv.sample.absorbed import FittedEffects
 from statsmodels_oiv.sample.new_data import new_factors, new_regressors
 from statsmodels_oiv.sample.sample import Sample
@@ -110,8 +137,11 @@ class LinearIVResults(IVResults, IVRegressionResults):
         estimate: Estimate,
         covariance: Covariance,
         use_t: bool | None = None,
+        *,
+        context: LinearContext,
     ) -> None:
-        sample, effective = model._sample, estimate.under(covariance)
+        self._context = context
+        sample, effective = self._sample, estimate.under(covariance)
         covariance = covariance.with_effects(getattr(effective, "sample", sample))
         covariance = covariance.tuned(effective, sample.endogenous)
         super().__init__(model, estimate.params.copy(), effective.normalized_cov)
@@ -183,7 +213,17 @@ class LinearIVResults(IVResults, IVRegressionResults):
         """
         check_alpha(alpha)
         plan = Plan.of(bootstrap, seed, bootstrap_weights, tails)
-        return confidence_set(self, position_of(name, self._names), method, alpha, variance, plan)
+        position = position_of(name, self._names)
+        name = str(self._names[position])
+        method = checked_method(method, variance, "tf")
+        if plan is not None:
+            draws = self._bootstrap([position], method, variance, plan)
+            return invert_bootstrap(draws, alpha, name, self.params[position], self.bse[position])
+        if method in ("wald", "tf"):
+            return self._confidence_set(position, method, alpha)
+        warn_of_few_clusters(self._test_reduction)
+        test = self._weak_test([position], method, variance)
+        return robust_set(test, name, alpha, is_warned=self._is_warned)
 
     def weak_iv_test(
         self,
@@ -243,7 +283,15 @@ class LinearIVResults(IVResults, IVRegressionResults):
         """
         plan = Plan.of(bootstrap, seed, bootstrap_weights, tails)
         restrictions = parse_restrictions(hypothesis, self._names)
-        return hypothesis_test(self, restrictions, method, variance, plan)
+        positions, values, null, matrix = restrictions
+        method = checked_method(method, variance)
+        if plan is not None:
+            return self._bootstrap(positions, method, variance, plan, matrix).test(values, null)
+        if method == "wald":
+            return self._wald(positions, values, null, matrix)
+        warn_of_few_clusters(self._test_reduction)
+        test = self._weak_test(positions, method, variance, matrix)
+        return robust_test(test, restrictions, is_warned=self._is_warned)
 
     def first_stage(self) -> FirstStage:
         """The strength of the instruments, with a verdict in words.
@@ -323,6 +371,9 @@ class LinearIVResults(IVResults, IVRegressionResults):
         reduction = self._diagnostic_reduction
         return FirstStage(reduction.strength(), [self._names[j] for j in reduction.endogenous])
 
+    def _instrument_strength(self) -> FirstStage | None:
+        return self._first_stage() if self._endogenous.any() else None
+
     def _overid_test(self) -> HypothesisTest:
         return self._diagnostic_reduction.overidentification()
 
@@ -330,7 +381,7 @@ class LinearIVResults(IVResults, IVRegressionResults):
         self,
         positions: list[int],
         method: str,
-        variance: str | None,
+        variance: str | None = None,
         matrix: FloatArray | None = None,
     ) -> WeakIVTest:
         null_imposed = None if variance is None else variance == "null"
@@ -340,17 +391,228 @@ class LinearIVResults(IVResults, IVRegressionResults):
     def _estimator(self) -> KClass | None:
         return self._estimate.estimator
 
-    def _confidence_set(
-        self, position: int, method: str, alpha: float, variance: str | None
-    ) -> ConfidenceSet:
-        """`conf_set` without its warnings."""
+    @property
+    def _is_warned(self) -> bool:
+        """Whether the user has been warned that the fit rests on few rows or clusters."""
+        return self._is_thin or bool(self._test_reduction.caution)
+
+    def _bootstrap(
+        self,
+        positions: list[int],
+        method: str,
+        variance: str | None,
+        plan: Plan,
+        matrix: FloatArray | None = None,
+    ) -> WildBootstrap:
+        reduction = self._test_reduction
+        if method == "wald":
+            estimator = self._estimator
+            require_refittable(estimator)
+            self._law.require_seen(self._restrictions(positions, matrix))
+        else:
+            estimator = None
+            require_anderson_rubin(method, reduction)
+        return reduction.bootstrap(positions, plan, estimator, variance == "null", matrix)
+
+    def _confidence_set(self, position: int, method: str, alpha: float) -> ConfidenceSet:
+        """`conf_set` with its default options, and without the warnings of AR, LM and CLR."""
+        name = str(self._names[position])
         if method == "wald":
             return self._wald_set(position, alpha)
-        test = self._weak_test([position], method, variance)
-        return invert(test, alpha, str(self._names[position]))
+        if method == "tf":
+            check_tf_alpha(alpha)
+            reduction = self._diagnostic_reduction
+            require_tf(reduction, self._estimator, self._law, position)
+            return tf_set(reduction, name, self.params[position], self.bse[position], alpha)
+        return invert(self._weak_test([position], method), alpha, name)
 
-    plot_pvalues, plot_joint_region = plot_pvalues, plot_joint_region
-    summary, summary2 = summary, summary2
+    def plot_pvalues(
+        self,
+        name: str | int | None = None,
+        methods: str | Sequence[str] = ("wald", "ar", "lm", "clr"),
+        alpha: float = 0.05,
+        *,
+        limits: Limits | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot each test's p-value against the value of one coefficient. Needs matplotlib.
+
+        The confidence sets are bars under the curves, and the legend gives them in full. An
+        arrowhead marks a set that has more beyond the frame. Tests that coincide share a curve.
+
+        Parameters
+        ----------
+        name : str or int, optional
+            The coefficient; it may be left out if just one is endogenous.
+        methods : str or sequence of str
+            The tests, as in `conf_set`.
+        alpha : float
+            One minus the confidence level.
+        limits : (float, float), optional
+            The values to show. By default, the sets' ends within 25 standard errors.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        check_alpha(alpha)
+        if name is None:
+            if self._endogenous.sum() != 1:
+                raise ValueError(
+                    "Name the coefficient to plot, as there is no single endogenous one."
+                )
+            name = int(self._endogenous.argmax())
+        position = position_of(name, self._names)
+        methods = [methods] if isinstance(methods, str) else methods
+        if not len(methods):
+            raise ValueError('Give at least one method, such as "lm".')
+        tests = {}
+        for method in map(checked_method, methods):
+            # CLR has no known law under fixed smoothing, unless it equals the others.
+            if not (method == "clr" and len(methods) > 1 and self._law.is_fixed_smoothing):
+                tests[method] = self._plotted_test([position], method)
+        curves = [
+            Curve(
+                method, label, tests[method].pvalues, self._confidence_set(position, method, alpha)
+            )
+            for method, label in distinct_tests(tests).items()
+        ]
+        return draw_pvalues(self._coefficients([position]), curves, alpha, limits, ax)
+
+    def plot_joint_region(
+        self,
+        first: str | int,
+        second: str | int,
+        method: str = "lm",
+        alpha: float = 0.05,
+        *,
+        limits: tuple[Limits, Limits] | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Shade the pairs of values that `weak_iv_test` does not reject. Needs matplotlib.
+
+        The Wald ellipse and the estimate are drawn for comparison. Unlike `conf_set`, the picture
+        comes from a grid, so it can miss a very thin or distant piece.
+
+        Parameters
+        ----------
+        first, second : str or int
+            The coefficients on the horizontal and the vertical axis, endogenous or not.
+        method : {"lm", "ar", "clr", "wald"}
+        alpha : float
+            One minus the confidence level.
+        limits : ((float, float), (float, float)), optional
+            The values to show on each axis. By default the frame fits the region, if that ends
+            within 25 standard errors of the estimate.
+        ax : Axes, optional
+
+        Returns
+        -------
+        Figure
+        """
+        check_alpha(alpha)
+        positions = positions_of([first, second], self._names)
+        method = checked_method(method)
+        test = self._plotted_test(positions, method)
+        wald = self._plotted_wald(positions)
+        return draw_joint_region(
+            self._coefficients(positions), method, test, wald, alpha, limits, ax
+        )
+
+    def _coefficients(self, positions: list[int]) -> Coefficients:
+        names = [str(self._names[j]) for j in positions]
+        covariance = self.cov_params()[np.ix_(positions, positions)]
+        return Coefficients(names, self.params[positions], covariance)
+
+    def _plotted_test(self, positions: list[int], method: str) -> WaldTest | WeakIVTest:
+        if method == "wald":
+            return self._plotted_wald(positions)
+        warn_of_few_clusters(self._test_reduction)
+        return self._weak_test(positions, method)
+
+    def _plotted_wald(self, positions: list[int]) -> WaldTest:
+        _, params, covariance = self._coefficients(positions)
+        test = self._wald(positions, params, "")
+        law = Law(test.df, test.df_denom)
+        if self.use_t and self._law.is_fixed_smoothing:
+            law = Law.hotelling(test.df, self._law.df(self._restrictions(positions)))
+        return WaldTest(params, np.linalg.cholesky(covariance), law)
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        *,
+        sets: str | Sequence[str] | None = None,
+    ) -> IVSummary:
+        """The coefficients, Wald and weak-instrument intervals, and first-stage strength.
+
+        Parameters
+        ----------
+        yname : str, optional
+        xname : sequence of str, optional
+            Names to print in place of the model's.
+        title : str, optional
+        alpha : float
+            One minus the coverage of the intervals.
+        sets : str or sequence of str, optional
+            The robust sets to show, from ``"lm"``, ``"ar"``, ``"clr"`` and ``"tf"``; ``()``
+            computes none. By default LM, and for an estimated instrument CLR too. With many
+            endogenous regressors the default leaves out what would be slow, and says so.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        check_alpha(alpha)
+        names = shown_names(self, xname)
+        identification = IdentificationSummary(self._identification(), alpha, names, sets)
+        tables = [
+            heading_table(self, self._context.method, yname, title),
+            coefficient_table(self, names, alpha, df_varies=self._law.varies),
+        ]
+        if self._shows_residual_diagnostics:
+            tables.append(residual_table(self))
+        tables += [*identification.tables, *self._summary_tables(alpha, names)]
+        notes = [self.cov_kwds["description"], *identification.notes, *self._summary_notes(alpha)]
+        if self._nearly_integrated:
+            notes.append(persistence_note(self._nearly_integrated))
+        return IVSummary(tables, [*notes, *self.notes])
+
+    def _identification(self) -> Identification:
+        return Identification(
+            endogenous=self._endogenous,
+            n_excluded=len(self._excluded_names),
+            is_robust=KINDS[self.cov_type].is_robust,
+            law=self._law,
+            default_sets=self._default_sets,
+            notes=self.notes,
+            confidence_set=self._confidence_set,
+            weak_test=self._weak_test,
+            first_stage=self._first_stage,
+            overid_test=self._overid_test,
+            test_reduction=lambda: self._test_reduction,
+            diagnostic_reduction=lambda: self._diagnostic_reduction,
+        )
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> EscapedSummary2:
+        """The coefficient table in statsmodels' second style; the arguments are statsmodels'."""
+        report = EscapedSummary2()
+        report.add_base(self, alpha, float_format, title=title, xname=xname, yname=yname)
+        for note in (self.cov_kwds["description"], *self.notes):
+            report.add_text(note)
+        return report
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "lm", *, plain: bool = False
@@ -590,8 +852,9 @@ class LinearIVResults(IVResults, IVRegressionResults):
 
     @property
     def _sample(self) -> Sample:
-        self._rows()
-        return self.model._sample
+        if self._context.sample is None:
+            raise NotApplicableError(ROWS_REMOVED)
+        return self._context.sample
 
     @cached_property
     def _excluded_names(self) -> list[str]:
@@ -616,8 +879,13 @@ class LinearIVResults(IVResults, IVRegressionResults):
 
         The arguments are those of ``fit``, with the entries of ``cov_kwds`` as keywords.
         """
-        covariance = Request.of(cov_type, cov_kwds).on(self._sample.rows, self.model._defaults())
-        return self.model._wrap(self._estimate, covariance, self.use_t if use_t is None else use_t)
+        covariance = Request.of(cov_type, cov_kwds).on(self._sample.rows, self._context.defaults)
+        use_t = self.use_t if use_t is None else use_t
+        results = type(self)(self.model, self._estimate, covariance, use_t, context=self._context)
+        return cast(LinearIVResults, LinearIVResultsWrapper(results))
+
+    def _parts(self) -> LinearFit:
+        return LinearFit(self._sample, *self._rows())
 
     def _freeze(self) -> None:
         super()._freeze()
@@ -625,6 +893,24 @@ class LinearIVResults(IVResults, IVRegressionResults):
         self._diagnostic_reduction.prepare_diagnostics()
         self._test_reduction.release()
         self._diagnostic_reduction.release()
+
+    def _release(self) -> None:
+        super()._release()
+        self._context = self._context.without_rows()
+
+
+class LinearFit(NamedTuple):
+    """What linear results were computed from, for a procedure that joins several of them."""
+
+    sample: Sample
+    estimate: Estimate
+    effective: Estimate  # the same coefficients, in the form to which the covariance is applied
+    covariance: Covariance
+
+
+def linear_fit(results: LinearIVResults) -> LinearFit:
+    """Return the parts of a fit, or raise `NotApplicableError` if its rows have been removed."""
+    return results._parts()
 
 
 class LinearIVResultsWrapper(RegressionResultsWrapper):

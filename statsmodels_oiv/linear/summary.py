@@ -1,31 +1,32 @@
-"""The summaries of a linear IV model."""
+"""The tables and notes in the summary of a linear IV model."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from statsmodels.stats.stattools import durbin_watson, jarque_bera, omni_normtest
 
-from statsmodels_oiv._checks import check_alpha, listed
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.covariance.base import Covariance
-from statsmodels_oiv.covariance.kinds import KINDS
+from statsmodels_oiv.covariance.wald_law import WaldLaw
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
-from statsmodels_oiv.inference.weak_tests import METHODS
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.inference.hypothesis import HypothesisTest
+from statsmodels_oiv.inference.reduction import Reduction
+from statsmodels_oiv.inference.weak_tests import METHODS, WeakIVTest
+from statsmodels_oiv.linear.first_stage import FirstStage, summary_parts
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.results.report import (
     SETS_LEFT_OUT,
     chosen_sets,
-    coefficient_table,
     heading_pairs,
-    shown_names,
     statistic_pairs,
 )
-from statsmodels_oiv.results.summary import EscapedSummary2, IVSummary, Table, pairs_table
+from statsmodels_oiv.results.summary import Table, pairs_table
 
 if TYPE_CHECKING:
     from statsmodels_oiv.linear.results import LinearIVResults
@@ -40,68 +41,16 @@ _RESIDUAL_LABELS = {
 }
 
 
-def summary(
-    self: LinearIVResults,
-    yname: str | None = None,
-    xname: Sequence[str] | None = None,
-    title: str | None = None,
-    alpha: float = 0.05,
-    *,
-    sets: str | Sequence[str] | None = None,
-) -> IVSummary:
-    """The coefficients, Wald and weak-instrument intervals, and first-stage strength.
-
-    Parameters
-    ----------
-    yname : str, optional
-    xname : sequence of str, optional
-        Names to print in place of the model's.
-    title : str, optional
-    alpha : float
-        One minus the coverage of the intervals.
-    sets : str or sequence of str, optional
-        The robust sets to show, from ``"lm"``, ``"ar"``, ``"clr"`` and ``"tf"``; ``()``
-        computes none. By default LM, and for an estimated instrument CLR too. With many
-        endogenous regressors the default leaves out what would be slow, and says so.
-
-    Returns
-    -------
-    Summary
-        Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
-    """
-    check_alpha(alpha)
-    names = shown_names(self, xname)
-    identification = IdentificationSummary(self, alpha, names, sets)
-    tables = [_heading(self, yname, title), coefficient_table(self, names, alpha)]
-    if self._shows_residual_diagnostics:
-        tables.append(_residual_table(self))
-    tables += [*identification.tables, *self._summary_tables(alpha, names)]
-    notes = [self.cov_kwds["description"], *identification.notes, *self._summary_notes(alpha)]
-    if persistent := self._nearly_integrated:
-        notes.append(
-            f"Nearly integrated, with shocks that move with the error: {listed(persistent)}. Tests "
-            "may then reject too often (Stambaugh's bias). For a predictive regression, use IVX."
-        )
-    return IVSummary(tables, [*notes, *self.notes])
+def persistence_note(names: Sequence[str]) -> str:
+    return (
+        f"Nearly integrated, with shocks that move with the error: {listed(names)}. Tests "
+        "may then reject too often (Stambaugh's bias). For a predictive regression, use IVX."
+    )
 
 
-def summary2(
-    self: LinearIVResults,
-    yname: str | None = None,
-    xname: Sequence[str] | None = None,
-    title: str | None = None,
-    alpha: float = 0.05,
-    float_format: str = "%.4f",
-) -> EscapedSummary2:
-    """The coefficient table in statsmodels' second style; the arguments are statsmodels'."""
-    report = EscapedSummary2()
-    report.add_base(self, alpha, float_format, title=title, xname=xname, yname=yname)
-    for note in (self.cov_kwds["description"], *self.notes):
-        report.add_text(note)
-    return report
-
-
-def _heading(results: LinearIVResults, yname: str | None, title: str | None) -> Table:
+def heading_table(
+    results: LinearIVResults, method: str, yname: str | None, title: str | None
+) -> Table:
     def shown(name: str, spec: str) -> str:
         with np.errstate(all="ignore"):
             return _formatted(getattr(results, name, np.nan), spec)
@@ -117,7 +66,7 @@ def _heading(results: LinearIVResults, yname: str | None, title: str | None) -> 
     ]
     if results.absorbed:
         right.insert(2, ("Within R-squared:", shown("rsquared_within", ".3f")))
-    left = heading_pairs(results, yname or model.endog_names, model._method)
+    left = heading_pairs(results, yname or model.endog_names, method)
     return pairs_table(left, right, title or f"{type(model).__name__} Regression Results")
 
 
@@ -147,7 +96,7 @@ def residual_diagnostics(residual: FloatArray) -> dict[str, float]:
         return {**values, "dw": durbin_watson(residual)}
 
 
-def _residual_table(results: LinearIVResults) -> Table:
+def residual_table(results: LinearIVResults) -> Table:
     pairs = [
         (f"{label}:", _formatted(results.diagn[key], ".3g" if key in ("jbpv", "condno") else ".3f"))
         for key, label in _RESIDUAL_LABELS.items()
@@ -162,42 +111,60 @@ def _formatted(value: Any, spec: str) -> str:
 T = TypeVar("T")
 
 
+class Identification(NamedTuple):
+    """What a fit knows of its identification, and the means to compute the rest without warnings.
+
+    The functions can be slow or raise `NotApplicableError`, so only what is shown is computed.
+    """
+
+    endogenous: BoolArray
+    n_excluded: int
+    is_robust: bool
+    law: WaldLaw
+    default_sets: tuple[str, ...]
+    notes: tuple[str, ...]  # those that the summary has anyway
+    confidence_set: Callable[[int, str, float], ConfidenceSet]  # by position, method and alpha
+    weak_test: Callable[[list[int], str], WeakIVTest]  # by positions and method
+    first_stage: Callable[[], FirstStage]
+    overid_test: Callable[[], HypothesisTest]
+    test_reduction: Callable[[], Reduction]
+    diagnostic_reduction: Callable[[], Reduction]
+
+
 class IdentificationSummary:
     """Tables of Wald and robust sets and of instrument strength, with notes on how to read them.
 
     What cannot be computed is shown as withheld, and its reason joins the notes.
     """
 
-    def __init__(
-        self, results: LinearIVResults, alpha: float, names: Sequence[str], sets: Any
-    ) -> None:
+    def __init__(self, fit: Identification, alpha: float, names: Sequence[str], sets: Any) -> None:
         self.tables: list[Table] = []
         self.notes: list[str] = []
         # CLR has no known law under fixed smoothing.
-        usual = "lm" if results._law.is_fixed_smoothing else results._default_sets
+        usual = "lm" if fit.law.is_fixed_smoothing else fit.default_sets
         methods = chosen_sets(usual if sets is None else sets, (*METHODS, "tf"))
         self._label = "robust"
-        if count := int(results._endogenous.sum()):
-            size = (count + 1) * len(results._excluded_names) if count > 1 else 0
-            is_searched = KINDS[results.cov_type].is_robust and count * size**2 > _MOST_SEARCH
+        if count := int(fit.endogenous.sum()):
+            size = (count + 1) * fit.n_excluded if count > 1 else 0
+            is_searched = fit.is_robust and count * size**2 > _MOST_SEARCH
             if sets is None and (is_searched or size > _MOST_MOMENTS):
                 self.notes.append(SETS_LEFT_OUT.format(count))
                 methods = []
             if methods:
-                self._add_sets(results, alpha, names, methods)
+                self._add_sets(fit, alpha, names, methods)
             if methods or size <= _MOST_MOMENTS:
-                self._add_diagnostics(results, names)
+                self._add_diagnostics(fit, names)
             else:
                 self.notes.append(
                     "The instruments may be weak: this many are checked only on request, by "
                     "first_stage() and overid_test()."
                 )
             # Notes that end in the same remedy have one cause, which is told once.
-            told, remedy = [*results.notes], results._law.remedy
+            told, remedy = [*fit.notes], fit.law.remedy
             for note in filter(None, self.notes):
                 ending = remedy if remedy and note.endswith(remedy) else note
                 told += [] if any(other.endswith(ending) for other in told) else [note]
-            self.notes = told[len(results.notes) :]
+            self.notes = told[len(fit.notes) :]
 
     def _attempt(self, compute: Callable[..., T], *args: Any) -> T | None:
         try:
@@ -207,38 +174,37 @@ class IdentificationSummary:
             return None
 
     def _add_sets(
-        self, results: LinearIVResults, alpha: float, names: Sequence[str], methods: list[str]
+        self, fit: Identification, alpha: float, names: Sequence[str], methods: list[str]
     ) -> None:
-        positions, columns = results._endogenous.nonzero()[0].tolist(), {}
+        positions, columns = fit.endogenous.nonzero()[0].tolist(), {}
         for method in ("wald", *methods):
-            found = [self._attempt(self._set, results, j, method, alpha) for j in positions]
+            found = [self._attempt(self._set, fit, j, method, alpha) for j in positions]
             label = next((one.method for one in found if one is not None), method.upper())
             columns[label] = ["withheld" if one is None else f"{one:.4g}" for one in found]
             for j, one in zip(positions, found, strict=True):
                 if one is not None and not {"clr", "ar"} & set(methods):
-                    self.notes.append(_clr_note(results, j, names[j], one))
+                    self.notes.append(_clr_note(fit, j, names[j], one))
         self._label = " or ".join([*columns][1:])
         rows = zip([names[j] for j in positions], *columns.values(), strict=True)
         self.tables.append(Table(rows, [f"{100 * (1 - alpha):g}% confidence sets", *columns]))
 
-    def _set(self, results: LinearIVResults, j: int, method: str, alpha: float) -> ConfidenceSet:
-        if method == "tf":
-            return results.conf_set(j, method, alpha)
-        found = results._confidence_set(j, method, alpha, None)
-        if method != "wald":
-            test = results._weak_test([j], method, None)
+    def _set(self, fit: Identification, j: int, method: str, alpha: float) -> ConfidenceSet:
+        found = fit.confidence_set(j, method, alpha)
+        if method in METHODS:
+            test = fit.weak_test([j], method)
             self.notes += [test.note, test.caution(alpha) or _shape_note(found)]
         return found
 
-    def _add_diagnostics(self, results: LinearIVResults, names: Sequence[str]) -> None:
-        first_stage = self._attempt(results._first_stage)
+    def _add_diagnostics(self, fit: Identification, names: Sequence[str]) -> None:
+        first_stage = self._attempt(fit.first_stage)
         if first_stage is None:
             return
-        reduction = results._diagnostic_reduction
-        self.tables.append(first_stage._regressor_table([names[j] for j in reduction.endogenous]))
-        left, right = first_stage._strength_pairs(), []
+        reduction = fit.diagnostic_reduction()
+        regressors, left = summary_parts(first_stage, [names[j] for j in reduction.endogenous])
+        self.tables.append(regressors)
+        right = []
         if reduction.n_excluded > len(reduction.endogenous):
-            test = self._attempt(results._overid_test)
+            test = self._attempt(fit.overid_test)
             right = [] if test is None else statistic_pairs(test)
         self.tables.append(pairs_table(left, right) if right else pairs_table(left[:1], left[1:]))
         if self._attempt(lambda: first_stage.is_weak):
@@ -258,16 +224,16 @@ def _shape_note(found: ConfidenceSet) -> str:
     return ""
 
 
-def _clr_note(results: LinearIVResults, position: int, name: str, found: ConfidenceSet) -> str:
+def _clr_note(fit: Identification, position: int, name: str, found: ConfidenceSet) -> str:
     """Point to the CLR set where spare instruments have spoilt the shape of the LM set."""
-    reduction = results._test_reduction
+    reduction = fit.test_reduction()
     has_spare = reduction.n_excluded > len(reduction.endogenous)
     is_interval = found.is_bounded and len(found.intervals) <= 1
     if found.method != "LM" or is_interval or not has_spare:
         return ""
     for method in ("clr", "ar"):
         with suppress(NotApplicableError):
-            other = results._confidence_set(position, method, found.alpha, None)
+            other = fit.confidence_set(position, method, found.alpha)
             return (
                 "When overidentified, LM also accepts values at which the model fits worst. The "
                 f"{other.method} test does not, and is as robust. Its set for {name} is "

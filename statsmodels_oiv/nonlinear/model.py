@@ -14,8 +14,8 @@ from statsmodels.sandbox.regression import gmm
 from statsmodels_oiv._checks import check_alpha, check_choice, check_count, refusal, warn
 from statsmodels_oiv._compat import model_data
 from statsmodels_oiv._signatures import lists_its_options, spell_out
-from statsmodels_oiv.covariance.base import Covariance, Defaults
-from statsmodels_oiv.covariance.kernel import KernelHAC, filtered_maxlags, unfiltered_maxlags
+from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.kernel import KernelHAC
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import FallbackWarning, NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
@@ -25,10 +25,10 @@ from statsmodels_oiv.instruments.engine import TITLES, build_instrument
 from statsmodels_oiv.instruments.linear import default_lags, linear_instrument, supported_lags
 from statsmodels_oiv.instruments.volatility import VOLATILITIES
 from statsmodels_oiv.nonlinear import cue, inputs
+from statsmodels_oiv.nonlinear.context import NonlinearContext
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit, with_fitted_instrument
 from statsmodels_oiv.nonlinear.gmm import BASIC_METHODS, IterationError, iterated, one_step
 from statsmodels_oiv.nonlinear.inputs import NonlinearSample
-from statsmodels_oiv.nonlinear.moments import MomentConditions
 from statsmodels_oiv.nonlinear.parameters import parse_bounds, parse_names, parse_range, parse_start
 from statsmodels_oiv.nonlinear.results import ConditionalGMMResults, ConditionalGMMResultsWrapper
 from statsmodels_oiv.nonlinear.sets import ParameterSearch
@@ -371,16 +371,13 @@ class ConditionalGMM(gmm.GMM):
         model.nmoms = model._count_moments(start)
         return model, start, request
 
+    def _context(self) -> NonlinearContext:
+        """What is settled once `_prepared` has found the rows and counted the equations."""
+        n_equations = self.nmoms // self.instrument.shape[1]
+        return NonlinearContext(self._sample, self._conditioning, self.ma_order, n_equations)
+
     def _covariance(self, method: str, request: Request) -> Covariance:
-        if request.kind.is_fixed_smoothing or request.kind.cov_type == "cluster-crv3":
-            raise ValueError(
-                f"cov_type={request.kind.cov_type!r} is for the linear models. Use "
-                '"HAC" for a time series, and "cluster" or "hac-groupsum" for a panel.'
-            )
-        rule = unfiltered_maxlags if method in (*BASIC_METHODS, "chamberlain") else filtered_maxlags
-        is_filtered = method not in BASIC_METHODS and self.ma_order > 0
-        defaults = Defaults(rule(self.ma_order, self.nobs), is_filtered)
-        return request.on(self._sample.rows, defaults)
+        return self._context().covariance(method, request)
 
     def _count_moments(self, start: FloatArray) -> int:
         size, width = self._sample.residual.values(start).shape[1], self.instrument.shape[1]
@@ -392,30 +389,18 @@ class ConditionalGMM(gmm.GMM):
             )
         return size * width
 
-    def _basic(self, covariance: Covariance) -> MomentConditions:
-        sample, size = self._sample, self.nmoms // self.instrument.shape[1]
-        return MomentConditions.basic(sample.residual, sample.instrument, size, covariance)
-
     def _unfitted(
         self, start_params: Any, cov_type: str | None, cov_kwds: Mapping[str, Any] | None
     ) -> RobustTests:
         request = Request.of(cov_type or default_cov_type(self.ma_order), cov_kwds)
         model, start, request = self._prepared(start_params, None, request)
-        return model._robust_tests("optimal", model._covariance("optimal", request), start, None)
-
-    def _robust_tests(
-        self, method: str, covariance: Covariance, params: FloatArray, cov: FloatArray | None
-    ) -> RobustTests:
-        # Hansen and Hodrick's sum is exact without a filter, and GMM gets the textbook statistics.
-        is_plain = method in BASIC_METHODS or covariance.is_for_unfiltered_scores
-        basic = self._basic(covariance.allowing_for(0.0))
-        timeline = self._sample.rows.timeline
-        return RobustTests(basic, params, cov, timeline, 0 if is_plain else self.ma_order)
+        context = model._context()
+        return context.robust_tests("optimal", context.covariance("optimal", request), start, None)
 
     def _by_gmm(
         self, start: FloatArray, method: str, covariance: Covariance, maxiter: int | None
     ) -> NonlinearFit:
-        residual, basic = self._sample.residual, self._basic(covariance)
+        residual, basic = self._sample.residual, self._context().basic(covariance)
         first = one_step(residual, self._sample.instrument, start)
         if method == "cue":
             return NonlinearFit(first, basic, cue.estimate(basic, first, start))
@@ -467,12 +452,13 @@ class ConditionalGMM(gmm.GMM):
     def _wrap(
         self, fit: NonlinearFit, method: str, covariance: Covariance, use_t: bool | None
     ) -> ConditionalGMMResults:
-        if fit.fitted is not None:
-            covariance = covariance.allowing_for(fit.fitted.report.n_fitted)
-        results = ConditionalGMMResults(self, fit, method, covariance, use_t)
+        results = ConditionalGMMResults(
+            self, fit, method, covariance, use_t, context=self._context()
+        )
         return cast(ConditionalGMMResults, ConditionalGMMResultsWrapper(results))
 
-    def _without_rows(self) -> ConditionalGMM:
+    def without_rows(self) -> ConditionalGMM:
+        """Return a copy that keeps names and options, but no rows, as ``remove_data`` leaves it."""
         model = copy.copy(self)
         model.__dict__.update(dict.fromkeys(("_held", "_conditioning", "instrument")))
         model.data = copy.copy(self.data)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ from statsmodels_oiv.inference.specification import (
 )
 from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
 from statsmodels_oiv.instruments.safeguard import Rivals
+from statsmodels_oiv.nonlinear.context import NonlinearContext
 from statsmodels_oiv.nonlinear.estimate import (
     NonlinearFit,
     covariance_of,
@@ -36,17 +37,19 @@ from statsmodels_oiv.nonlinear.estimate import (
     judged_parameters,
 )
 from statsmodels_oiv.nonlinear.gmm import minimise
+from statsmodels_oiv.nonlinear.inputs import NonlinearSample
 from statsmodels_oiv.nonlinear.moments import MomentConditions
 from statsmodels_oiv.nonlinear.parameters import parse_range
 from statsmodels_oiv.nonlinear.sets import ParameterSearch
-from statsmodels_oiv.nonlinear.summary import summary
+from statsmodels_oiv.nonlinear.summary import summarise
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-from statsmodels_oiv.results.base import IVResults
+from statsmodels_oiv.results.base import ROWS_REMOVED, IVResults
 from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
 from statsmodels_oiv.results.optimal_plots import plot_volatility
 from statsmodels_oiv.results.optimal_summary import component_columns
 from statsmodels_oiv.results.report import tidy_frame
+from statsmodels_oiv.results.summary import IVSummary
 
 if TYPE_CHECKING:
     from statsmodels_oiv.nonlinear.model import ConditionalGMM
@@ -84,7 +87,8 @@ class ConditionalGMMResults(IVResults, GMMResults):
     """
 
     model: ConditionalGMM
-    _row_attributes = ("resid", "optimal_instrument", "components")
+    _context: NonlinearContext | None
+    _row_attributes = ("resid", "optimal_instrument", "components", "_context")
     _lasting = ("weights",)
 
     first_stage = refusal("first_stage", _LINEAR_ONLY)
@@ -106,7 +110,12 @@ class ConditionalGMMResults(IVResults, GMMResults):
         method: str,
         covariance: Covariance,
         use_t: bool | None = None,
+        *,
+        context: NonlinearContext,
     ) -> None:
+        if estimate.fitted is not None:
+            covariance = covariance.allowing_for(estimate.fitted.report.n_fitted)
+        self._context = context
         minimum, self._names = estimate.minimum, list(model.param_names)
         self.model, self.params = model, minimum.params.copy()
         self._held = estimate, covariance
@@ -125,7 +134,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
                 f"The estimate of {listed(self.at_bound)} is at a bound, where standard errors, "
                 "Wald tests and J do not have their usual distributions. Use conf_set.",
             )
-        self._adopt(covariance, use_t, (*model._sample.notes, *estimate.notes), cautions)
+        self._adopt(covariance, use_t, (*context.sample.notes, *estimate.notes), cautions)
 
     @lists_its_options
     def conf_set(
@@ -203,7 +212,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
     @cached_property
     def _tests(self) -> RobustTests:
         params, cov = self.params, self.cov_params_default
-        return self.model._robust_tests(self.method, self._covariance, params, cov)
+        return self._held_context.robust_tests(self.method, self._covariance, params, cov)
 
     @cached_property
     def _searches(self) -> list[ParameterSearch]:
@@ -212,6 +221,16 @@ class ConditionalGMMResults(IVResults, GMMResults):
     @cached_property
     def _sets(self) -> dict[tuple[Any, ...], ConfidenceSet]:
         return {}
+
+    @property
+    def _held_context(self) -> NonlinearContext:
+        if self._context is None:
+            raise NotApplicableError(ROWS_REMOVED)
+        return self._context
+
+    @property
+    def _sample(self) -> NonlinearSample:
+        return self._held_context.sample
 
     @property
     def _estimate(self) -> NonlinearFit:
@@ -225,8 +244,8 @@ class ConditionalGMMResults(IVResults, GMMResults):
 
     def _basic(self) -> MomentConditions:
         """The basic instruments' conditions, with a covariance that suits them."""
-        model, timeline = self.model, self.model._sample.rows.timeline
-        return model._basic(for_unfiltered_scores(self._covariance, model.ma_order, timeline))
+        context, timeline = self._held_context, self._sample.rows.timeline
+        return context.basic(for_unfiltered_scores(self._covariance, context.ma_order, timeline))
 
     def autocorrelation_test(self, lags: int | None = None) -> HypothesisTest:
         """Cumby and Huizinga's (1992) test that ``ma_order`` is high enough, for one equation.
@@ -239,10 +258,10 @@ class ConditionalGMMResults(IVResults, GMMResults):
         """
         if self.n_equations > 1:
             raise NotApplicableError("This test is for one equation; fit each one by itself.")
-        errors, score = (part[:, 0] for part in self.model._sample.residual.at(self.params))
+        errors, score = (part[:, 0] for part in self._sample.residual.at(self.params))
         instrument = np.linalg.qr(effective_instrument(self._estimate)[:, 0])[0]
         influence = np.linalg.solve(instrument.T @ score, instrument.T).T
-        timeline, order = self.model._sample.rows.timeline, self.model.ma_order
+        timeline, order = self._sample.rows.timeline, self.model.ma_order
         return cumby_huizinga(errors, score, influence, timeline, ma_order=order, lags=lags)
 
     def agreement_test(self) -> HypothesisTest:
@@ -260,11 +279,11 @@ class ConditionalGMMResults(IVResults, GMMResults):
 
     @cached_property
     def _agreement(self) -> HypothesisTest:
-        fitted, model, conditions = self._fitted, self.model, self._basic()
-        sample, (errors, score) = model._sample, conditions.residual.at(self.params)
+        fitted, conditions = self._fitted, self._basic()
+        errors, score = conditions.residual.at(self.params)
         whitener = conditions.whitener(self.params)
         basic = conditions.instrument @ (whitener.T @ whitener @ conditions.total(score))
-        judged = judged_parameters(score, model._conditioning.state(sample.instrument, sample.rows))
+        judged = judged_parameters(score, self._held_context.state())
         rivals = Rivals.of(fitted.forcing, fitted.filter, score, basic, judged)
         return agreement_test(rivals, fitted.filter.forward(errors), self._covariance, "GMM")
 
@@ -272,7 +291,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
         """Plot the first equation's filtered residuals between two fitted standard deviations."""
         fitted, conditions = self._fitted, self._estimate.conditions
         errors = conditions.filtered(conditions.residual.values(self.params))
-        return plot_volatility(fitted, errors, self.model._sample.rows, ax)
+        return plot_volatility(fitted, errors, self._sample.rows, ax)
 
     def overid_test(self) -> HypothesisTest:
         """Hansen's J test of the basic instruments, which presumes good identification.
@@ -353,7 +372,7 @@ class ConditionalGMMResults(IVResults, GMMResults):
         if estimate.fitted is not None:
             raise NotApplicableError('Only the methods "gmm" and "cue" have a weight matrix.')
         # The estimator works on an orthonormal basis, which the first equation's block holds.
-        instrument = self.model._sample.instrument
+        instrument = self._sample.instrument
         basis = estimate.conditions.instrument[:, 0, : instrument.shape[1]]
         mapping = np.kron(np.eye(self.n_equations), instrument.T @ basis)
         root = np.linalg.solve(mapping.T, estimate.minimum.whitener.T)
@@ -381,11 +400,29 @@ class ConditionalGMMResults(IVResults, GMMResults):
 
         The arguments are those of ``fit``, with the entries of ``cov_kwds`` as keywords.
         """
-        covariance = self.model._covariance(self.method, Request.of(cov_type, cov_kwds))
+        context = self._held_context
+        covariance = context.covariance(self.method, Request.of(cov_type, cov_kwds))
         use_t = self.use_t if use_t is None else use_t
-        return self.model._wrap(self._estimate, self.method, covariance, use_t)
+        results = ConditionalGMMResults(
+            self.model, self._estimate, self.method, covariance, use_t, context=context
+        )
+        return cast(ConditionalGMMResults, ConditionalGMMResultsWrapper(results))
 
-    summary = summary
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        *,
+        sets: str | Sequence[str] | None = None,
+    ) -> IVSummary:
+        """The estimates, their Wald intervals and LM sets, J, and how the instrument was built.
+
+        The arguments are those of the linear models' ``summary``. `sets` are from ``"lm"`` and
+        ``"s"``; the default is LM for up to four parameters, and otherwise none.
+        """
+        return summarise(self, self._report, yname, xname, title, alpha, sets)
 
     def summary_frame(
         self, alpha: float = 0.05, method: str = "lm", *, plain: bool = False

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.instruments.engine import InstrumentReport
 from statsmodels_oiv.nonlinear.sets import SearchedSet
 from statsmodels_oiv.results.optimal_summary import (
     attempted,
@@ -31,34 +32,30 @@ if TYPE_CHECKING:
 _MOST_SETS = 4
 
 
-def summary(
-    self: ConditionalGMMResults,
-    yname: str | None = None,
-    xname: Sequence[str] | None = None,
-    title: str | None = None,
-    alpha: float = 0.05,
-    *,
-    sets: str | Sequence[str] | None = None,
+def summarise(
+    results: ConditionalGMMResults,
+    report: InstrumentReport | None,
+    yname: str | None,
+    xname: Sequence[str] | None,
+    title: str | None,
+    alpha: float,
+    sets: str | Sequence[str] | None,
 ) -> IVSummary:
-    """The estimates, their Wald intervals and LM sets, J, and how the instrument was built.
-
-    The arguments are those of the linear models' ``summary``. `sets` are from ``"lm"`` and
-    ``"s"``; the default is LM for up to four parameters, and otherwise none.
-    """
+    """Build the results' ``summary``. There is a `report` if the instrument was fitted."""
     check_alpha(alpha)
-    names = shown_names(self, xname)
-    notes = [self.cov_kwds["description"]]
-    tables = [_heading(self, yname, title, notes), coefficient_table(self, names, alpha)]
+    names = shown_names(results, xname)
+    notes = [results.cov_kwds["description"]]
+    tables = [_heading(results, yname, title, notes), coefficient_table(results, names, alpha)]
     if sets is None and len(names) > _MOST_SETS:
         notes.append(SETS_LEFT_OUT.format(len(names)))
     else:
         for method in chosen_sets("lm" if sets is None else sets, ("lm", "s", "ar")):
-            tables.append(_sets(self, names, "LM" if method == "lm" else "S", alpha, notes))
-    if self._report is not None:
-        checks = {"Instrument agrees with GMM (Hausman)": attempted(self.agreement_test)}
-        tables += [checks_table(checks), instrument_table(self.instrument_report)]
-        notes += check_notes(checks, self.model.ma_order)
-    return IVSummary(tables, [*notes, *self.notes])
+            tables.append(_sets(results, names, "LM" if method == "lm" else "S", alpha, notes))
+    if report is not None:
+        checks = {"Instrument agrees with GMM (Hausman)": attempted(results.agreement_test)}
+        tables += [checks_table(checks), instrument_table(report)]
+        notes += check_notes(checks, results.model.ma_order)
+    return IVSummary(tables, [*notes, *results.notes])
 
 
 def _heading(

@@ -13,7 +13,8 @@ from statsmodels_oiv._signatures import lists_its_options
 from statsmodels_oiv.covariance.kernel import unfiltered_maxlags
 from statsmodels_oiv.linear.gmm import LinearGMM
 from statsmodels_oiv.linear.iv2sls import IV2SLS
-from statsmodels_oiv.linear.model import LinearIVModel
+from statsmodels_oiv.linear.model import LinearIVModel, preparation
+from statsmodels_oiv.linear.results import LinearIVResults, linear_fit
 from statsmodels_oiv.optimal.models import (
     ApproxOptimalIV,
     HomoskedOptimalIV,
@@ -96,16 +97,16 @@ def compare_instruments(
         solved = OptimalIV(formula, data, instrument, **inputs, **options)
     else:
         raise TypeError("subset needs a formula. With arrays, pass the rows that you want.")
-    sample = solved._sample
+    sample, is_time_series, default_cov_type = preparation(solved)
     window = {"maxlags": unfiltered_maxlags(ma_order, sample.nobs)}
     is_default = cov_type is None and cov_kwds is None
 
-    def filtered(model: LinearIVModel) -> Any:
+    def filtered(model: LinearIVModel) -> LinearIVResults:
         return model.fit(cov_type, cov_kwds)
 
-    def unfiltered(model: LinearIVModel) -> Any:
+    def unfiltered(model: LinearIVModel) -> LinearIVResults:
         if not ma_order or not is_default:
-            return model.fit(cov_type or solved._default_cov_type, cov_kwds)
+            return model.fit(cov_type or default_cov_type, cov_kwds)
         results = model.fit("HAC", window)
         with suppress(ValueError):
             return results.get_robustcov_results("HAC", maxlags=ma_order, kernel="uniform")
@@ -113,7 +114,7 @@ def compare_instruments(
 
     chamberlain = OptimalIV(sample, None, ma_order=0, max_lag=solved.max_lag, **smoothing)
     # Its default lags grow with the sample, but a cross-section has none.
-    linear_lags = 0 if not solved._time_series else max_lag
+    linear_lags = max_lag if is_time_series else 0
     fits = {
         "2SLS": unfiltered(IV2SLS(sample, None)),
         "GMM": unfiltered(LinearGMM(sample, None)),
@@ -128,7 +129,7 @@ def compare_instruments(
     return _table(fits, sample.exog_names, alpha)
 
 
-def _table(fits: Mapping[str, Any], terms: list[str], alpha: float) -> pd.DataFrame:
+def _table(fits: Mapping[str, LinearIVResults], terms: list[str], alpha: float) -> pd.DataFrame:
     base, rows = fits["2SLS"]._results.bse, {}
     for k, term in enumerate(terms):
         for estimator, wrapper in fits.items():
@@ -136,7 +137,7 @@ def _table(fits: Mapping[str, Any], terms: list[str], alpha: float) -> pd.DataFr
             rows[term, estimator] = (
                 *(fit.params[k], fit.bse[k], (fit.bse[k] / base[k]) ** 2),
                 *fit.conf_int(alpha)[k],
-                fit._covariance.label,
+                linear_fit(fit).covariance.label,
             )
     return pd.DataFrame(
         rows.values(),

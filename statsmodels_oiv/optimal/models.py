@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
+from typing import Any
 
 from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv._signatures import lists_its_options
@@ -50,10 +50,6 @@ class FilteredIVModel(LinearIVModel[Results]):
 
     def _defaults(self) -> Defaults:
         return Defaults(filtered_maxlags(self.ma_order, self._sample.nobs), bool(self.ma_order))
-
-    def _wrap(self, estimate: Estimate, covariance: Covariance, use_t: bool | None) -> Results:
-        report = cast(FilteredEstimate, estimate).fitted.report
-        return super()._wrap(estimate, covariance.allowing_for(report.n_fitted), use_t)
 
     def _set_assumptions(self, identify: str, volatility: str | None) -> None:
         check_choice("identify", identify, ("instruments", "all"))

@@ -17,7 +17,8 @@ from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.specification import agreement_test, cumby_huizinga
 from statsmodels_oiv.instruments.engine import InstrumentReport
-from statsmodels_oiv.linear.estimate import TwoStageEstimate
+from statsmodels_oiv.linear.context import LinearContext
+from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal import format_1
@@ -48,9 +49,22 @@ class FilteredIVResults(LinearIVResults):
     """
 
     model: FilteredIVModel[FilteredIVResults]
-    _row_attributes = (*LinearIVResults._row_attributes, "optimal_instrument", "components")
-    _lasting = (*LinearIVResults._lasting, "instrument_report", "_two_stage", "_combination_test")
+    _row_attributes = ("optimal_instrument", "components")
+    _lasting = ("instrument_report", "_two_stage", "_combination_test")
     _default_sets = ("lm", "clr")
+
+    def __init__(
+        self,
+        model: FilteredIVModel[FilteredIVResults],
+        estimate: Estimate,
+        covariance: Covariance,
+        use_t: bool | None = None,
+        *,
+        context: LinearContext,
+    ) -> None:
+        report = cast(FilteredEstimate, estimate).fitted.report
+        covariance = covariance.allowing_for(report.n_fitted)
+        super().__init__(model, estimate, covariance, use_t, context=context)
 
     @property
     def _filtered(self) -> FilteredEstimate:
@@ -246,7 +260,7 @@ class FilteredIVResults(LinearIVResults):
 
     def _checks(self) -> dict[str, HypothesisTest | None]:
         checks = {"Instrument agrees with 2SLS (Hausman)": attempted(self.agreement_test)}
-        if self.model._time_series:
+        if self._context.is_time_series:
             beyond = f" beyond lag {self.model.ma_order}" if self.model.ma_order else ""
             checks[f"No autocorrelation{beyond}"] = attempted(self.autocorrelation_test)
         if getattr(self.model, "combine", False):

@@ -25,6 +25,7 @@ from statsmodels_oiv.results.summary import IVSummary, Table, pairs_table
 from statsmodels_oiv.sample.formula.design import FormulaModel, caller_namespace, evaluate_formula
 from statsmodels_oiv.sample.formula.parsing import parse_formula
 from statsmodels_oiv.sample.new_data import new_regressors
+from statsmodels_oiv.sample.sample import Sample
 
 
 @versioned
@@ -83,8 +84,11 @@ class IVX(FormulaModel):
         check_choice("cov_type", cov_type, ("nonrobust", "HC0"))
         return IVXResultsWrapper(IVXResults(self, cov_type))
 
-    def _without_rows(self) -> IVX:
+    def without_rows(self) -> IVX:
+        """Return a copy that keeps names and options, but no rows, as ``remove_data`` leaves it."""
         model = copy.copy(self)
+        if self._sample is None:
+            return model
         design = self._design and self._design.without_rows(len(self._sample.rows.kept))
         vars(model).update(_sample=None, _current=None, _design=design, data=copy.copy(self.data))
         model.data.row_labels = None
@@ -107,13 +111,17 @@ class IVXResults(IVResults):
             returns, lagged, model._current, model.horizon, is_robust=covariance.is_robust
         )
         super().__init__(model, params, matrix)
-        self._held, self._names = (covariance,), model.exog_names
+        self._held, self._names = (sample, covariance), model.exog_names
         self.nobs, self.df_model = float(sample.nobs - model.horizon + 1), len(params)
         self.df_resid = self.nobs - len(params) - 1
         self.intercept = float(np.mean(returns - lagged @ params))
         self.fittedvalues = self._label_rows(self.intercept + lagged @ params)
         self.resid = self._label_rows(returns) - self.fittedvalues
         self._adopt(covariance, False, sample.notes, ())
+
+    @property
+    def _sample(self) -> Sample:
+        return self._rows()[0]
 
     def predict(self, exog: Any = None) -> pd.Series:
         """The return of the period after each row of new predictors; by default `fittedvalues`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import re
 import warnings
@@ -14,7 +15,7 @@ from statsmodels_oiv._checks import check_choice, check_count, warn
 from statsmodels_oiv._signatures import lists_its_options, spell_out
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.linear.iv2sls import IV2SLS
-from statsmodels_oiv.linear.model import LinearIVModel
+from statsmodels_oiv.linear.model import LinearIVModel, preparation
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal.models import OptimalIV
@@ -140,7 +141,7 @@ class LocalProjectionsIV(FormulaModel):
             raise ValueError("cov_kwds needs a cov_type, as the default depends on the data.")
         if cov_type is None and self.estimator == "2sls":
             cov_type, cov_kwds, reason = default_covariance(
-                self._impact, self._models[last]._held_sample(), self.impulses, last
+                self._impact, preparation(self._models[last]).sample, self.impulses, last
             )
         elif cov_type is None:
             cov_type, cov_kwds = panel_covariance(self._impact.rows) or (None, None)
@@ -158,7 +159,14 @@ class LocalProjectionsIV(FormulaModel):
             return fit
 
         fits = at_each(self.horizons, fit_at, muted=self._exact)
-        return LocalProjectionsIVResults(self, fits, request, reason)
+        return LocalProjectionsIVResults(self, fits, request, reason, exact=self._exact)
+
+    def without_rows(self) -> LocalProjectionsIV:
+        """Return a copy that keeps names and options, but no rows, as ``remove_data`` leaves it."""
+        model = copy.copy(self)
+        models = {h: each.without_rows() for h, each in self._models.items()}
+        vars(model).update(_impact=None, _models=models)
+        return model
 
 
 spell_out(LocalProjectionsIV)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,31 +13,36 @@ from statsmodels_oiv._extras import require
 from statsmodels_oiv.projections.summary import ESTIMATORS, title
 
 if TYPE_CHECKING:
-    from statsmodels_oiv.projections.results import LocalProjectionsIVResults
+    from statsmodels_oiv.projections.model import LocalProjectionsIV
 
 _COLOURS = ("#1f5fa8", "#c8501e")
 _SHADES = {"pointwise": 0.24, "simultaneous": 0.1}
 
 
-def plot_irfs(
-    self: LocalProjectionsIVResults,
-    other: LocalProjectionsIVResults | None = None,
-    *,
-    alpha: float = 0.05,
-    bands: Sequence[str] = ("pointwise", "simultaneous", "robust"),
-    method: str = "lm",
-    labels: Sequence[str] | None = None,
-    ax: Any = None,
-) -> Any:
-    """Plot the responses, a panel (or `ax`) for each impulse, and return the matplotlib figure.
+class Responses(NamedTuple):
+    """What is drawn of one fit. Each table has a row for each horizon, and is keyed by impulse."""
 
-    Robust sets, by `method`, are bars with an arrowhead where they are unbounded. The fit `other`
-    is laid over this one, and `labels` names the two.
-    """
+    model: LocalProjectionsIV
+    frames: Mapping[str, pd.DataFrame]  # as from ``summary_frame``
+    simultaneous: Mapping[str, pd.DataFrame]  # the sup-t bands; empty if they are not drawn
+
+
+def checked_bands(bands: str | Sequence[str]) -> Sequence[str]:
     bands = [bands] if isinstance(bands, str) else bands
     for band in bands:
         check_choice("band", band, (*_SHADES, "robust"))
-    fits, count = [self] if other is None else [self, other], len(self.model.impulses)
+    return bands
+
+
+def draw_irfs(
+    fits: Sequence[Responses],
+    alpha: float,
+    bands: Sequence[str],
+    labels: Sequence[str] | None,
+    ax: Any,
+) -> Any:
+    """Draw the figure of the results' ``plot_irfs`` for one or two `fits`, and return it."""
+    model, count = fits[0].model, len(fits[0].frames)
     labels = labels or [ESTIMATORS[fit.model.estimator] if fits[1:] else "" for fit in fits]
     if ax is None:
         subplots = require("matplotlib.pyplot", "plot").subplots
@@ -48,10 +53,10 @@ def plot_irfs(
     for panel, *names in zip(axes, *(fit.model.impulses for fit in fits), strict=True):
         frames: list[pd.DataFrame] = []
         for fit, name, label, colour in zip(fits, names, labels, _COLOURS, strict=False):
-            frame = fit._report(name, alpha, method if "robust" in bands else "")
+            frame = fit.frames[name]
             panel.plot(frame["coef"], "--" if frames else "-", color=colour, label=label, zorder=3)
             for band in filter(bands.__contains__, _SHADES):
-                ends = frame if band == "pointwise" else fit._band(name, alpha)
+                ends = frame if band == "pointwise" else fit.simultaneous[name]
                 area = frame.index, ends["ci_lower"], ends["ci_upper"]
                 shade = {"color": colour, "alpha": _SHADES[band], "lw": 0}
                 # The second fit's bands are outlines, as shades that overlap cannot be told apart.
@@ -62,7 +67,7 @@ def plot_irfs(
         panel.axhline(0, color="black", lw=0.7)
         _draw_sets(panel, frames, level)
         panel.set_xlabel("Horizon")
-        panel.set_title(title(self.model, names[0]), parse_math=False, pad=10)
+        panel.set_title(title(model, names[0]), parse_math=False, pad=10)
         panel.locator_params("x", integer=True)
         panel.spines[["top", "right"]].set_visible(False)
     keys = {k: h for a in axes for h, k in zip(*a.get_legend_handles_labels(), strict=True)}

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,12 +16,15 @@ from statsmodels_oiv._checks import check_alpha, check_choice, warn
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
-from statsmodels_oiv.linear.results import LinearIVResults
+from statsmodels_oiv.linear.results import LinearIVResults, linear_fit
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.projections.plots import plot_irfs
+from statsmodels_oiv.projections.plots import Responses, checked_bands, draw_irfs
 from statsmodels_oiv.projections.remarks import at_each, merged, spans
 from statsmodels_oiv.projections.summary import summarise
+from statsmodels_oiv.results.base import instrument_strength, overview
+from statsmodels_oiv.results.report import chosen_sets
 from statsmodels_oiv.results.storage import versioned
+from statsmodels_oiv.results.summary import IVSummary
 
 if TYPE_CHECKING:
     from statsmodels_oiv.projections.model import LocalProjectionsIV
@@ -39,15 +41,20 @@ class LocalProjectionsIVResults:
     impulses, for each impulse and horizon.
     """
 
-    plot_irfs, summary = plot_irfs, summarise
     save, load = ResultsWrapper.save, ResultsWrapper.load
 
     def __init__(
-        self, model: LocalProjectionsIV, fits: dict[int, Any], request: Request, reason: str
+        self,
+        model: LocalProjectionsIV,
+        fits: dict[int, LinearIVResults],
+        request: Request,
+        reason: str,
+        *,
+        exact: Collection[int] = (),
     ) -> None:
         self.model, self.horizons, self._request = model, model.horizons, request
         self._fits, self.cov_type = fits, fits[model.horizons[-1]].cov_type
-        self._estimated = [h for h in fits if h not in model._exact]
+        self._estimated = [h for h in fits if h not in exact]
         notes = merged(((h, n) for h in self._estimated for n in fits[h].notes), self._estimated)
         if biased := [h for h in self._estimated if _is_short_panel(fits[h], h)]:
             notes.append(
@@ -56,8 +63,8 @@ class LocalProjectionsIVResults:
                 "fit without them, in long differences if need be."
             )
             warn(notes[-1], InferenceWarning)
-        if model._exact:
-            notes.append(f"At horizon {spans(model._exact)} the response holds by definition.")
+        if exact:
+            notes.append(f"At horizon {spans(exact)} the response holds by definition.")
         self.notes = tuple(filter(None, [reason, *notes]))
 
     def __getitem__(self, horizon: int) -> LinearIVResults:
@@ -80,6 +87,11 @@ class LocalProjectionsIVResults:
     params = property(lambda self: self._table(self._wald, 0.05)["coef"])
     bse = property(lambda self: self._table(self._wald, 0.05)["std_err"])
     pvalues = property(lambda self: self._table(self._wald, 0.05)["pvalue"])
+
+    @property
+    def exact_horizons(self) -> list[int]:
+        """The horizons at which the response holds by definition, as at a normalised impact."""
+        return [h for h in self.horizons if h not in self._estimated]
 
     def conf_int(self, alpha: float = 0.05, *, simultaneous: bool = False) -> pd.DataFrame:
         """Wald intervals, which weak instruments invalidate; or a sup-t band for the whole path."""
@@ -105,13 +117,50 @@ class LocalProjectionsIVResults:
                 table.loc[h] = [getattr(self._fits[h].agreement_test(), key) for key in columns]
         return table
 
+    def summary(self, alpha: float = 0.05, *, sets: str | Sequence[str] | None = None) -> IVSummary:
+        """The responses with their Wald intervals, the effective F, and the robust `sets` named."""
+        methods = chosen_sets("lm" if sets is None else sets, ("lm", "ar", "clr"))
+        reports = {
+            name: [self._report(name, alpha, method) for method in methods or [""]]
+            for name in self.model.impulses
+        }
+        return summarise(self, reports, methods, alpha)
+
+    def plot_irfs(
+        self,
+        other: LocalProjectionsIVResults | None = None,
+        *,
+        alpha: float = 0.05,
+        bands: Sequence[str] = ("pointwise", "simultaneous", "robust"),
+        method: str = "lm",
+        labels: Sequence[str] | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Plot the responses, a panel (or `ax`) for each impulse, and return the figure.
+
+        Robust sets, by `method`, are bars with an arrowhead where they are unbounded. The fit
+        `other` is laid over this one, and `labels` names the two. Needs matplotlib.
+        """
+        bands = checked_bands(bands)
+        fits = [self] if other is None else [self, other]
+        responses = [fit._responses(alpha, bands, method) for fit in fits]
+        return draw_irfs(responses, alpha, bands, labels, ax)
+
+    def _responses(self, alpha: float, bands: Sequence[str], method: str) -> Responses:
+        frames, simultaneous = {}, {}
+        for name in self.model.impulses:
+            frames[name] = self._report(name, alpha, method if "robust" in bands else "")
+            if "simultaneous" in bands:
+                simultaneous[name] = self._band(name, alpha)
+        return Responses(self.model, frames, simultaneous)
+
     def remove_data(self) -> None:
         """Free everything that has a value for each row. Tables and plots go on working."""
         _ = self._roots
         for fit in self._fits.values():
             fit.remove_data()
-        self.model, self._request = copy.copy(self.model), Request(self._request.kind, {})
-        vars(self.model).update(_impact=None, _models={h: self[h].model for h in self})
+        self.model = self.model.without_rows()
+        self._request = Request(self._request.kind, {})
 
     def _table(self, part: Callable[..., pd.DataFrame], *options: Any) -> pd.DataFrame:
         parts = {name: part(name, *options) for name in self.model.impulses}
@@ -121,13 +170,13 @@ class LocalProjectionsIVResults:
         check_alpha(alpha)
         table = np.full((len(self._fits), 6), np.nan)
         for row, (h, wrapped) in zip(table, self._fits.items(), strict=True):
-            fit, j = wrapped._results, wrapped._names.index(name)
-            if h in self.model._exact:
+            fit, j = wrapped._results, wrapped.model.exog_names.index(name)
+            if h in self.exact_horizons:
                 is_zero = abs(fit.params[j]) < 1e-10 * abs(self[self.horizons[-1]].params[name])
                 row[[0, 4, 5]], row[1] = 0.0 if is_zero else float(f"{fit.params[j]:.10g}"), 0.0
             else:
                 row[:3] = fit.params[j], fit.bse[j], fit.tvalues[j]
-                row[3:] = fit.pvalues[j], *fit._intervals([j], alpha)[0]
+                row[3:] = fit.pvalues[j], *fit.conf_int(alpha)[j]
         columns = ["coef", "std_err", "statistic", "pvalue", "ci_lower", "ci_upper"]
         return pd.DataFrame(table, pd.Index(self.horizons, name="horizon"), columns)
 
@@ -142,13 +191,13 @@ class LocalProjectionsIVResults:
     @cached_property
     def _roots(self) -> dict[str, FloatArray]:
         """Of the estimates' correlation matrices, from their influence on each date."""
-        rows, names = self[self.horizons[0]]._sample.rows, self.model.impulses
+        rows, names = linear_fit(self[self.horizons[0]]).sample.rows, self.model.impulses
         influence = np.zeros((len(names), len(rows.kept), len(self._estimated)))
-        for column, fit in enumerate(self[h] for h in self._estimated):
-            _, estimate, covariance = fit._rows()
-            weights = estimate.influence()[:, list(map(fit._names.index, names))].T
+        for column, h in enumerate(self._estimated):
+            sample, _, estimate, covariance = linear_fit(self[h])
+            weights = estimate.influence()[:, list(map(sample.exog_names.index, names))].T
             errors = estimate.adjusted_residual(covariance)
-            influence[:, fit._sample.rows.positions, column] = weights * errors
+            influence[:, sample.rows.positions, column] = weights * errors
         lags = max(fit.cov_kwds.get("maxlags", 0) for fit in self._fits.values())
         keywords = {**self._request.keywords, **({"maxlags": lags} if lags else {})}
         covariance, roots = Request(self._request.kind, keywords).on(rows), {}
@@ -166,11 +215,12 @@ class LocalProjectionsIVResults:
         def identification(h: int) -> tuple[Any, ...]:
             fit, strength, found, note = self[h], np.nan, None, ""
             with suppress(NotApplicableError):
-                strength = fit._first_stage().effective_f if fit._endogenous.any() else np.nan
+                if (first_stage := instrument_strength(fit)) is not None:
+                    strength = first_stage.effective_f
             try:
-                if method and h in self.model._exact:
+                if method and h in self.exact_horizons:
                     found = ConfidenceSet([(frame["coef"][h],) * 2], alpha=alpha, name=name)
-                elif method and fit._endogenous[fit._names.index(name)]:
+                elif method and overview(fit).instrumented[fit.model.exog_names.index(name)]:
                     found = fit.conf_set(name, method, alpha)
             except NotApplicableError as reason:
                 note = f"Withheld: {reason}"
@@ -188,9 +238,9 @@ class LocalProjectionsIVResults:
 
 def _is_short_panel(fit: LinearIVResults, horizon: int) -> bool:
     """Whether there are unit effects, whose bias is of order h sqrt(N / T) standard errors."""
-    sample = fit._sample
-    weighted = sample.whiten(sample.whiten(fit._residual))
+    sample, estimate, _, _ = linear_fit(fit)
+    weighted = sample.whiten(sample.whiten(sample.endog - sample.exog @ estimate.params))
     sums = np.bincount(np.unique(sample.timeline.series, return_inverse=True)[1], weighted)
     has_effects = np.abs(sums).sum() < 1e-6 * np.abs(weighted).sum()
-    has_effects &= getattr(fit._estimate, "recurring", None) is None  # Forward demeaning has none.
+    has_effects &= getattr(estimate, "recurring", None) is None  # Forward demeaning has none.
     return len(sums) > 1 and has_effects and horizon * len(sums) > 3 * sample.nobs**0.5

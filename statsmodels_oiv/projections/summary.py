@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.projections.remarks import merged, spans
-from statsmodels_oiv.results.report import chosen_sets
+from statsmodels_oiv.results.base import instrument_strength
 from statsmodels_oiv.results.summary import IVSummary, Table
 
 if TYPE_CHECKING:
+    from statsmodels_oiv.projections.model import LocalProjectionsIV
     from statsmodels_oiv.projections.results import LocalProjectionsIVResults
 
 _KINDS = {False: "Response", "outcome": "Cumulative response", "both": "Cumulative multiplier"}
@@ -19,19 +22,25 @@ ESTIMATORS = {"2sls": "2SLS", "optimal": "Optimal instrument"}
 
 
 def summarise(
-    self: LocalProjectionsIVResults, alpha: float = 0.05, *, sets: str | Sequence[str] | None = None
+    results: LocalProjectionsIVResults,
+    reports: Mapping[str, Sequence[pd.DataFrame]],
+    sets: Sequence[str],
+    alpha: float,
 ) -> IVSummary:
-    """The responses with their Wald intervals, the effective F, and the robust `sets` named."""
-    model, level, tables = self.model, f"{100 * (1 - alpha):g}%", []
-    sets = chosen_sets("lm" if sets is None else sets, ("lm", "ar", "clr"))
+    """Build the results' ``summary``.
+
+    For each impulse, `reports` has a table like ``summary_frame`` for each of the robust `sets`, or
+    one table if there are none.
+    """
+    model, level, tables = results.model, f"{100 * (1 - alpha):g}%", []
     estimator = f" ({ESTIMATORS[model.estimator]})"
-    remarks = [(h, self[h].cov_kwds["description"]) for h in self]
-    for h in self:
+    remarks = [(h, results[h].cov_kwds["description"]) for h in results]
+    for h in results:
         with suppress(NotApplicableError):
-            if self[h]._first_stage().is_weak:
+            strength = instrument_strength(results[h])
+            if strength is not None and strength.is_weak:
                 remarks.append((h, "Weak instruments: trust the robust set, not Wald's interval."))
-    for name in model.impulses:
-        frames = [self._report(name, alpha, method) for method in sets or [""]]
+    for name, frames in reports.items():
         frame = frames[0]
         pairs = zip(frame["ci_lower"], frame["ci_upper"], strict=True)
         columns = {
@@ -49,19 +58,19 @@ def summarise(
         rows = zip(*columns.values(), strict=True)
         tables.append(Table(rows, list(columns), title(model, name) + estimator))
         remarks += [(h, note) for each in frames for h, note in each["note"].items() if note]
-    notes = merged(remarks, self.horizons)
+    notes = merged(remarks, results.horizons)
     if model.estimator == "optimal":
-        pvalues = self.agreement_test()["pvalue"]
+        pvalues = results.agreement_test()["pvalue"]
         doubts = spans(pvalues.index[pvalues < 0.05 / len(pvalues)])
         notes.append(
             "The optimal instrument assumes that no function of current and past instruments "
             "predicts the error. 'Agree p' tests that against 2SLS"
             + (f", and rejects it at horizon {doubts}: prefer 2SLS." if doubts else ".")
         )
-    return IVSummary(tables, [*notes, *self.notes])
+    return IVSummary(tables, [*notes, *results.notes])
 
 
-def title(model: Any, impulse: str) -> str:
+def title(model: LocalProjectionsIV, impulse: str) -> str:
     return f"{_KINDS[model.cumulative]} of {model.outcome} to {impulse}"
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.results.hypotheses import linear_constraints
 from statsmodels_oiv.results.storage import versioned
+from statsmodels_oiv.sample.rows import Rows
 
 # A sum that cancels to this share of its terms has about four correct digits.
 _LEAST_REMAINDER = 1e-11
@@ -49,6 +50,34 @@ def combination_variances(matrix: FloatArray, covariance: FloatArray) -> FloatAr
     return variances
 
 
+class IVModel(Protocol):
+    """What any results ask of their model."""
+
+    @property
+    def data(self) -> Any:
+        """statsmodels' holder of the names and the row labels."""
+
+    def without_rows(self) -> IVModel:
+        """Return a copy of the model that holds nothing with a value for each row."""
+
+
+class AnySample(Protocol):
+    """The sample of a linear or of a nonlinear model."""
+
+    @property
+    def rows(self) -> Rows: ...
+
+
+class InstrumentStrength(Protocol):
+    """What a table shows of a first stage."""
+
+    @property
+    def effective_f(self) -> float: ...
+
+    @property
+    def is_weak(self) -> bool: ...
+
+
 @versioned
 class IVResults(LikelihoodModelResults):
     """The covariance, row labels and Wald tests of any results.
@@ -56,7 +85,7 @@ class IVResults(LikelihoodModelResults):
     The tests are statsmodels', made independent of units and of the formula engine.
     """
 
-    model: Any
+    model: IVModel
     _names: list[str]
     # The estimate first and the covariance last; None once the data are removed.
     _held: tuple[Any, ...] | None
@@ -67,6 +96,15 @@ class IVResults(LikelihoodModelResults):
     _law = WaldLaw()
     # Whether a caution has said that the estimate rests on few rows or clusters.
     _is_thin = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """Add the parents' `_row_attributes` and `_lasting` to those that a subclass names."""
+        super().__init_subclass__(**options)
+        parents = [base for base in cls.__bases__ if issubclass(base, IVResults)]
+        by_row = [name for each in (*parents, cls) for name in each._row_attributes]
+        lasting = [name for each in (*parents, cls) for name in each._lasting]
+        cls._row_attributes = tuple(dict.fromkeys(by_row))
+        cls._lasting = tuple(dict.fromkeys(lasting))
 
     def _adopt(
         self,
@@ -79,7 +117,7 @@ class IVResults(LikelihoodModelResults):
         self.cov_type, self.cov_kwds = covariance.cov_type, covariance.cov_kwds
         for name in _BY_ROW:
             if isinstance(values := self.cov_kwds.get(name), np.ndarray):
-                self.cov_kwds[name] = self.model._sample.rows.as_given(values)
+                self.cov_kwds[name] = self._sample.rows.as_given(values)
         self.use_t = as_flag("use_t", use_t, default=covariance.uses_t)
         if covariance.df_inference is not None:
             self.df_resid_inference = round(covariance.df_inference * self._law.retained)
@@ -109,6 +147,9 @@ class IVResults(LikelihoodModelResults):
         """The coefficients that have a robust set, and are shown first."""
         return np.zeros(len(self.params), dtype=bool)
 
+    def _instrument_strength(self) -> InstrumentStrength | None:
+        return None
+
     def __repr__(self) -> str:
         order = np.argsort(~self._instrumented, kind="stable")
         params, errors = np.asarray(self.params), np.asarray(self.bse)
@@ -129,16 +170,20 @@ class IVResults(LikelihoodModelResults):
     def _covariance(self) -> Covariance:
         return self._rows()[-1]
 
+    @property
+    def _sample(self) -> AnySample:
+        raise NotImplementedError
+
     def _label_rows(self, values: FloatArray, columns: Sequence[str] | None = None) -> Any:
         """`values` of the rows in use in the user's order, as a pandas object if the input was."""
-        index, values = self.model.data.row_labels, self.model._sample.rows.as_given(values)
+        index, values = self.model.data.row_labels, self._sample.rows.as_given(values)
         if index is None or values.ndim > 2:
             return values
         return pd.DataFrame(values, index, columns) if values.ndim > 1 else pd.Series(values, index)
 
     def _frame_of_rows(self, columns: Mapping[str, FloatArray]) -> pd.DataFrame:
         """`columns` of the rows in use as a table, in the user's order."""
-        rows = self.model._sample.rows
+        rows = self._sample.rows
         given = {name: rows.as_given(values) for name, values in columns.items()}
         return pd.DataFrame(given, self.model.data.row_labels)
 
@@ -147,6 +192,15 @@ class IVResults(LikelihoodModelResults):
         for name in self._lasting:
             with suppress(NotApplicableError):
                 getattr(self, name)
+
+    def _release(self) -> None:
+        """Let go of the rows. A subclass adds what it holds beside its `_row_attributes`."""
+        self._law.release()
+        self.model = self.model.without_rows()
+        self._held = None
+        for name in _BY_ROW:
+            self.cov_kwds.pop(name, None)
+        self.__dict__.update(dict.fromkeys(self._row_attributes))
 
     def remove_data(self) -> None:
         """Free everything that has a value for each row.
@@ -158,11 +212,7 @@ class IVResults(LikelihoodModelResults):
         if self._held is None:
             return
         self._freeze()
-        self._law.release()
-        self.model, self._held = self.model._without_rows(), None
-        for name in _BY_ROW:
-            self.cov_kwds.pop(name, None)
-        self.__dict__.update(dict.fromkeys(self._row_attributes))
+        self._release()
 
     @property
     def _common_df(self) -> float:
@@ -303,3 +353,19 @@ class IVResults(LikelihoodModelResults):
             raise NotApplicableError("t_test_pairwise needs the terms of a model from a formula.")
         with patsy_engine():
             return super().t_test_pairwise(term_name, *args, **kwargs)
+
+
+class Overview(NamedTuple):
+    """How a table of several fits introduces one of them."""
+
+    estimator: str
+    instrumented: BoolArray  # the coefficients that have a robust set
+
+
+def overview(results: IVResults) -> Overview:
+    return Overview(results._title, results._instrumented)
+
+
+def instrument_strength(results: IVResults) -> InstrumentStrength | None:
+    """Return the first stage for a table, without its warnings, or None if there is none."""
+    return results._instrument_strength()

@@ -59,8 +59,13 @@ def statistic_pairs(test: HypothesisTest) -> list[tuple[str, str]]:
     ]
 
 
-def coefficient_table(results: IVResults, names: Sequence[str], alpha: float) -> Table:
-    """Estimates, standard errors, tests and Wald intervals."""
+def coefficient_table(
+    results: IVResults, names: Sequence[str], alpha: float, *, df_varies: bool = False
+) -> Table:
+    """Estimates, standard errors, tests and Wald intervals.
+
+    With `df_varies`, each t ratio has degrees of freedom of its own, and a column shows them.
+    """
     letter = "t" if results.use_t else "z"
     ends = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
     columns = results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)
@@ -71,7 +76,7 @@ def coefficient_table(results: IVResults, names: Sequence[str], alpha: float) ->
         for name, (coef, se, t, p, low, high) in zip(names, np.column_stack(columns), strict=True)
     ]
     headers = ["", "coef", "std err", letter, f"P>|{letter}|", *ends]
-    if results._law.varies and results.use_t:
+    if df_varies and results.use_t:
         headers.insert(4, "df")
         for row, df in zip(rows, results.effective_df, strict=True):
             row.insert(4, f"{df:.1f}" if df == df else "n/a")

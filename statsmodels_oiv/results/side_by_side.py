@@ -7,14 +7,16 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
+from statsmodels.base.model import Results
+from statsmodels.base.wrapper import ResultsWrapper
 
 from statsmodels_oiv._checks import as_flag, check_alpha, check_choice, check_count, listed
 from statsmodels_oiv._markup import Figure
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.results.base import IVResults
+from statsmodels_oiv.results.base import IVResults, instrument_strength, overview
 from statsmodels_oiv.results.paper_table import SummaryTable
 
 Names = str | Sequence[str]
@@ -23,8 +25,39 @@ _STAR_LEVELS = (0.1, 0.05, 0.01)
 _MOST_DECIMALS = 8
 
 
+class ProjectionsModel(Protocol):
+    """What a table reads of `LocalProjectionsIV`, which lies in a higher layer."""
+
+    @property
+    def outcome(self) -> str: ...
+
+    @property
+    def impulses(self) -> list[str]: ...
+
+    @property
+    def cumulative(self) -> str | bool: ...
+
+
+class ResponsePath(Protocol):
+    """What a table reads of the results of local projections."""
+
+    @property
+    def model(self) -> ProjectionsModel: ...
+
+    @property
+    def horizons(self) -> list[int]: ...
+
+    @property
+    def exact_horizons(self) -> list[int]: ...
+
+    def __getitem__(self, horizon: int) -> IVResults: ...
+
+
+Fit: TypeAlias = Results | ResultsWrapper | ResponsePath
+
+
 def summary_table(
-    results: Any,
+    results: Fit | Iterable[Fit] | Mapping[str, Fit],
     *,
     keep: Names | None = None,
     drop: Names = (),
@@ -113,7 +146,7 @@ class _Term(NamedTuple):
 
     @property
     def is_instrumented(self) -> bool:
-        return isinstance(self.fit, IVResults) and self.fit._instrumented[self.position]
+        return isinstance(self.fit, IVResults) and overview(self.fit).instrumented[self.position]
 
     @property
     def rank(self) -> int:
@@ -126,13 +159,16 @@ class _Column:
 
     LAST = ("Effective F", "Observations", "Covariance", "Clusters")
 
-    def __init__(self, heading: str, results: Any, labels: Mapping[str, str]) -> None:
+    def __init__(self, heading: str, results: Fit, labels: Mapping[str, str]) -> None:
         self.heading, self.labels, self.is_path = heading, labels, _is_path(results)
-        terms = self._of_path(results) if self.is_path else self._of_fit(results)
+        terms = self._of_path(results) if _is_path(results) else self._of_fit(results)
         self.terms, self.fit = dict(terms), terms[-1][1].fit
         if len(self.terms) < len(terms):
             raise ValueError(f"Two coefficients of column {heading} have one label.")
-        self.estimator = getattr(self.fit, "_title", type(self.fit.model).__name__)
+        if isinstance(self.fit, IVResults):
+            self.estimator = overview(self.fit).estimator
+        else:
+            self.estimator = type(self.fit.model).__name__
         self.remarks: list[str] = []
         with suppress(AttributeError, NotApplicableError):
             # A reader would otherwise take the estimator's name at its word.
@@ -141,7 +177,7 @@ class _Column:
     def _label(self, name: object) -> str:
         return self.labels.get(str(name), str(name))
 
-    def _of_fit(self, results: Any) -> list[tuple[str, _Term]]:
+    def _of_fit(self, results: Results | ResultsWrapper) -> list[tuple[str, _Term]]:
         fit = getattr(results, "_results", results)
         if not all(hasattr(fit, a) for a in ("bse", "model")) or np.ndim(fit.params) != 1:
             raise TypeError(
@@ -152,12 +188,13 @@ class _Column:
         names = enumerate(fit.model.data.param_names)
         return [(self._label(name), _Term(str(name), fit, j)) for j, name in names]
 
-    def _of_path(self, path: Any) -> list[tuple[str, _Term]]:
+    def _of_path(self, path: ResponsePath) -> list[tuple[str, _Term]]:
         model, terms = path.model, []
         self.outcome = self._label(model.outcome) + ", summed" * bool(model.cumulative)
         for name, h in product(model.impulses, path.horizons):
             fit = path[h]._results
-            term = _Term(f"{name}, h={h}", fit, fit._names.index(name), h in model._exact)
+            position = fit.model.data.xnames.index(name)
+            term = _Term(f"{name}, h={h}", fit, position, h in path.exact_horizons)
             label = self.labels.get(term.name, f"{self._label(name)}, h={h}")
             terms.append((label, term))
         return terms
@@ -194,10 +231,12 @@ class _Column:
         return "empty" if found.is_empty else Figure(f"{found:{spec}}")
 
     def _strength(self, fit: Any) -> dict[str, str]:
-        if not hasattr(fit, "_first_stage") or not fit._instrumented.any():
+        if not isinstance(fit, IVResults):
             return {}
         with suppress(NotApplicableError):
-            first = fit._first_stage()
+            first = instrument_strength(fit)
+            if first is None:
+                return {}
             if first.is_weak:
                 self.remarks.append("Weak instruments, so standard errors can mislead.")
             return {"Effective F": Figure(f"{first.effective_f:.1f}")}
@@ -217,7 +256,7 @@ class _Column:
         return cells | ({} if self.is_path else self._strength(fit))
 
 
-def _is_path(results: Any) -> bool:
+def _is_path(results: object) -> TypeGuard[ResponsePath]:
     return hasattr(results, "horizons") and hasattr(results, "model")
 
 

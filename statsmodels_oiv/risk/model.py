@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +24,7 @@ from statsmodels_oiv.risk.checks import (
 )
 from statsmodels_oiv.risk.engle_ng import EngleNgVariance
 from statsmodels_oiv.risk.kernel_variance import KernelVariance
-from statsmodels_oiv.risk.results import RiskIVResults, RiskReport
+from statsmodels_oiv.risk.results import RiskContext, RiskIVResults, RiskReport
 from statsmodels_oiv.risk.sample import on_fewer_rows, with_risk_terms, without_intercept
 from statsmodels_oiv.risk.terms import MEANS, ConditionalMean, RiskTerms, risk_pairs, risk_terms
 from statsmodels_oiv.risk.variance import VarianceEstimator
@@ -219,11 +218,12 @@ class RiskIV(LinearIVModel[RiskIVResults]):
             options[option] = _from_data(option, options[option], sample.rows, namespace)
         return cls(sample if parsed.regressors else without_intercept(sample), **options)
 
-    def _restricted(self, rows: Rows) -> RiskIV:
-        model = copy(self)
-        model._shocks = self._shocks[rows.among(self._sample.rows)]
-        model._bind(on_fewer_rows(self._sample, rows))
-        return model
+    def _restrict(self, rows: Rows) -> None:
+        self._shocks = self._shocks[rows.among(self._sample.rows)]
+        self._bind(on_fewer_rows(self._sample, rows))
+
+    def _context(self) -> RiskContext:
+        return RiskContext(**vars(super()._context()), report=self._report, shocks=self._shocks)
 
 
 def _narrowed(controls: Sample, rows: Rows) -> Sample:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,10 @@ import pandas as pd
 from statsmodels_oiv._checks import check_alpha, check_choice
 from statsmodels_oiv._extras import axes_or_new
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.linear.context import LinearContext
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.results.base import ROWS_REMOVED
 from statsmodels_oiv.results.summary import IVSummary, Table
 from statsmodels_oiv.risk.garch_in_mean import garch_in_mean
 
@@ -35,16 +37,34 @@ class RiskReport:
     is_own_variance: bool
 
 
+@dataclass(frozen=True, eq=False)
+class RiskContext(LinearContext):
+    """What any linear model hands to its results, and the making of the risk terms."""
+
+    report: RiskReport
+    shocks: FloatArray | None  # a column for each series; None once the data are removed
+
+    def without_rows(self) -> RiskContext:
+        return replace(super().without_rows(), shocks=None)
+
+
 class RiskIVResults(LinearIVResults):
     """The results of `RiskIV`; see `LinearIVResults` for what all linear results have."""
 
     model: RiskIV
-    _row_attributes = (*LinearIVResults._row_attributes, "conditional_variance", "shocks")
-    _lasting = (*LinearIVResults._lasting, "_first_stage_rsquared")
+    _context: RiskContext
+    _row_attributes = ("conditional_variance", "shocks")
+    _lasting = ("_first_stage_rsquared",)
 
     @property
     def _report(self) -> RiskReport:
-        return self.model._report
+        return self._context.report
+
+    @property
+    def _shocks(self) -> FloatArray:
+        if self._context.shocks is None:
+            raise NotApplicableError(ROWS_REMOVED)
+        return self._context.shocks
 
     @property
     def _risk_names(self) -> list[str]:
@@ -65,8 +85,7 @@ class RiskIVResults(LinearIVResults):
     @cached_property
     def shocks(self) -> Any:
         """The series less their conditional means. The risk regressors are their products."""
-        self._rows()
-        return self._by_row(self.model._shocks, list(self._report.tuning))
+        return self._by_row(self._shocks, list(self._report.tuning))
 
     @property
     def tuning(self) -> pd.DataFrame:
@@ -215,7 +234,7 @@ class RiskIVResults(LinearIVResults):
         term = self._risk_names[0] if term is None else term
         check_choice("term", term, self._report.tuning)
         position, timeline = self._position(term), self._sample.timeline
-        shocks = self.model._shocks[:, self._report.pairs[position][0]]
+        shocks = self._shocks[:, self._report.pairs[position][0]]
         follows = timeline.reaches(1)
         ax = axes_or_new(ax)
         ax.plot(

@@ -14,7 +14,7 @@ from statsmodels_oiv.instruments.instrument import Instrument
 from statsmodels_oiv.instruments.solved import solved
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.studies.design import Design
-from statsmodels_oiv.studies.finance_designs import OverlappingSums
+from statsmodels_oiv.studies.finance_designs import OverlappingSums, has_gaussian_predictor
 from statsmodels_oiv.studies.innovations import InnovationForm, innovation_form
 from statsmodels_oiv.studies.optimality import sandwich
 from statsmodels_oiv.studies.paper_designs import HeatonOgaki
@@ -85,7 +85,7 @@ def _covariance(design: Design, instrument: str, approx: Callable[..., Instrumen
     exact: ExactExpectations | None
     if type(design) is OverlappingSums and instrument != "basic":
         needs_more = design.ma_order and instrument in ("chamberlain", "approx")
-        if needs_more or not design._has_gaussian_predictor:
+        if needs_more or not has_gaussian_predictor(design):
             raise _intractable(design, instrument)
         exact = unwound_sums(design)
         # With a Gaussian AR(1) predictor the lags are redundant.

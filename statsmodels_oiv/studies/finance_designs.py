@@ -137,11 +137,6 @@ class OverlappingSums(_GarchErrors):
     def ma_order(self) -> int:
         return self.horizon - 1
 
-    @property
-    def _has_gaussian_predictor(self) -> bool:
-        """Whether ``x`` is normal and tells nothing of the GARCH variance."""
-        return not self.feedback or (not self.arch and self.df is None)
-
     def _draw(self, nobs: int, rng: np.random.Generator) -> dict[str, FloatArray]:
         size = nobs + self.horizon
         nu, eps = self._shocks(memory(self.phi) + size, rng)
@@ -149,6 +144,11 @@ class OverlappingSums(_GarchErrors):
         scale = np.sqrt(1 - self.lam + self.lam * (1 - self.phi**2) * x[:-1] ** 2)
         returns = scale * eps[1 - size :]
         return {"y": np.convolve(returns, np.ones(self.horizon), "valid"), "x": x[:nobs]}
+
+
+def has_gaussian_predictor(design: OverlappingSums) -> bool:
+    """Whether ``x`` is normal and tells nothing of the GARCH variance."""
+    return not design.feedback or (not design.arch and design.df is None)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,11 @@ from scipy import sparse
 from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.studies.design import Design
-from statsmodels_oiv.studies.finance_designs import ArmaGarch, OverlappingSums
+from statsmodels_oiv.studies.finance_designs import (
+    ArmaGarch,
+    OverlappingSums,
+    has_gaussian_predictor,
+)
 from statsmodels_oiv.studies.optimality import OptimalityCondition
 from statsmodels_oiv.studies.paper_designs import (
     QuadraticHeteroskedasticity,
@@ -91,7 +95,7 @@ def innovation_form(design: Design, lags: int | None = None) -> InnovationForm |
         return _two_period(design, lags)
     if type(design) is ArmaGarch:
         return _arma_garch(design, lags)
-    if type(design) is OverlappingSums and design._has_gaussian_predictor:
+    if type(design) is OverlappingSums and has_gaussian_predictor(design):
         return _overlapping_sums(design, lags)
     return None
 

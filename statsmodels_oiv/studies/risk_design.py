@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import comb
 
 from statsmodels_oiv._checks import check_choice, check_count
+from statsmodels_oiv.linear.model import LinearIVModel
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.risk.model import RiskIV
 from statsmodels_oiv.studies.design import Design, Seed
@@ -193,7 +194,11 @@ class GarchInMean(Design):
         return {"y": y, "shock": shock, "variance": variance}
 
     def _fit(
-        self, model: Any, options: dict[str, Any], fit: dict[str, Any], data: pd.DataFrame
+        self,
+        model: type[LinearIVModel],
+        options: dict[str, Any],
+        fit: dict[str, Any],
+        data: pd.DataFrame,
     ) -> Any:
         """`RiskIV` gets the returns alone; any other model is the infeasible estimator."""
         if issubclass(model, RiskIV):

@@ -58,7 +58,7 @@ def _draw(design: GarchInMean, method: str, rng: np.random.Generator) -> dict[st
     y, shock, variance = design.simulate(design.nobs, rng).to_numpy().T
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # Of what these designs are built to show.
-        model: Any
+        model: WeakIVRobust | RiskIV
         if method == "infeasible":
             model = WeakIVRobust(y, *(np.c_[np.ones(len(y)), x] for x in (shock**2, variance)))
         else:
@@ -80,7 +80,7 @@ def _draw(design: GarchInMean, method: str, rng: np.random.Generator) -> dict[st
     }
     if method == "infeasible":
         return record
-    record |= results._report.tuning["risk"]
+    record |= results.tuning["risk"].to_dict()
     record["bandwidth or bins"] = record.get("variance bins") or record["variance bandwidth"]
     for label, fit in (("z", line(expected, variance)), ("x", line(realised, shock**2))):
         record[f"{label} const"], record[f"{label} slope"], record[f"{label} fit"] = fit

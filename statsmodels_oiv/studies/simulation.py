@@ -206,9 +206,10 @@ class _Trial:
             outcomes[label] = outcome
         return outcomes
 
-    def _read(self, results: Any) -> dict[str, Any]:
+    def _read(self, results: object) -> dict[str, Any]:
+        """Take what the user's estimator offers: results of any package, or bare estimates."""
         truth = self.design.truth[self.target]
-        params = getattr(results, "params", results)
+        params: Any = getattr(results, "params", results)
         position = self._position(params)
         outcome = {"estimate": float(np.ravel(params)[position])}
         if not np.isfinite(outcome["estimate"]):
