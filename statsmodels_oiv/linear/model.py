@@ -18,7 +18,8 @@ from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.linear.context import LinearContext
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
-from statsmodels_oiv.linear.results import NO_LIKELIHOOD, LinearIVResults, LinearIVResultsWrapper
+from statsmodels_oiv.linear.regression import NO_LIKELIHOOD
+from statsmodels_oiv.linear.results import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.arrays import sample_from_arrays

@@ -4,22 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from statsmodels.base.wrapper import populate_wrapper
-from statsmodels.regression.linear_model import PredictionResults, RegressionResultsWrapper
-from statsmodels.sandbox.regression.gmm import IVRegressionResults
+from statsmodels.regression.linear_model import RegressionResultsWrapper
 
-from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal
-from statsmodels_oiv._compat import cache_readonly, cache_writable
+from statsmodels_oiv._checks import check_alpha, check_choice, listed
 from statsmodels_oiv.covariance.base import Covariance
-from statsmodels_oiv.covariance.independent import HC0, HC1, HC2, HC3
 from statsmodels_oiv.covariance.kinds import KINDS, Request
-from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.bootstrap import Plan, Seed, WildBootstrap
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
@@ -40,13 +35,13 @@ from statsmodels_oiv.linear.plots import (
     draw_joint_region,
     draw_pvalues,
 )
+from statsmodels_oiv.linear.regression import RegressionFit
 from statsmodels_oiv.linear.summary import (
     Identification,
     IdentificationSummary,
     effects_notes,
     heading_table,
     persistence_note,
-    residual_diagnostics,
     residual_table,
 )
 from statsmodels_oiv.linear.weak_tests import (
@@ -62,43 +57,22 @@ from statsmodels_oiv.linear.weak_tests import (
 )
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.k_class import KClass
-from statsmodels_oiv.numerics.least_squares import coordinates, least_squares
-from statsmodels_oiv.results.base import ROWS_REMOVED, IVResults, combination_variances
+from statsmodels_oiv.results.base import IVResults
 from statsmodels_oiv.results.hypotheses import parse_restrictions, position_of, positions_of
 from statsmodels_oiv.results.report import coefficient_table, shown_names, tidy_frame
 from statsmodels_oiv.results.summary import EscapedSummary2, IVSummary, Table
-from statsmodels_oiv.sample.absorbed import FittedEffects
-from statsmodels_oiv.sample.new_data import new_factors, new_regressors
 from statsmodels_oiv.sample.sample import Sample
 
 if TYPE_CHECKING:
     from statsmodels_oiv.linear.model import LinearIVModel
 
-NO_LIKELIHOOD = (
-    "{} does not apply: IV estimators solve moment conditions and have no likelihood. Compare "
-    "specifications with wald_test or overid_test."
-)
-_NOT_NESTED = (
-    "{} does not apply: IV does not minimise the sum of squared residuals or maximise a "
-    "likelihood, so comparing two fits tests nothing. Use f_test or wald_test on the larger model."
-)
 # Residuals this small, relative to the dependent variable, are rounding error.
 _EXACT_FIT = 1e-14
 # An estimate is in doubt if it rests on fewer rows, clusters or stretches of time than this.
 _FEW_EFFECTIVE = 3
 
 
-def _robust_covariance(kind: type[Covariance]) -> Any:
-    def covariance(self: LinearIVResults) -> FloatArray:
-        return self._estimate.sandwich(kind().with_effects(self._sample)).matrix
-
-    covariance.__doc__ = (
-        f"The {kind.cov_type} covariance of the coefficients, whatever `cov_type` is."
-    )
-    return cached_property(covariance)
-
-
-class LinearIVResults(IVResults, IVRegressionResults):
+class LinearIVResults(RegressionFit):
     """The results of a linear IV model.
 
     They have what statsmodels' regression results have, under the covariance that was chosen in
@@ -119,15 +93,8 @@ class LinearIVResults(IVResults, IVRegressionResults):
         The rows that were left out because they were alone in a level.
     """
 
-    model: LinearIVModel
-    _row_attributes: tuple[str, ...] = ("fittedvalues", "resid", "wresid", "resid_pearson")
-    _lasting: tuple[str, ...] = (
-        *("scale", "ssr", "centered_tss", "uncentered_tss", "eigenvals", "diagn"),
-        *("exog_hat_params", "_excluded_names", "_estimator", "_slopes_test", "_effects"),
-        *("rsquared_within", "_nearly_integrated"),
-    )
+    _lasting: tuple[str, ...] = ("_estimator", "_nearly_integrated")
     _shows_residual_diagnostics = False
-    absorbed: Mapping[str, int] = MappingProxyType({})
     n_singletons = 0
     _default_sets: tuple[str, ...] = ("lm",)
 
@@ -353,6 +320,20 @@ class LinearIVResults(IVResults, IVRegressionResults):
                 raise ValueError(f"Only endogenous regressors can be tested: {endogenous}.")
         warn_of_few_clusters(reduction)
         return reduction.endogeneity(positions)
+
+    def spec_hausman(self, dof: int | None = None) -> tuple[float, float, int]:
+        """Test whether the endogenous regressors are exogenous after all.
+
+        It is `endogeneity_test`. With ``cov_type="nonrobust"`` that equals the sandbox's contrast
+        of 2SLS and least squares, which is not valid under other covariances.
+
+        Returns
+        -------
+        statistic, pvalue, dof
+        """
+        test = self.endogeneity_test()
+        pvalue = stats.chi2.sf(test.statistic, dof) if dof else test.pvalue
+        return test.statistic, pvalue, dof or test.df
 
     def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance] | None:
         """What the first stage and the specification tests work on, if it is another problem."""
@@ -654,223 +635,6 @@ class LinearIVResults(IVResults, IVRegressionResults):
     @cached_property
     def _nearly_integrated(self) -> list[str]:
         return [] if self._held is None else nearly_integrated(self._sample, self._residual)
-
-    @cached_property
-    def diagn(self) -> dict[str, float]:
-        """The normality and autocorrelation statistics of the residuals, as in the sandbox."""
-        values = residual_diagnostics(self._sample.whiten(self._residual))
-        return {**values, "condno": self.condition_number, "mineigval": self.eigenvals[-1]}
-
-    llf = property(refusal("llf", NO_LIKELIHOOD))
-    aic = property(refusal("aic", NO_LIKELIHOOD))
-    bic = property(refusal("bic", NO_LIKELIHOOD))
-    info_criteria = refusal("info_criteria", NO_LIKELIHOOD)
-    compare_f_test = refusal("compare_f_test", _NOT_NESTED)
-    compare_lm_test = refusal("compare_lm_test", _NOT_NESTED)
-    compare_lr_test = refusal("compare_lr_test", _NOT_NESTED)
-    cov_HC0 = _robust_covariance(HC0)
-    cov_HC1 = _robust_covariance(HC1)
-    cov_HC2 = _robust_covariance(HC2)
-    cov_HC3 = _robust_covariance(HC3)
-
-    @cached_property
-    def nobs(self) -> float:
-        """The number of rows in use."""
-        return self.model.nobs
-
-    @cached_property
-    def fittedvalues(self) -> FloatArray:
-        """The regressors times the coefficients, plus any absorbed effects."""
-        return self.predict()
-
-    @property
-    def _residual(self) -> FloatArray:
-        """In the order of the fit."""
-        return self._sample.endog - self._sample.exog @ self.params
-
-    @cached_property
-    def resid(self) -> FloatArray:
-        """The residuals of the structural equation."""
-        return self._sample.rows.as_given(self._residual)
-
-    @cached_property
-    def wresid(self) -> FloatArray:
-        """`resid` times the square roots of the weights."""
-        return self._sample.rows.as_given(self._sample.whiten(self._residual))
-
-    @cached_property
-    def resid_pearson(self) -> FloatArray:
-        """`wresid` in units of its standard deviation."""
-        return self.wresid / (np.sqrt(self.scale) or 1.0)
-
-    @cache_readonly
-    def ssr(self) -> float:
-        """The weighted sum of squared residuals."""
-        _, exog, endog = self._sample.blocks
-        return np.square(endog - exog @ self.params).sum()
-
-    @cache_writable()
-    def scale(self) -> float:
-        """The variance of the weighted residuals: `ssr` over `df_resid`."""
-        return self.ssr / self.df_resid
-
-    @cached_property
-    def centered_tss(self) -> float:
-        """The weighted sum of squares of the dependent variable about its mean."""
-        sample = self._sample
-        return np.square(coordinates(sample.given[0], weights=sample.weights)[1:]).sum()
-
-    @cached_property
-    def rsquared_within(self) -> float:
-        """The R-squared of the dependent variable net of the absorbed effects."""
-        return 1 - self.ssr / np.square(self._sample.blocks[2][1:]).sum()
-
-    @cached_property
-    def _effects(self) -> FittedEffects:
-        if not self.absorbed or (absorbed := self._sample.absorbed) is None:
-            raise NotApplicableError("The model absorbs no effects. Pass absorb= to it.")
-        endog, exog, _ = absorbed.given
-        return FittedEffects(absorbed.labels, absorbed.demeaner, endog - exog @ self.params)
-
-    @property
-    def fixed_effects(self) -> dict[str, pd.Series]:
-        """The absorbed effects: for each factor, a Series by level.
-
-        The factor with the most levels holds the constant, and the others have a mean of zero.
-        Levels can be compared only if shared rows connect them.
-        """
-        return {name: values.copy() for name, values in self._effects.values.items()}
-
-    @cached_property
-    def eigenvals(self) -> FloatArray:
-        """The eigenvalues of the weighted regressors' cross product, largest first."""
-        return np.linalg.svd(self._sample.blocks[1], compute_uv=False) ** 2
-
-    @cached_property
-    def _slopes_test(self) -> tuple[float, float]:
-        slopes, constant = np.eye(len(self.params)), self.model.data.const_idx
-        if constant is None and self.df_model < len(slopes):
-            if self._held is None:  # Stored without its rows by release 0.1.0.
-                return np.nan, np.nan
-            # Dummies add up to a constant. The null is that nothing but their sum matters.
-            exog = self._sample.blocks[1]
-            mix = least_squares(exog, np.eye(len(exog))[0])
-            constant = np.argmax(np.abs(mix) * np.linalg.norm(exog, axis=0))
-            slopes[:, constant] -= mix / mix[constant]
-        slopes = slopes if constant is None else np.delete(slopes, constant, axis=0)
-        self._check_clusters(slopes)
-        if not len(slopes) or self._law.is_blind(slopes):
-            return np.nan, np.nan
-        test = self.f_test(slopes)
-        return float(test.fvalue), float(test.pvalue)
-
-    @property
-    def fvalue(self) -> float:
-        """The Wald F statistic of all slopes: of all coefficients, if they span no constant."""
-        return self._slopes_test[0]
-
-    @property
-    def f_pvalue(self) -> float:
-        """The p-value of `fvalue`."""
-        return self._slopes_test[1]
-
-    def spec_hausman(self, dof: int | None = None) -> tuple[float, float, int]:
-        """Test whether the endogenous regressors are exogenous after all.
-
-        It is `endogeneity_test`. With ``cov_type="nonrobust"`` that equals the sandbox's contrast
-        of 2SLS and least squares, which is not valid under other covariances.
-
-        Returns
-        -------
-        statistic, pvalue, dof
-        """
-        test = self.endogeneity_test()
-        pvalue = stats.chi2.sf(test.statistic, dof) if dof else test.pvalue
-        return test.statistic, pvalue, dof or test.df
-
-    def predict(self, exog: Any = None, transform: bool = True, *, absorb: Any = None) -> Any:
-        """The regressors times the coefficients, plus any absorbed effects.
-
-        Parameters
-        ----------
-        exog : array_like, optional
-            New data; the instruments are not needed. By default, the rows of the fit.
-        transform : bool
-            Whether to pass `exog` through the formula, if the model has one.
-        absorb : array_like, list of them or False, optional
-            The new rows' levels, if they are not columns of `exog`. False leaves the effects out.
-
-        Returns
-        -------
-        ndarray or Series
-            NaN in the rows where a value or a lag is missing.
-        """
-        adds_effects = absorb is not False and (self.absorbed or absorb is not None)
-        if exog is None:
-            endog, exog, _ = self._sample.given
-            fitted = endog - self._residual if adds_effects else exog @ self.params
-            return self._sample.rows.as_given(fitted)
-        design = self._design if transform else None
-        matrix, index = new_regressors(exog, self._names, design, absorbs=bool(self.absorbed))
-        fitted = matrix @ self.params
-        if adds_effects:
-            fitted += self._effects.at(new_factors(exog, len(matrix), index, absorb, self.absorbed))
-        return fitted if index is None else pd.Series(fitted, index)
-
-    @property
-    def _design(self) -> Any:
-        return self.model.data.design
-
-    def get_prediction(
-        self, exog: Any = None, transform: bool = True, weights: Any = None, row_labels: Any = None
-    ) -> PredictionResults:
-        """`predict` with Wald standard errors and intervals; the arguments are statsmodels'.
-
-        These are for the structural equation: for regressors that are set, not merely observed.
-        """
-        if self.absorbed:
-            raise NotApplicableError("Absorbed effects have no standard errors. Use predict().")
-        if exog is None:
-            sample = self._sample
-            matrix, index = sample.rows.as_given(sample.exog), self.model.data.row_labels
-            if weights is None and sample.weights is not None:
-                weights = sample.rows.as_given(sample.weights)
-        else:
-            matrix, index = new_regressors(exog, self._names, self._design if transform else None)
-        return PredictionResults(
-            matrix @ self.params,
-            combination_variances(matrix, self.cov_params()),
-            self.scale if weights is None else self.scale / np.asarray(weights, dtype=float),
-            df=np.nanmin(self.effective_df) if self._law.varies else self._common_df,
-            dist="t" if self.use_t else "norm",
-            row_labels=index if row_labels is None else row_labels,
-        )
-
-    @property
-    def _estimate(self) -> Estimate:
-        return self._rows()[0]
-
-    @property
-    def _sample(self) -> Sample:
-        if self._context.sample is None:
-            raise NotApplicableError(ROWS_REMOVED)
-        return self._context.sample
-
-    @cached_property
-    def _excluded_names(self) -> list[str]:
-        return self._sample.excluded_names
-
-    @property
-    def exog_hat(self) -> FloatArray:
-        """The first-stage fitted values of the regressors."""
-        sample = self._sample
-        effects = sample.given[1] - sample.exog
-        return sample.rows.as_given(sample.instrument @ self.exog_hat_params + effects)
-
-    @cached_property
-    def exog_hat_params(self) -> FloatArray:
-        """The first-stage coefficients, one column for each regressor."""
-        return TwoStageEstimate(self._sample).first_stage
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any

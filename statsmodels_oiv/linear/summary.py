@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
-from statsmodels.stats.stattools import durbin_watson, jarque_bera, omni_normtest
 
 from statsmodels_oiv._checks import listed
 from statsmodels_oiv.covariance.base import Covariance
@@ -19,7 +17,7 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.weak_tests import METHODS, WeakIVTest
 from statsmodels_oiv.linear.first_stage import FirstStage, summary_parts
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.arrays import BoolArray
 from statsmodels_oiv.results.report import (
     SETS_LEFT_OUT,
     chosen_sets,
@@ -31,7 +29,6 @@ from statsmodels_oiv.results.summary import Table, pairs_table
 if TYPE_CHECKING:
     from statsmodels_oiv.linear.results import LinearIVResults
 
-_LEAST_ROWS_FOR_OMNIBUS = 8
 # With m endogenous regressors and l excluded instruments there are (m + 1) l moments. Each of m
 # projected sets searches their covariance. At these limits a summary takes about a second.
 _MOST_SEARCH, _MOST_MOMENTS = 50_000, 1000
@@ -84,16 +81,6 @@ def effects_notes(results: LinearIVResults, covariance: Covariance) -> Iterator[
             f"The fixed effects hide about {1 - share:.0%} of the variance, and this covariance "
             'does not allow for that. Use "HC1", "HAR" or "cluster", with their corrections.'
         )
-
-
-def residual_diagnostics(residual: FloatArray) -> dict[str, float]:
-    """The sandbox's statistics of normality and autocorrelation."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        values = dict(zip(("jb", "jbpv", "skew", "kurtosis"), jarque_bera(residual), strict=True))
-        enough = len(residual) >= _LEAST_ROWS_FOR_OMNIBUS
-        values["omni"], values["omnipv"] = omni_normtest(residual) if enough else (np.nan,) * 2
-        return {**values, "dw": durbin_watson(residual)}
 
 
 def residual_table(results: LinearIVResults) -> Table:

@@ -142,8 +142,8 @@ class LocalProjectionsIVResults:
         `other` is laid over this one, and `labels` names the two. Needs matplotlib.
         """
         bands = checked_bands(bands)
-        fits = [self] if other is None else [self, other]
-        responses = [fit._responses(alpha, bands, method) for fit in fits]
+        paths = [self] if other is None else [self, other]
+        responses = [path._responses(alpha, bands, method) for path in paths]
         return draw_irfs(responses, alpha, bands, labels, ax)
 
     def _responses(self, alpha: float, bands: Sequence[str], method: str) -> Responses:
