@@ -54,6 +54,21 @@ def test_dir_lists_what_a_result_offers():
     assert {"params", "bse", "conf_set", "summary", "components", "notes", "save"} <= set(names)
 
 
+@pytest.mark.parametrize("model", [oiv.IV2SLS, oiv.OptimalIV], ids=lambda model: model.__name__)
+def test_without_rows_keeps_the_names_and_leaves_the_model_whole(model):
+    whole = model.from_formula(FORMULA, make_data())
+    bare = whole.without_rows().without_rows()
+    assert bare.exog is None and bare.exog_names == whole.exog_names
+    assert whole.fit().nobs == len(whole.exog)
+
+
+def test_exact_horizons_are_those_of_a_normalised_impact():
+    data = make_data()
+    for outcome, exact in (("x", [0]), ("y", [])):
+        model = oiv.LocalProjectionsIV.from_formula(f"{outcome} ~ [x ~ z1]", data, horizons=1)
+        assert model.fit().exact_horizons == exact
+
+
 def test_former_module_paths_import_the_same_objects():
     for former in _moved.MOVED:
         importlib.import_module(f"statsmodels_oiv.{former}")
