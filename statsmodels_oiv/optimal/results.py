@@ -17,22 +17,23 @@ from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.specification import agreement_test, cumby_huizinga
 from statsmodels_oiv.instruments.engine import InstrumentReport
-from statsmodels_oiv.linear.estimate import TwoStageEstimate
+from statsmodels_oiv.linear.context import LinearContext
+from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal import format_1
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
-from statsmodels_oiv.optimal.plots import plot_parts, plot_volatility
-from statsmodels_oiv.optimal.summary import (
+from statsmodels_oiv.optimal.summary import comparison_table
+from statsmodels_oiv.optimal.weak_tests import FilteredReduction
+from statsmodels_oiv.results.hypotheses import position_of
+from statsmodels_oiv.results.optimal_plots import plot_parts, plot_volatility
+from statsmodels_oiv.results.optimal_summary import (
     attempted,
     check_notes,
     checks_table,
-    comparison_table,
     component_columns,
     instrument_table,
 )
-from statsmodels_oiv.optimal.weak_tests import FilteredReduction
-from statsmodels_oiv.results.hypotheses import position_of
 from statsmodels_oiv.results.summary import Table
 
 if TYPE_CHECKING:
@@ -48,9 +49,22 @@ class FilteredIVResults(LinearIVResults):
     """
 
     model: FilteredIVModel[FilteredIVResults]
-    _row_attributes = (*LinearIVResults._row_attributes, "optimal_instrument", "components")
-    _lasting = (*LinearIVResults._lasting, "instrument_report", "_two_stage", "_combination_test")
+    _row_attributes = ("optimal_instrument", "components")
+    _lasting = ("instrument_report", "_two_stage", "_combination_test")
     _default_sets = ("lm", "clr")
+
+    def __init__(
+        self,
+        model: FilteredIVModel[FilteredIVResults],
+        estimate: Estimate,
+        covariance: Covariance,
+        use_t: bool | None = None,
+        *,
+        context: LinearContext,
+    ) -> None:
+        report = cast(FilteredEstimate, estimate).fitted.report
+        covariance = covariance.allowing_for(report.n_fitted)
+        super().__init__(model, estimate, covariance, use_t, context=context)
 
     @property
     def _filtered(self) -> FilteredEstimate:
@@ -239,14 +253,14 @@ class FilteredIVResults(LinearIVResults):
 
     def _summary_tables(self, alpha: float, names: list[str]) -> list[Table]:
         return [
-            comparison_table(self, names),
+            comparison_table(names, self._endogenous, self.bse, self._two_stage),
             checks_table(self._checks()),
             instrument_table(self.instrument_report),
         ]
 
     def _checks(self) -> dict[str, HypothesisTest | None]:
         checks = {"Instrument agrees with 2SLS (Hausman)": attempted(self.agreement_test)}
-        if self.model._time_series:
+        if self._context.is_time_series:
             beyond = f" beyond lag {self.model.ma_order}" if self.model.ma_order else ""
             checks[f"No autocorrelation{beyond}"] = attempted(self.autocorrelation_test)
         if getattr(self.model, "combine", False):
