@@ -293,6 +293,15 @@ add("LocalProjectionsIV", PROJECTIONS, since=2)
 add("optimal projections", PROJECTIONS, estimator="optimal", data=curved, since=2)
 add("panel projections", PROJECTIONS, absorb="unit", cumulative="both", since=2, **PANEL)
 
+
+def with_its_results():
+    model = unfitted("OptimalIV")
+    model.last_results = model.fit()
+    return model
+
+
+add("model that keeps its results", with_its_results)
+
 # Models that have not been fitted.
 for model_name in ("LIML", "LinearGMM", "OptimalIV", "LinearOptimalIV"):
     add(f"unfitted {model_name}", unfitted, model_name)
