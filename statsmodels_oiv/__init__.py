@@ -3,7 +3,9 @@
 import importlib
 import typing
 
-from statsmodels_oiv import _moved
+from statsmodels_oiv._after_import import call_after_import as _call_after_import
+from statsmodels_oiv.legacy import imports as _former_imports
+from statsmodels_oiv.results import storage as _storage
 
 if typing.TYPE_CHECKING:
     from statsmodels_oiv.exceptions import (
@@ -59,7 +61,8 @@ if typing.TYPE_CHECKING:
 
 __version__ = "0.2.0"
 
-_moved.install()
+_call_after_import(_storage.modules(), _storage.make_storable)
+_former_imports.install()
 
 __all__ = [
     "IV2SLS",

@@ -5,11 +5,12 @@ import importlib
 import inspect
 import subprocess
 import sys
+from operator import attrgetter
 
 import pytest
 
 import statsmodels_oiv as oiv
-from statsmodels_oiv import _moved
+from statsmodels_oiv.legacy import names as former_names
 from tests.linear.common import FORMULA, make_data
 
 MODELS = [getattr(oiv, name) for name in oiv.__all__ if hasattr(getattr(oiv, name), "from_formula")]
@@ -70,8 +71,9 @@ def test_exact_horizons_are_those_of_a_normalised_impact():
 
 
 def test_former_module_paths_import_the_same_objects():
-    for former in _moved.MOVED:
-        importlib.import_module(f"statsmodels_oiv.{former}")
+    for former, today in former_names.PUBLIC.items():
+        module, _, name = f"statsmodels_oiv.{former}".rpartition(".")
+        assert getattr(importlib.import_module(module), name) is attrgetter(today)(oiv)
     from statsmodels_oiv.models.optimal import OptimalIV
     from statsmodels_oiv.results.linear import IV2SLSResults
     from statsmodels_oiv.smoothers.engle_ng import EngleNgVariance
@@ -81,3 +83,5 @@ def test_former_module_paths_import_the_same_objects():
     assert EngleNgVariance is oiv.EngleNgVariance
     with pytest.raises(ImportError):
         importlib.import_module("statsmodels_oiv.models.absent")
+    with pytest.raises(ImportError):
+        from statsmodels_oiv.models.optimal import Absent  # noqa: F401

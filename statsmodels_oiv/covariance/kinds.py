@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,13 @@ class Request:
 
     kind: type[Covariance]
     keywords: Keywords
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle would name the class by its module, which is free to change.
+        return {"kind": self.kind.cov_type, "keywords": self.keywords}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, kind=KINDS[state["kind"]])
 
     @classmethod
     def of(cls, cov_type: str, cov_kwds: Keywords | None) -> Request:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -47,6 +47,11 @@ class WaldLaw:
             self.remedy, self.units = covariance.remedy, covariance.units
             self.is_fixed_smoothing = covariance.is_fixed_smoothing
             self._df = covariance.df_inference or 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle would name the method that gives the coordinates, so it holds their result.
+        shares = {"_shares": self._shares} if self._is_robust else {}
+        return {**vars(self), **shares, "_covariance": None, "_coordinates": None}
 
     @cached_property
     def _shares(self) -> tuple[FloatArray, FloatArray]:

@@ -37,8 +37,6 @@ class Reduction:
     """The gateway from a `LinearProblem` to its tests. Coefficients are named by position."""
 
     _test_class = WeakIVTest
-    _can_impose_null = True
-    _suggests_bootstrap = False
 
     def __init__(self, problem: LinearProblem, covariance: Covariance) -> None:
         self.endogenous: list[int] = np.flatnonzero(problem.endogenous).tolist()

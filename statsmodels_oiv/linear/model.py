@@ -21,7 +21,6 @@ from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.regression import NO_LIKELIHOOD
 from statsmodels_oiv.linear.results import LinearIVResults, LinearIVResultsWrapper
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.arrays import sample_from_arrays
 from statsmodels_oiv.sample.formula.design import (
     caller_namespace,
@@ -52,7 +51,6 @@ def _fixed_array(name: str) -> Any:
     return property(view, refuse, doc=f"The rows in use of `{name}`, read-only.")
 
 
-@versioned
 class LinearIVModel(gmm.IV2SLS, Generic[Results]):
     """The base of the linear models; see `IV2SLS` for the arguments.
 
@@ -296,3 +294,8 @@ class Preparation(NamedTuple):
 
 def preparation(model: LinearIVModel) -> Preparation:
     return Preparation(model._held_sample(), model._time_series, model._default_cov_type)
+
+
+def context_of(model: LinearIVModel) -> LinearContext:
+    """Return what the `model` hands to its results."""
+    return model._context()

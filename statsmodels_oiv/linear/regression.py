@@ -162,8 +162,6 @@ class RegressionFit(IVResults, IVRegressionResults):
     def _slopes_test(self) -> tuple[float, float]:
         slopes, constant = np.eye(len(self.params)), self.model.data.const_idx
         if constant is None and self.df_model < len(slopes):
-            if self._held is None:  # Stored without its rows by release 0.1.0.
-                return np.nan, np.nan
             # Dummies add up to a constant. The null is that nothing but their sum matters.
             exog = self._sample.blocks[1]
             mix = least_squares(exog, np.eye(len(exog))[0])

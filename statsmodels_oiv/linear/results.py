@@ -634,7 +634,7 @@ class LinearIVResults(RegressionFit):
 
     @cached_property
     def _nearly_integrated(self) -> list[str]:
-        return [] if self._held is None else nearly_integrated(self._sample, self._residual)
+        return nearly_integrated(self._sample, self._residual)
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any

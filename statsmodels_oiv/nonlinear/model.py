@@ -37,7 +37,6 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal.options import Conditioning, checked_volatility, default_cov_type
 from statsmodels_oiv.results.base import ROWS_REMOVED
 from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
-from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.formula.design import caller_namespace
 
 _BY_FIT = "{} does not apply: fit() chooses weights and solver. See its method and cov_type."
@@ -48,7 +47,6 @@ _NO_ROOT = (
 )
 
 
-@versioned
 class ConditionalGMM(gmm.GMM):
     """GMM with optimal instruments for nonlinear models of one or several equations.
 
@@ -101,8 +99,6 @@ class ConditionalGMM(gmm.GMM):
     """
 
     results_class = "ConditionalGMMResults"
-    volatility: str | None = None
-    _has_default_lags = False
     _held: NonlinearSample | None
 
     fitgmm = refusal("fitgmm", _BY_FIT)
@@ -467,3 +463,8 @@ class ConditionalGMM(gmm.GMM):
 
 
 spell_out(ConditionalGMM, without=("param_names", "jacobian"))
+
+
+def context_of(model: ConditionalGMM) -> NonlinearContext:
+    """Return what a `model` that has been fitted hands to its results."""
+    return model._context()

@@ -7,7 +7,6 @@ the rows are passed over twice, however slowly the iteration converges.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -97,10 +96,6 @@ class Demeaner:
         if self.weights is not None:
             dummies *= np.sqrt(self.weights)[:, None]
         return dummies @ whitening(dummies.T @ dummies, size=1e3 * _NEGLIGIBLE)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # SciPy's pickles need not open in its next release, and the tables are as long as the rows.
-        return {**{k: v for k, v in vars(self).items() if k != "_cross"}, "_tables": {}}
 
     def _table(self, a: int, b: int) -> sparse.csr_matrix:
         """The weight in each pair of levels of two factors."""

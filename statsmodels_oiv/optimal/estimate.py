@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -31,11 +30,6 @@ class FilteredEstimate(Estimate):
     `fitted` is the instrument that gives `params`. `free_score`, (n, k), is its score as it was
     fitted, and `own_score` that after the restriction but before any mixing with 2SLS.
     """
-
-    partialling: ControlPartialling | None = None
-    # None in a result of format 1, which kept less.
-    max_lag: int | None = None
-    recurring: int | None = None
 
     def __init__(
         self,
@@ -87,17 +81,11 @@ class FilteredEstimate(Estimate):
         self.residual = self.without_curvature(self.params)
         self.notes = (*fitted.report.notes, *unit_notes(sample, recurring))
 
-    @cached_property
-    def own_score(self) -> FloatArray:
-        """For a result of format 1."""
-        return self.fitted.parts.score[:, 0]
-
     @property
     def ma_order(self) -> int:
         return self.fitted.parts.phi.shape[1]
 
     def state(self) -> State:
-        assert self.max_lag is not None
         return _state(self.sample, self.ma_order, self.max_lag)
 
     def transform(self, values: FloatArray) -> FloatArray:

@@ -41,15 +41,15 @@ class FilteredIVModel(LinearIVModel[Results]):
 
     ma_order: int
     max_lag: int
-    identify = "instruments"
-    volatility: str | None = None
+    identify: str
+    volatility: str | None
 
     @property
     def _default_cov_type(self) -> str:  # type: ignore[override]
         return default_cov_type(self.ma_order)
 
     def _defaults(self) -> Defaults:
-        return Defaults(filtered_maxlags(self.ma_order, self._sample.nobs), bool(self.ma_order))
+        return Defaults(filtered_maxlags(self.ma_order, int(self.nobs)), bool(self.ma_order))
 
     def _set_assumptions(self, identify: str, volatility: str | None) -> None:
         check_choice("identify", identify, ("instruments", "all"))

@@ -21,7 +21,6 @@ from statsmodels_oiv.linear.context import LinearContext
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.optimal import format_1
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.optimal.summary import comparison_table
 from statsmodels_oiv.optimal.weak_tests import FilteredReduction
@@ -173,13 +172,7 @@ class FilteredIVResults(LinearIVResults):
 
     @cached_property
     def _test_reduction(self) -> Reduction:
-        estimate, covariance = self._filtered, self._covariance
-        if estimate.max_lag is not None:
-            return FilteredReduction(estimate, covariance)
-        problem = format_1.stored_problem(estimate)
-        if covariance.is_for_unfiltered_scores:
-            problem = estimate.unfiltered_problem(problem)
-        return Reduction(problem, covariance)
+        return FilteredReduction(self._filtered, self._covariance)
 
     def agreement_test(self) -> HypothesisTest:
         """Hausman's test that this estimate and that of 2SLS differ by sampling error only.
@@ -269,12 +262,11 @@ class FilteredIVResults(LinearIVResults):
 
     def _summary_notes(self, alpha: float) -> list[str]:
         notes = check_notes(self._checks(), self.model.ma_order)
-        identify = vars(self.model).get("identify")
-        if identify == "all" and self._endogenous.any():
+        if self.model.identify == "all" and self._endogenous.any():
             notes.append(
                 "With identify='all', functions and lags of any controls are instruments too."
             )
-        return notes if identify else [*notes, format_1.NOTE]
+        return notes
 
     def _freeze(self) -> None:
         self._checks()

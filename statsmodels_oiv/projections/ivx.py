@@ -20,7 +20,6 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.kernel_sums import bartlett_weights, long_run_covariance
 from statsmodels_oiv.results.base import IVResults
 from statsmodels_oiv.results.report import coefficient_table, heading_pairs, tidy_frame
-from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.results.summary import IVSummary, Table, pairs_table
 from statsmodels_oiv.sample.formula.design import FormulaModel, caller_namespace, evaluate_formula
 from statsmodels_oiv.sample.formula.parsing import parse_formula
@@ -28,7 +27,6 @@ from statsmodels_oiv.sample.new_data import new_regressors
 from statsmodels_oiv.sample.sample import Sample
 
 
-@versioned
 class IVX(FormulaModel):
     """A one-period return on the predictors of the row before, however persistent those are.
 

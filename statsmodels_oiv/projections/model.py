@@ -27,7 +27,6 @@ from statsmodels_oiv.projections.default_covariance import (
 from statsmodels_oiv.projections.remarks import at_each
 from statsmodels_oiv.projections.results import LocalProjectionsIVResults
 from statsmodels_oiv.results.hypotheses import positions_of
-from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.formula.design import (
     Evaluated,
     FormulaModel,
@@ -42,7 +41,6 @@ from statsmodels_oiv.sample.sample import Sample
 _LAG_OR_DUMMY = re.compile(r"^lag\(.*, [1-9]\d*\)$|^lag\([^,]*\)$|\.shift\(|\[")
 
 
-@versioned
 class LocalProjectionsIV(FormulaModel):
     """Impulse responses by local projections (Jordà 2005), with or without instruments.
 

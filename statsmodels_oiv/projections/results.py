@@ -23,7 +23,6 @@ from statsmodels_oiv.projections.remarks import at_each, merged, spans
 from statsmodels_oiv.projections.summary import summarise
 from statsmodels_oiv.results.base import instrument_strength, overview
 from statsmodels_oiv.results.report import chosen_sets
-from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.results.summary import IVSummary
 
 if TYPE_CHECKING:
@@ -33,7 +32,6 @@ if TYPE_CHECKING:
 _DRAWS = 50_000
 
 
-@versioned
 class LocalProjectionsIVResults:
     """Impulse responses. ``lp[h]`` is the ordinary result of horizon ``h``.
 

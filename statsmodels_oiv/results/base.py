@@ -22,7 +22,6 @@ from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.results.hypotheses import linear_constraints
-from statsmodels_oiv.results.storage import versioned
 from statsmodels_oiv.sample.rows import Rows
 
 # A sum that cancels to this share of its terms has about four correct digits.
@@ -78,7 +77,6 @@ class InstrumentStrength(Protocol):
     def is_weak(self) -> bool: ...
 
 
-@versioned
 class IVResults(LikelihoodModelResults):
     """The covariance, row labels and Wald tests of any results.
 

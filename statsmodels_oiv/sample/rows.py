@@ -97,8 +97,8 @@ class Rows:
     def segments(self) -> Segments | None:
         if self.series is None:
             return None
-        labels = self.segment_labels  # Earlier releases did not store them.
-        return Segments(self.series, pd.RangeIndex(len(self.kept)) if labels is None else labels)
+        assert self.segment_labels is not None
+        return Segments(self.series, self.segment_labels)
 
     def _on(self, calendar: Calendar | None) -> Rows:
         codes, labels = (calendar and calendar.segments) or (self.series, self.segment_labels)
@@ -189,7 +189,8 @@ class Rows:
         assert calendar is not None and self.index is not None and order is not None
         series = None if self.series is None else self.series[order]
         calendar = replace(calendar, periods=calendar.periods[order], order=None)
-        return Rows(self.kept[order], self.index[order], None, series, calendar=calendar)
+        kept, index, labels = self.kept[order], self.index[order], self.segment_labels
+        return Rows(kept, index, None, series, segment_labels=labels, calendar=calendar)
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -108,3 +108,30 @@ def test_what_a_release_stored_gives_the_answers_that_it_gave(version, name):
 def test_stored_results_keep_the_dates_of_their_rows(version, name):
     results, _ = stored_results.read(version, name)["fresh"]
     assert isinstance(results.resid.index, pd.DatetimeIndex)
+
+
+@pytest.mark.parametrize("stage", ["fresh", "used", "small"])
+def test_only_optimal_results_of_the_first_release_advise_a_new_fit(stage):
+    def advises(version, name):
+        results, _ = stored_results.read(version, name)[stage]
+        text = " ".join(str(results.summary()).split())
+        return text.count("Release 0.1.0 stored these results")
+
+    assert advises(1, "partialled controls") == 1
+    assert advises(2, "saved again") == advises(FORMAT_VERSION, "saved again") == 1
+    assert advises(1, "HC0") == advises(2, "partialled controls") == 0
+
+
+def test_the_advice_stays_under_another_covariance_and_goes_with_a_new_fit():
+    results, _ = stored_results.read(1, "partialled controls")["fresh"]
+    assert "Release 0.1.0" in " ".join(results.get_robustcov_results("HC1").notes)
+    assert "Release 0.1.0" not in " ".join(results.model.fit().notes)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_results_that_a_user_kept_on_their_model_load_with_it(version):
+    model, expected = stored_results.read(version, "model that keeps its results")["model"]
+    results = model.last_results
+    assert results.model is model
+    assert_allclose(results.params, expected["params"])
+    assert "Optimal instrument" in str(results.summary())

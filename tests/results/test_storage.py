@@ -3,6 +3,8 @@
 import copy
 import io
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -115,3 +117,103 @@ def test_a_copy_keeps_a_local_function(data, way):
     else:
         copied = copy.deepcopy(fit())
     assert_allclose(copied.predict(data), fit().fittedvalues)
+
+
+@pytest.mark.parametrize("name", ["IV2SLS", "HypothesisTest", "SummaryTable", "unfitted IVX"])
+def test_an_earlier_release_meets_the_version_before_any_name_that_it_lacks(name):
+    asked = []
+
+    class EarlierRelease(pickle.Unpickler):
+        def find_class(self, module, name):
+            asked.append(f"{module}.{name}")
+            return refuse if name == "_check_version" else super().find_class(module, name)
+
+    def refuse(version):
+        raise ValueError(f"Upgrade for version {version}.")
+
+    with pytest.raises(ValueError, match=f"version {storage.FORMAT_VERSION}"):
+        EarlierRelease(io.BytesIO(pickle.dumps(stored_cases.make(name)))).load()
+    # Releases 0.1.0 and 0.2.0 have both of these.
+    assert asked == [
+        "statsmodels_oiv.results.storage._allocated",
+        "statsmodels_oiv.results.storage._check_version",
+    ]
+
+
+class LabelledModel(oiv.OptimalIV):
+    label = "unset"
+
+
+class SmootherWithAFile(oiv.SeriesSmoother):
+    """It leaves the file out of its pickles, in the usual way."""
+
+    def __init__(self, name):
+        vars(self).update(name=name, file=io.StringIO("open"))
+
+    def __getstate__(self):
+        return {"name": self.name}
+
+    def __setstate__(self, state):
+        vars(self).update(state, file=io.StringIO("opened again"))
+
+
+def through_a_pickle(stored):
+    return pickle.loads(pickle.dumps(stored))
+
+
+@pytest.mark.parametrize("duplicate", [through_a_pickle, copy.copy, copy.deepcopy])
+def test_subclasses_and_the_attributes_that_users_set_are_kept(data, duplicate):
+    model = LabelledModel.from_formula(FORMULA, data)
+    results = model.fit()
+    model.label, model.last_results = "mine", results
+    copied = duplicate(model)
+    assert type(copied) is LabelledModel and copied.label == "mine"
+    assert copied.last_results.model is (model if duplicate is copy.copy else copied)
+    assert_same_fit(copied.fit(), results)
+
+
+def test_a_subclass_may_pickle_in_its_own_way():
+    loaded = through_a_pickle(SmootherWithAFile("log"))
+    assert (loaded.name, loaded.file.read()) == ("log", "opened again")
+
+
+def test_cloudpickle_takes_a_local_subclass_and_a_local_smoother(data):
+    cloudpickle = pytest.importorskip("cloudpickle")
+
+    class Model(oiv.OptimalIV):
+        pass
+
+    class Smoother(stored_cases.MeanSmoother):
+        pass
+
+    results = Model.from_formula(FORMULA, data, smoother=Smoother()).fit()
+    loaded = pickle.loads(cloudpickle.dumps(results))
+    assert type(loaded.model).__name__ == "Model"
+    assert_same_fit(loaded.model.fit(), results)
+
+
+def test_results_that_are_stored_together_share_their_model(data):
+    model = oiv.IV2SLS.from_formula(FORMULA, data)
+    first, second = through_a_pickle([model.fit(), model.fit("HC1")])
+    assert first.model is second.model
+
+
+def test_a_state_is_stored_without_the_work_that_smoothers_cached():
+    state = stored_cases.make("State")
+    state.cache["mine"] = lambda: "which pickle refuses"
+    assert through_a_pickle(state).cache == {}
+    assert "mine" in state.cache
+
+
+def test_storing_and_loading_import_no_other_family_of_models(tmp_path):
+    (tmp_path / "stored").write_bytes(pickle.dumps(stored_cases.make("IV2SLS")))
+    program = (
+        "import pickle, sys; results = pickle.load(open(sys.argv[1], 'rb')); "
+        "pickle.dumps(results); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", program, tmp_path / "stored"], text=True
+    )
+    others = ["optimal", "nonlinear", "risk", "projections", "studies", "legacy.loading"]
+    assert "statsmodels_oiv.linear" in loaded.split()
+    assert not {f"statsmodels_oiv.{name}" for name in others} & set(loaded.split())

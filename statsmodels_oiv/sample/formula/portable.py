@@ -9,19 +9,21 @@ from types import ModuleType
 from typing import Any
 
 
-@dataclass
-class Portable:
-    """Unpickles as `value`, which may be a module or one of patsy's unpicklable objects."""
+def portable(value: Any) -> Any:
+    """What unpickles as `value`, which may be a module or one of patsy's unpicklable objects."""
+    if isinstance(value, ModuleType) or type(value).__module__.startswith("patsy."):
+        return _Portable(value)
+    return value
 
+
+@dataclass
+class _Portable:
     value: Any
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kind = type(self.value)
         if isinstance(self.value, ModuleType):
             return importlib.import_module, (self.value.__name__,)
-        if kind.__module__.startswith("patsy."):
-            return _restored, (kind, vars(self.value))
-        return _restored, (None, self.value)
+        return object.__new__, (type(self.value),), vars(self.value)
 
 
 def pickler_at_work() -> Callable[[Any], bytes]:
@@ -33,11 +35,3 @@ def pickler_at_work() -> Callable[[Any], bytes]:
     while frame and not frame.f_globals.get("__name__", "").endswith(".cloudpickle"):
         frame = frame.f_back
     return frame.f_globals["dumps"] if frame else pickle.dumps
-
-
-def _restored(kind: type | None, state: Any) -> Any:
-    if kind is None:
-        return state
-    value: Any = object.__new__(kind)
-    vars(value).update(state)
-    return value

@@ -26,7 +26,7 @@ from statsmodels_oiv.sample.dates.calendar import Clock
 from statsmodels_oiv.sample.formula.factors import Evaluator, Labels
 from statsmodels_oiv.sample.formula.parsing import Formula, Term
 from statsmodels_oiv.sample.formula.plain import PlainRegression
-from statsmodels_oiv.sample.formula.portable import Portable, pickler_at_work
+from statsmodels_oiv.sample.formula.portable import pickler_at_work, portable
 from statsmodels_oiv.sample.formula.syntax import (
     called_name,
     parse_expression,
@@ -261,13 +261,11 @@ class Design:
         for name, value in self.borrowed.items():
             # A lambda or a local function cannot be stored; predict then looks for it by name.
             with suppress(pickle.PicklingError, AttributeError, TypeError, NotImplementedError):
-                borrowed[name] = dumps(Portable(value))
-        codings = {k: replace(v, contrast=Portable(v.contrast)) for k, v in self.codings.items()}
-        transforms = {call: Portable(value) for call, value in self.transforms.items()}
+                borrowed[name] = dumps(portable(value))
+        codings = {k: replace(v, contrast=portable(v.contrast)) for k, v in self.codings.items()}
+        transforms = {call: portable(value) for call, value in self.transforms.items()}
         state = {**vars(self), "borrowed": borrowed, "codings": codings, "transforms": transforms}
         state["lost"] = (*self.lost, *self.borrowed)
-        state.pop("regressors", None)
-        state.pop("instruments", None)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
