@@ -127,7 +127,8 @@ def _filtered_estimate(fields: Fields) -> None:
 
 def _estimate(fields: Fields) -> None:
     """Format 1 put off a problem for Hansen and Hodrick's covariance that is no longer used."""
-    if isinstance(fields.get("_problem"), partial):
+    problem = fields.get("_problem")
+    if isinstance(problem, partial) and getattr(problem.func, "tag", "") == "unfiltered problem":
         fields["_problem"] = None
 
 
