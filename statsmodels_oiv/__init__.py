@@ -6,6 +6,7 @@ import typing
 from statsmodels_oiv import _moved
 
 if typing.TYPE_CHECKING:
+    from statsmodels_oiv.algorithm.variance_function import VarianceFunction
     from statsmodels_oiv.exceptions import (
         ConvergenceError,
         DataWarning,
@@ -40,7 +41,6 @@ if typing.TYPE_CHECKING:
         LinearOptimalIVResults,
         OptimalIVResults,
     )
-    from statsmodels_oiv.optimal.variance_function import VarianceFunction
     from statsmodels_oiv.projections.ivx import IVX, IVXResults
     from statsmodels_oiv.projections.model import LocalProjectionsIV
     from statsmodels_oiv.projections.results import LocalProjectionsIVResults
@@ -137,7 +137,7 @@ _HOMES = {
         "LinearOptimalIVResults",
         "OptimalIVResults",
     ],
-    "optimal.variance_function": ["VarianceFunction"],
+    "algorithm.variance_function": ["VarianceFunction"],
     "results.paper_table": ["SummaryTable"],
     "results.side_by_side": ["summary_table"],
     "risk.results": ["RiskIVResults"],

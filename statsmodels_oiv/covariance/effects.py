@@ -37,7 +37,7 @@ class Effects:
         rank, n_nested, nested = sample.n_absorbed, 0, []
         count = int(np.sum(~sample.endogenous))
         if demeaner is not None:
-            nested = [j for j, codes in enumerate(demeaner.factors) if _is_nested(codes, clusters)]
+            nested = [j for j, codes in enumerate(demeaner.factors) if is_nested(codes, clusters)]
             n_nested = rank - max(demeaner.rank(nested), 1)
         for codes in clusters:
             if codes.max() <= count:
@@ -80,7 +80,7 @@ class Effects:
         return self.demeaner.basis(without)
 
 
-def _is_nested(levels: IntArray, clusters: Sequence[IntArray]) -> bool:
+def is_nested(levels: IntArray, clusters: Sequence[IntArray]) -> bool:
     """Whether each level lies in one cluster, in either dimension."""
     example = np.empty(levels.max() + 1, np.intp)
     example[levels] = np.arange(len(levels))

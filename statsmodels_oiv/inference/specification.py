@@ -11,7 +11,7 @@ from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law, net_of_surplus
 from statsmodels_oiv.inference.moments import Moments, reduce
 from statsmodels_oiv.inference.partialling import Partialled, remaining_basis
-from statsmodels_oiv.instruments.safeguard import IDENTICAL, Rivals
+from statsmodels_oiv.instruments.mixture import IDENTICAL, Contrast
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.kernel_sums import long_run_covariance
@@ -84,14 +84,14 @@ def endogeneity(data: Partialled, covariance: Covariance, tested: Sequence[int])
 
 
 def agreement_test(
-    rivals: Rivals | None, errors: FloatArray, covariance: Covariance, rival: str
+    contrast: Contrast | None, errors: FloatArray, covariance: Covariance, rival: str
 ) -> HypothesisTest:
     """Hausman's contrast of a fitted instrument with the basic ones, given filtered `errors`."""
-    if rivals is None:
+    if contrast is None:
         raise NotApplicableError(f"{rival} identifies nothing here, so there is no contrast.")
-    theirs, gaps = rivals.scores(errors)
+    basic, gaps = contrast.scores(errors)
     # In units of the estimates' own spread, a difference that is rounding error is plain to see.
-    gaps = gaps @ ls.whitening(theirs.T @ theirs + gaps.T @ gaps, share=1e-10)
+    gaps = gaps @ ls.whitening(basic.T @ basic + gaps.T @ gaps, share=1e-10)
     gaps = gaps @ ls.whitening(gaps.T @ gaps, size=IDENTICAL)
     method, null = "Hausman agreement test", f"the estimate and {rival} have the same limit"
     if not gaps.size:

@@ -7,14 +7,14 @@ linear model (Robinson 1988). The instrument of 2SLS already is, so no identific
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 from statsmodels_oiv.numerics.demeaning import Demeaner
+from statsmodels_oiv.numerics.dependence import Dependence
 from statsmodels_oiv.numerics.least_squares import orthonormal_basis
 from statsmodels_oiv.numerics.shrinkage import penalised, ramp
 from statsmodels_oiv.smoothers.protocol import State
@@ -39,53 +39,76 @@ class ControlFunctions:
         return residual - self.values @ np.linalg.solve(gram, self.values.T @ residual)
 
 
+@dataclass(frozen=True, eq=False)
 class Candidates:
     """The series smoother's terms in the controls alone, and a linear spline in each control."""
 
-    def __init__(self, state: State, instrument: FloatArray, demeaner: Demeaner | None) -> None:
-        terms = series_terms(state)
-        chosen = np.flatnonzero(terms.of_controls)
-        # The terms of one variable count as one function, which enters as a whole.
-        keys = [
-            term if terms.kinds[term] == "linear" else terms.variables[term] or term
-            for term in chosen.tolist()
-        ]
-        rows = [terms.values[term] for term in chosen]
-        curved = np.flatnonzero(state.is_control & state.is_continuous).tolist()
-        n_knots = min(
-            int(state.nobs ** (1 / 3)), _MOST_KNOTS, _MOST_KNOTS_IN_ALL // max(len(curved), 1)
-        )
-        for column in curved if n_knots > 2 else ():
-            rows += _hats(state.current[:, column], n_knots)
-            keys += [((0, column),)] * (len(rows) - len(keys))
-        self._terms, self._basis = np.array(rows), orthonormal_basis(instrument)
-        codes: dict[object, int] = {}
-        self._groups = np.array([codes.setdefault(key, len(codes)) for key in keys], dtype=int)
-        left = sizes = np.einsum("mt,mt->m", self._terms, self._terms)
-        if demeaner is not None and len(self._terms):
-            self._terms = demeaner.split([*self._terms])[0].T
-            left = np.einsum("mt,mt->m", self._terms, self._terms)
-        self._along = self._terms @ self._basis
-        left = left - np.einsum("ml,ml->m", self._along, self._along)
-        self._lengths = np.sqrt(np.where(left > _LEAST_NOVELTY * sizes, left, np.inf))
+    terms: FloatArray  # (m, n)
+    functions: IntArray  # (m,); the terms of one variable are one function, which enters whole
+    basis: FloatArray  # (n, l); orthonormal, for the user's instruments
+    along: FloatArray  # (m, l); the terms' coordinates in that basis
+    lengths: FloatArray  # (m,); of what the instruments leave of each term; infinite if nothing
+    dependence: Dependence
 
-    def relevance(self, series: FloatArray) -> FloatArray:
-        """How plainly each function goes with any column of `series`, from 0 to 1."""
-        left = remainder(series, self._basis)
-        # An instrument that is nearly that of 2SLS has nearly nothing to remove.
-        noise = np.sqrt(np.mean(left**2, axis=0) + 1e-12 * series.var(axis=0) + 1e-300)
-        statistics = np.abs(self._terms @ (left / noise)).max(axis=1) / self._lengths
-        largest = np.zeros(len(statistics))
-        np.maximum.at(largest, self._groups, statistics)
-        threshold = np.sqrt(2 * np.log(len(statistics) + 1))
-        return ramp(largest[self._groups], threshold, threshold + 2) * np.isfinite(self._lengths)
 
-    def chosen(self, relevance: FloatArray) -> ControlFunctions | None:
-        used = np.flatnonzero(relevance)
-        if not len(used):
-            return None
-        values = self._terms[used] - self._along[used] @ self._basis.T
-        return ControlFunctions(values.T / self._lengths[used], relevance[used])
+def candidates_of(state: State, instrument: FloatArray, demeaner: Demeaner | None) -> Candidates:
+    """List the functions of the controls, net of any effects that the `demeaner` removes."""
+    series = series_terms(state)
+    chosen = np.flatnonzero(series.of_controls).tolist()
+    rows = [series.values[term] for term in chosen]
+    keys: list[object] = [
+        term if series.kinds[term] == "linear" else series.variables[term] or term
+        for term in chosen
+    ]
+    curved = np.flatnonzero(state.is_control & state.is_continuous).tolist()
+    n_knots = min(
+        int(state.nobs ** (1 / 3)), _MOST_KNOTS, _MOST_KNOTS_IN_ALL // max(len(curved), 1)
+    )
+    for column in curved if n_knots > 2 else ():
+        hats = _hats(state.current[:, column], n_knots)
+        rows += hats
+        keys += [((0, column),)] * len(hats)
+    codes: dict[object, int] = {}
+    functions = np.array([codes.setdefault(key, len(codes)) for key in keys], dtype=int)
+
+    terms = np.array(rows).reshape(-1, state.nobs)
+    sizes = np.einsum("mt,mt->m", terms, terms)
+    left = sizes
+    if demeaner is not None and len(terms):
+        terms = demeaner.split([*terms])[0].T
+        left = np.einsum("mt,mt->m", terms, terms)
+    basis = orthonormal_basis(instrument)
+    along = terms @ basis
+    left = left - np.einsum("ml,ml->m", along, along)
+    lengths = np.sqrt(np.where(left > _LEAST_NOVELTY * sizes, left, np.inf))
+    return Candidates(terms, functions, basis, along, lengths, state.dependence)
+
+
+def relevance_to(series: FloatArray, candidates: Candidates) -> FloatArray:
+    """How plainly each candidate's function predicts any column of `series`, from 0 to 1."""
+    left = remainder(series, candidates.basis)
+    # An instrument that is nearly that of 2SLS has nearly nothing to remove.
+    noise = np.sqrt(np.mean(left**2, axis=0) + 1e-12 * series.var(axis=0) + 1e-300)
+    statistics = np.abs(candidates.terms @ (left / noise)).max(axis=1) / candidates.lengths
+    largest = np.zeros(len(statistics))
+    np.maximum.at(largest, candidates.functions, statistics)
+    threshold = np.sqrt(2 * np.log(len(statistics) + 1))
+    relevance = ramp(largest[candidates.functions], threshold, threshold + 2)
+    return np.where(np.isfinite(candidates.lengths), relevance, 0.0)
+
+
+def chosen_functions(candidates: Candidates, relevance: FloatArray) -> ControlFunctions | None:
+    """The candidates that have any `relevance`; None if none has."""
+    used = np.flatnonzero(relevance)
+    if not len(used):
+        return None
+    return ControlFunctions(_net_terms(candidates, used).T, relevance[used])
+
+
+def _net_terms(candidates: Candidates, used: IntArray) -> FloatArray:
+    """Some of the terms, net of the user's instruments and of unit length."""
+    terms = candidates.terms[used] - candidates.along[used] @ candidates.basis.T
+    return terms / candidates.lengths[used, None]
 
 
 def remainder(values: FloatArray, basis: FloatArray) -> FloatArray:
@@ -110,24 +133,6 @@ class ControlPartialling:
     regressors: FloatArray  # (n, p); as the regression has them, with their later values too
     forecasts: FloatArray  # (n, p); the part of those that is known at each row
 
-    @classmethod
-    def of(
-        cls,
-        functions: ControlFunctions,
-        instrument: FloatArray,
-        transform: Callable[[FloatArray], FloatArray],
-        scale: FloatArray,
-    ) -> ControlPartialling:
-        """For the `instrument` of data that `transform` has filtered and divided by `scale`."""
-        regressors, basis = transform(functions.values), orthonormal_basis(instrument)
-        known = functions.values / scale
-        known -= basis @ (basis.T @ known)
-        gram = penalised(known.T @ known, functions.relevance)
-        forecasts = basis @ (basis.T @ regressors) + known @ np.linalg.solve(
-            gram, known.T @ regressors
-        )
-        return cls(functions, regressors, forecasts)
-
     def _solve(self, products: FloatArray) -> FloatArray:
         gram = penalised(self.forecasts.T @ self.regressors, self.functions.relevance)
         return np.linalg.solve(gram, products)
@@ -139,3 +144,19 @@ class ControlPartialling:
         """What the functions leave of a transformed `residual`, and their part of the plain one."""
         slopes = self._solve(self.forecasts.T @ residual)
         return residual - self.regressors @ slopes, self.functions.values @ slopes
+
+
+def partialling_of(
+    functions: ControlFunctions,
+    *,
+    instrument: FloatArray,
+    regressors: FloatArray,
+    scale: FloatArray,
+) -> ControlPartialling:
+    """`regressors` are the `functions` after they were filtered and divided by `scale`."""
+    basis = orthonormal_basis(instrument)
+    known = functions.values / scale
+    known -= basis @ (basis.T @ known)
+    gram = penalised(known.T @ known, functions.relevance)
+    forecasts = basis @ (basis.T @ regressors) + known @ np.linalg.solve(gram, known.T @ regressors)
+    return ControlPartialling(functions, regressors, forecasts)

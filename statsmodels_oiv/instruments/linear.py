@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from statsmodels_oiv.covariance.kernel import KernelHAC, filtered_maxlags
-from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport, residual_root
+from statsmodels_oiv.instruments.fitted import FittedInstrument, InstrumentReport, residual_root
 from statsmodels_oiv.instruments.instrument import Instrument
 from statsmodels_oiv.instruments.linear_correction import correction
 from statsmodels_oiv.instruments.linear_dynamics import LinearDynamics
 from statsmodels_oiv.instruments.scores import ScoreParts
+from statsmodels_oiv.instruments.settings import Settings
 from statsmodels_oiv.instruments.volatility import time_scales
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.numerics.wold import fit_wold, spectral_radius
-from statsmodels_oiv.smoothers.protocol import State
 
 _MOST_LAGS = 20
 _MOST_LAGGED_COLUMNS = 40
@@ -36,7 +36,7 @@ def default_lags(timeline: Timeline, n_instruments: int) -> int:
 
 
 def linear_instrument(
-    residual: FloatArray, score: FloatArray, state: State, volatility: str | None
+    residual: FloatArray, score: FloatArray, settings: Settings
 ) -> FittedInstrument:
     """Estimate the instrument from a first step's `residual`, (n, s), and `score`, (n, s, k).
 
@@ -44,6 +44,7 @@ def linear_instrument(
     forced by a VAR's forecast of the filtered score. That filter is invertible, so adding
     lagged innovations to the forcing term reaches every instrument that is linear in the lags.
     """
+    state, volatility = settings.state, settings.volatility
     timeline, order, (nobs, size, _) = state.timeline, state.ma_order, score.shape
     # Uncorrelated equations of unit variance, before the filter and then after it.
     root = residual_root(residual)
@@ -81,7 +82,7 @@ def linear_instrument(
         f"VAR({_lags_used(dynamics.autoregression, dynamics) + dynamics.autoregression[1:].any()})"
     )
     report = InstrumentReport(
-        "best linear in the lags",
+        "",
         -phi,
         {
             "score": description,

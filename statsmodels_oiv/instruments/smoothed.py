@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from statsmodels_oiv.instruments.scores import ScoreParts
+from statsmodels_oiv.instruments.settings import Settings
 from statsmodels_oiv.instruments.squares import variance_target
 from statsmodels_oiv.instruments.trimming import trim_filter
 from statsmodels_oiv.instruments.volatility import time_scales
@@ -13,7 +14,7 @@ from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.shrinkage import ramp
 from statsmodels_oiv.numerics.stacked import divide_stacked
 from statsmodels_oiv.numerics.wold import fit_wold
-from statsmodels_oiv.smoothers.protocol import Smoothed, Smoother, State, variance_floor
+from statsmodels_oiv.smoothers.protocol import Smoothed, variance_floor
 
 # The optimal coefficient exceeds 1 on some rows: only its mean log has to be negative.
 _LARGEST_COEFFICIENT = 1.1
@@ -34,15 +35,9 @@ class SmoothedExpectations:
     at the variance floor and with a trimmed filter.
     """
 
-    def __init__(
-        self,
-        residual: FloatArray,
-        score: FloatArray,
-        state: State,
-        score_smoother: Smoother,
-        moment_smoother: Smoother,
-        volatility: str | None = None,
-    ) -> None:
+    def __init__(self, residual: FloatArray, score: FloatArray, settings: Settings) -> None:
+        state, volatility = settings.state, settings.volatility
+        score_smoother, moment_smoother = settings.score_smoother, settings.variance_smoother
         self.residual, self.state, self.timeline = residual, state, state.timeline
         self.ma_order, self._volatility = state.ma_order, volatility
         self.parts = ScoreParts.split(score, state)

@@ -10,7 +10,6 @@ from statsmodels_oiv.nonlinear.inputs import NonlinearSample
 from statsmodels_oiv.nonlinear.moments import MomentConditions
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.optimal.options import Conditioning
 from statsmodels_oiv.smoothers.protocol import State
 
 
@@ -19,13 +18,13 @@ class NonlinearContext:
     """The sample and the assumptions of one fit, from which its conditions and tests follow."""
 
     sample: NonlinearSample
-    conditioning: Conditioning
     ma_order: int
     n_equations: int
 
     def state(self) -> State:
-        """Return the variables on which a fitted instrument conditions."""
-        return self.conditioning.state(self.sample.instrument, self.sample.rows)
+        """Return the standardised instruments of each row."""
+        timeline = self.sample.rows.timeline
+        return State.from_instruments(self.sample.instrument, timeline, max_lag=0, ma_order=0)
 
     def covariance(self, method: str, request: Request) -> Covariance:
         """Return the covariance that was asked for, with the default lags of the `method`."""

@@ -7,23 +7,24 @@ from functools import partial
 
 import numpy as np
 
+from statsmodels_oiv.algorithm.options import InstrumentOptions
+from statsmodels_oiv.algorithm.steps import FirstStep, Stages, optimal_estimate
 from statsmodels_oiv.covariance.base import Covariance, Sandwich
 from statsmodels_oiv.covariance.independent import HC0
 from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
-from statsmodels_oiv.instruments.engine import FittedInstrument
-from statsmodels_oiv.instruments.safeguard import Rivals, judged_coefficients
+from statsmodels_oiv.instruments.fitted import FittedInstrument
+from statsmodels_oiv.instruments.mixture import judged_coefficients
 from statsmodels_oiv.instruments.scores import ScoreParts
 from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.nonlinear.gmm import Minimum, SeparationError, minimise, one_step
+from statsmodels_oiv.nonlinear.inputs import NonlinearSample
 from statsmodels_oiv.nonlinear.moments import MomentConditions, unidentified
 from statsmodels_oiv.nonlinear.residual import ResidualFunction
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.numerics.least_squares import orthonormal_basis
 from statsmodels_oiv.numerics.stacked import solve_stacked
+from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.smoothers.protocol import State
-
-# From the residual, (n, s), and minus its Jacobian, (n, s, k).
-Builder = Callable[[FloatArray, FloatArray], FittedInstrument]
 
 # In standard errors. An instrument that was fitted further from the estimate is fitted again.
 _TOO_FAR = 3.0
@@ -45,23 +46,62 @@ class NonlinearFit:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class NonlinearEquations:
+    """The `Equations` of a nonlinear model, linearised at a consistent estimate, `point`."""
+
+    sample: NonlinearSample
+    basic: FloatArray  # (n, l); the instruments of the first step
+    point: FloatArray
+    errors: FloatArray  # (n, s); the residual at `point`
+    score: FloatArray  # (n, s, k); minus its Jacobian
+    is_control = None
+
+    @property
+    def rows(self) -> Rows:
+        return self.sample.rows
+
+    @property
+    def instrument(self) -> FloatArray:
+        return self.sample.instrument
+
+    def first_step(self, state: State) -> FirstStep:
+        """The residual at `point`, with the instrument of three-stage least squares."""
+        errors, score = self.errors, self.score
+        basis = orthonormal_basis(self.basic)
+        expected = (basis @ (basis.T @ score.reshape(len(score), -1))).reshape(score.shape)
+        return FirstStep(
+            residual=errors,
+            score=score,
+            instrument=solve_stacked(errors.T @ errors, expected),
+            judged=judged_parameters(score, state),
+            n_surplus=basis.shape[1] * errors.shape[1] - len(self.point),
+        )
+
+    def solve(self, stages: Stages, state: State) -> NonlinearFit:
+        """Find the root of the instrument's moment conditions, starting from `point`."""
+        conditions = _conditions(self.sample.residual, stages.mixed)
+        minimum = minimise(conditions, self.point, np.eye(len(self.point)))
+        return NonlinearFit(self.point, conditions, minimum, stages.mixed)
+
+
 def with_fitted_instrument(
-    residual: ResidualFunction,
-    instrument: FloatArray,
-    state: State,
-    build: Builder,
+    sample: NonlinearSample,
+    method: str,
+    options: InstrumentOptions,
+    covariance: Covariance,
     start: FloatArray,
 ) -> NonlinearFit | None:
     """The root of the fitted instrument's conditions, or None if the solver finds none.
 
-    The basic `instrument` can be weak where the optimal one is strong. So if the first step leads
+    The basic instruments can be weak where the optimal one is strong. So if the first step leads
     to no root within the bounds, one with more instruments is tried.
     """
+    estimator = partial(optimal_estimate, method=method, options=options, covariance=covariance)
     at_bound = None
-    for columns, notes in _first_step_instruments(instrument, state, residual.values(start)):
+    for basic, notes in _first_step_instruments(sample, options.max_lag, start):
         try:
-            guarded = partial(_safeguarded, build, columns, state)
-            fit = _refined(residual, guarded, one_step(residual, columns, start))
+            fit = _refined(sample, basic, estimator, one_step(sample.residual, basic, start))
         except SeparationError:
             raise
         except ConvergenceError:
@@ -77,56 +117,53 @@ def judged_parameters(score: FloatArray, state: State) -> BoolArray:
     return judged_coefficients(~parts.known, parts.constant)
 
 
-def _safeguarded(
-    build: Builder, instrument: FloatArray, state: State, errors: FloatArray, score: FloatArray
-) -> FittedInstrument:
-    """The instrument that `build` fits, if need be mixed with that of 3SLS on `instrument`."""
-    fitted, basis = build(errors, score), orthonormal_basis(instrument)
-    expected = (basis @ (basis.T @ score.reshape(len(score), -1))).reshape(score.shape)
-    basic = solve_stacked(errors.T @ errors, expected)
-    rivals = Rivals.of(fitted.forcing, fitted.filter, score, basic, judged_parameters(score, state))
-    return fitted.safeguarded(rivals, errors)
-
-
 def _first_step_instruments(
-    instrument: FloatArray, state: State, errors: FloatArray
+    sample: NonlinearSample, max_lag: int, start: FloatArray
 ) -> Iterator[tuple[FloatArray, tuple[str, ...]]]:
-    constant = np.ones((state.nobs, 1))
-    # In a system, an equation for a variance is often identified by its mean alone.
-    yield (np.hstack([constant, instrument]) if errors.shape[1] > 1 else instrument), ()
+    """The basic instruments, and then those with their squares and lags; each with its notes."""
+    constant = np.ones((sample.rows.nobs, 1))
+    if sample.residual.values(start).shape[1] > 1:
+        # In a system, an equation for a variance is often identified by its mean alone.
+        yield np.hstack([constant, sample.instrument]), ()
+    else:
+        yield sample.instrument, ()
+    state = State.from_instruments(sample.instrument, sample.rows.timeline, max_lag=0, ma_order=0)
     wider = [constant, state.current, state.current**2]
-    for lag in range(1, state.max_lag + 1):
+    for lag in range(1, max_lag + 1):
         if state.nobs >= _LEAST_ROWS_PER_INSTRUMENT * 2 * (lag + 1) * state.current.shape[1]:
             wider += [state.lagged(lag), state.lagged(lag) ** 2]
     if state.current.size:
         yield np.hstack(wider), (_WIDER_FIRST_STEP,)
 
 
-def _refined(residual: ResidualFunction, build: Builder, first: FloatArray) -> NonlinearFit:
+def _refined(
+    sample: NonlinearSample,
+    basic: FloatArray,
+    estimator: Callable[[NonlinearEquations], NonlinearFit],
+    first: FloatArray,
+) -> NonlinearFit:
     """Fit and solve in turn, until the instrument is that of a point close to the estimate."""
-    point, fit, steps = first, None, 1
-    errors, score = residual.at(point)
-    while steps <= _MOST_FITS:
-        # Only the instrument that is kept deserves a warning, and its report records the cause.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FallbackWarning)
-            fitted = build(errors, score)
+    fit = None
+    equations = NonlinearEquations(sample, basic, first, *sample.residual.at(first))
+    for n_fits in range(1, _MOST_FITS + 1):
         try:
-            conditions = _conditions(residual, fitted)
-            minimum = minimise(conditions, point, np.eye(len(point)))
+            # Only the instrument that is kept deserves a warning, and its report has the cause.
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FallbackWarning)
+                fit = estimator(equations)
         except ConvergenceError:
             if fit is None:
                 raise
             break
-        steps += 1
-        fit = NonlinearFit(first, conditions, replace(minimum, steps=steps), fitted)
-        if np.linalg.norm(conditions.total(conditions.filtered(errors))) < _TOO_FAR:
+        fit = replace(fit, first_step=first, minimum=replace(fit.minimum, steps=1 + n_fits))
+        distance = np.linalg.norm(fit.conditions.total(fit.conditions.filtered(equations.errors)))
+        if distance < _TOO_FAR:
             break
-        point, previous = minimum.params, score
-        errors, score = residual.at(point)
+        previous, point = equations.score, fit.minimum.params
+        equations = NonlinearEquations(sample, basic, point, *sample.residual.at(point))
         # A linear residual gets the estimate of the linear models, which fit once.
-        change, size = (np.abs(part).max(axis=0) for part in (score - previous, score))
-        if (change <= 1e-6 * size).all():
+        change = np.abs(equations.score - previous).max(axis=0)
+        if (change <= 1e-6 * np.abs(equations.score).max(axis=0)).all():
             break
     assert fit is not None
     return fit

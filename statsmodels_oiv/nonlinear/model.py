@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -14,16 +13,19 @@ from statsmodels.sandbox.regression import gmm
 from statsmodels_oiv._checks import check_alpha, check_choice, check_count, refusal, warn
 from statsmodels_oiv._compat import model_data
 from statsmodels_oiv._signatures import lists_its_options, spell_out
+from statsmodels_oiv.algorithm.options import (
+    checked_options,
+    default_cov_type,
+    needs_time_order,
+    settled_volatility,
+)
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.kernel import KernelHAC
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import FallbackWarning, NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
-from statsmodels_oiv.instruments.approximate import check_approximation
-from statsmodels_oiv.instruments.engine import TITLES, build_instrument
-from statsmodels_oiv.instruments.linear import default_lags, linear_instrument, supported_lags
-from statsmodels_oiv.instruments.volatility import VOLATILITIES
+from statsmodels_oiv.instruments.methods import METHODS
 from statsmodels_oiv.nonlinear import cue, inputs
 from statsmodels_oiv.nonlinear.context import NonlinearContext
 from statsmodels_oiv.nonlinear.estimate import NonlinearFit, with_fitted_instrument
@@ -34,7 +36,6 @@ from statsmodels_oiv.nonlinear.results import ConditionalGMMResults, Conditional
 from statsmodels_oiv.nonlinear.sets import ParameterSearch
 from statsmodels_oiv.nonlinear.weak_tests import RobustTests, checked_method
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.optimal.options import Conditioning, checked_volatility, default_cov_type
 from statsmodels_oiv.results.base import ROWS_REMOVED
 from statsmodels_oiv.results.hypotheses import parse_hypothesis, position_of
 from statsmodels_oiv.results.storage import versioned
@@ -101,8 +102,6 @@ class ConditionalGMM(gmm.GMM):
     """
 
     results_class = "ConditionalGMMResults"
-    volatility: str | None = None
-    _has_default_lags = False
     _held: NonlinearSample | None
 
     fitgmm = refusal("fitgmm", _BY_FIT)
@@ -145,21 +144,25 @@ class ConditionalGMM(gmm.GMM):
             sample = inputs.sample_from_function(
                 residual, jacobian, data, instrument, names, limits, missing, **timing
             )
-        if ma_order or max_lag or volatility in VOLATILITIES:
+        if needs_time_order(sample.rows, ma_order, max_lag, volatility):
             sample = sample.in_time_order()
         columns = sample.rows.as_given(sample.instrument).T
-        self._conditioning = Conditioning.checked(
+        self._options = checked_options(
             sample.rows,
             dict(zip(sample.instrument_names, columns, strict=True)),
             ma_order=ma_order,
             max_lag=max_lag,
             smoother=smoother,
             variance_smoother=variance_smoother,
+            volatility=volatility,
+            order=order,
+            trim=trim,
         )
-        self.ma_order, self.max_lag = self._conditioning.ma_order, self._conditioning.max_lag
-        check_approximation(order, trim, self.ma_order)
-        self.order, self.trim, self._has_default_lags = order, trim, max_lag is None
-        self.volatility = checked_volatility(volatility, sample.rows)
+        self.ma_order = self._options.ma_order
+        self.max_lag = self._options.max_lag
+        self.order = order
+        self.trim = trim
+        self.volatility = settled_volatility(self._options, sample.rows)
         self.endog = self.exog = None
         self.k_params, self.k_constant, self.nmoms = len(self.param_names), 0, np.nan
         self._start: FloatArray | None = None
@@ -255,14 +258,17 @@ class ConditionalGMM(gmm.GMM):
         ConvergenceError
             If the solver fails, or stops where the parameters are not identified.
         """
-        check_choice("method", method, (*TITLES, "linear", *BASIC_METHODS))
+        check_choice("method", method, (*METHODS, *BASIC_METHODS))
         if maxiter is not None:
             check_count("maxiter", maxiter, least=2)
         if cov_type is None:
             is_plain = method in BASIC_METHODS and not self.ma_order
             cov_type = "HC0" if is_plain else default_cov_type(self.ma_order)
         request = Request.of(cov_type, cov_kwds)
-        takes_lags = method == "linear" and self._has_default_lags
+        # Once the data are removed there are no options either, and `_prepared` says so.
+        takes_lags = (
+            method == "linear" and self._held is not None and self._options.has_default_lags
+        )
         model, start, request = self._prepared(start_params, bounds, request, takes_lags)
         fit, method, choice = model._estimate(start, method, request, maxiter)
         self._sample.following_the_calendar(start).check_dropped(start, fit.minimum.params)
@@ -374,7 +380,7 @@ class ConditionalGMM(gmm.GMM):
     def _context(self) -> NonlinearContext:
         """What is settled once `_prepared` has found the rows and counted the equations."""
         n_equations = self.nmoms // self.instrument.shape[1]
-        return NonlinearContext(self._sample, self._conditioning, self.ma_order, n_equations)
+        return NonlinearContext(self._sample, self.ma_order, n_equations)
 
     def _covariance(self, method: str, request: Request) -> Covariance:
         return self._context().covariance(method, request)
@@ -406,21 +412,6 @@ class ConditionalGMM(gmm.GMM):
             return NonlinearFit(first, basic, cue.estimate(basic, first, start))
         return NonlinearFit(first, basic, iterated(basic, first, maxiter))
 
-    def _fitted(self, start: FloatArray, method: str) -> NonlinearFit | None:
-        sample = self._sample
-        state = self._conditioning.state(sample.instrument, sample.rows)
-        if method == "linear":
-            lags = min(self.max_lag, supported_lags(state.timeline))
-            if self._has_default_lags:
-                lags = default_lags(state.timeline, state.current.shape[1])
-            build = partial(linear_instrument, state=replace(state, max_lag=lags))
-        else:
-            smoothers = self._conditioning.smoothers(sample.rows)
-            options = {"smoothers": smoothers, "order": self.order, "trim": self.trim}
-            build = partial(build_instrument, method, state=state, **options)  # type: ignore[arg-type]
-        build = partial(build, volatility=self.volatility)
-        return with_fitted_instrument(sample.residual, sample.instrument, state, build, start)
-
     def _estimate(
         self, start: FloatArray, method: str, request: Request, maxiter: int | None
     ) -> tuple[NonlinearFit, str, Covariance]:
@@ -428,7 +419,7 @@ class ConditionalGMM(gmm.GMM):
         covariance = self._covariance(method, request)
         if method in BASIC_METHODS:
             return self._by_gmm(start, method, covariance, maxiter), method, covariance
-        fit = self._fitted(start, method)
+        fit = with_fitted_instrument(self._sample, method, self._options, covariance, start)
         if fit is None or fit.fitted is None:
             fallback: str | None = _NO_ROOT.format(method)
             # These kinds suit filtered scores only.
@@ -460,7 +451,7 @@ class ConditionalGMM(gmm.GMM):
     def without_rows(self) -> ConditionalGMM:
         """Return a copy that keeps names and options, but no rows, as ``remove_data`` leaves it."""
         model = copy.copy(self)
-        model.__dict__.update(dict.fromkeys(("_held", "_conditioning", "instrument")))
+        model.__dict__.update(dict.fromkeys(("_held", "_options", "instrument")))
         model.data = copy.copy(self.data)
         model.data.row_labels = None
         return model

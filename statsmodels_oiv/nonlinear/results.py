@@ -15,6 +15,7 @@ from statsmodels.sandbox.regression.gmm import GMMResults
 
 from statsmodels_oiv._checks import check_alpha, check_choice, listed, refusal
 from statsmodels_oiv._signatures import lists_its_options
+from statsmodels_oiv.algorithm.dependence import cautions_on_clusters
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.covariance.kinds import Request
@@ -27,8 +28,8 @@ from statsmodels_oiv.inference.specification import (
     overidentification_test,
     require_overidentified,
 )
-from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
-from statsmodels_oiv.instruments.safeguard import Rivals
+from statsmodels_oiv.instruments.fitted import FittedInstrument, InstrumentReport
+from statsmodels_oiv.instruments.mixture import contrast_of
 from statsmodels_oiv.nonlinear.context import NonlinearContext
 from statsmodels_oiv.nonlinear.estimate import (
     NonlinearFit,
@@ -129,6 +130,8 @@ class ConditionalGMMResults(IVResults, GMMResults):
         self.normalized_cov_params = self.cov_params_default
         self.scale = 1.0
         self._report = None if estimate.fitted is None else estimate.fitted.report
+        if estimate.fitted is not None:
+            cautions += cautions_on_clusters(estimate.fitted.dependence, covariance)
         if self.at_bound:
             cautions += (
                 f"The estimate of {listed(self.at_bound)} is at a bound, where standard errors, "
@@ -284,8 +287,8 @@ class ConditionalGMMResults(IVResults, GMMResults):
         whitener = conditions.whitener(self.params)
         basic = conditions.instrument @ (whitener.T @ whitener @ conditions.total(score))
         judged = judged_parameters(score, self._held_context.state())
-        rivals = Rivals.of(fitted.forcing, fitted.filter, score, basic, judged)
-        return agreement_test(rivals, fitted.filter.forward(errors), self._covariance, "GMM")
+        contrast = contrast_of(fitted, score, basic, judged)
+        return agreement_test(contrast, fitted.filter.forward(errors), self._covariance, "GMM")
 
     def plot_volatility(self, *, ax: Any = None) -> Any:
         """Plot the first equation's filtered residuals between two fitted standard deviations."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv.exceptions import NotApplicableError
-from statsmodels_oiv.instruments.engine import InstrumentReport
+from statsmodels_oiv.instruments.fitted import InstrumentReport
 from statsmodels_oiv.nonlinear.sets import SearchedSet
 from statsmodels_oiv.results.optimal_summary import (
     attempted,

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv._checks import warn
+from statsmodels_oiv.algorithm.options import MOST_LAGS
 from statsmodels_oiv.nonlinear.residual import Function, ResidualFunction
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
-from statsmodels_oiv.optimal.options import MOST_LAGS
 from statsmodels_oiv.sample.columns import (
     from_foreign,
     has_rows,

@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
-from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv._signatures import lists_its_options
+from statsmodels_oiv.algorithm.options import (
+    checked_options,
+    default_cov_type,
+    needs_time_order,
+    settled_volatility,
+)
+from statsmodels_oiv.algorithm.steps import optimal_estimate
 from statsmodels_oiv.covariance.base import Covariance, Defaults
 from statsmodels_oiv.covariance.kernel import filtered_maxlags
 from statsmodels_oiv.instruments.approximate import check_approximation
-from statsmodels_oiv.instruments.engine import FittedInstrument, build_instrument
-from statsmodels_oiv.instruments.linear import default_lags, linear_instrument, supported_lags
-from statsmodels_oiv.instruments.volatility import VOLATILITIES
+from statsmodels_oiv.instruments.linear import default_lags, supported_lags
 from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.linear.model import LinearIVModel, Results
-from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.optimal.effects import recurring_factor
-from statsmodels_oiv.optimal.estimate import FilteredEstimate
-from statsmodels_oiv.optimal.options import (
-    Conditioning,
-    checked_lags,
-    checked_volatility,
-    default_cov_type,
-)
+from statsmodels_oiv.optimal.equations import LinearEquations
 from statsmodels_oiv.optimal.results import (
     ApproxOptimalIVResults,
     HomoskedOptimalIVResults,
@@ -30,55 +27,12 @@ from statsmodels_oiv.optimal.results import (
     OptimalIVResults,
 )
 from statsmodels_oiv.sample.formula.design import in_time_order
-from statsmodels_oiv.smoothers.protocol import State
 
 
 class FilteredIVModel(LinearIVModel[Results]):
-    """The base of the models that filter: 2SLS, then an instrument, then IV on filtered data.
+    """The base of the models that estimate their instrument, by the steps of `optimal_estimate`."""
 
-    A subclass sets `ma_order` before it calls this constructor, and defines `_fit_instrument`.
-    """
-
-    ma_order: int
-    max_lag: int
-    identify = "instruments"
-    volatility: str | None = None
-
-    @property
-    def _default_cov_type(self) -> str:  # type: ignore[override]
-        return default_cov_type(self.ma_order)
-
-    def _defaults(self) -> Defaults:
-        return Defaults(filtered_maxlags(self.ma_order, self._sample.nobs), bool(self.ma_order))
-
-    def _set_assumptions(self, identify: str, volatility: str | None) -> None:
-        check_choice("identify", identify, ("instruments", "all"))
-        if self._sample.absorbed and self._sample.rows.series is not None:
-            self._time_series = True
-            self._bind(in_time_order(self._sample))
-            # Demeaned residuals hold later errors, and a drift fitted to them biases the estimate.
-            volatility = None if volatility == "auto" else volatility
-        self.identify, self.volatility = identify, checked_volatility(volatility, self._sample.rows)
-
-    def _usable_lags(self) -> int:
-        return self.max_lag
-
-    def _fit_instrument(self, residual: FloatArray, state: State) -> FittedInstrument:
-        raise NotImplementedError
-
-    def _estimate(self, covariance: Covariance) -> Estimate:
-        return FilteredEstimate(
-            self._sample,
-            self._fit_instrument,
-            ma_order=self.ma_order,
-            max_lag=self._usable_lags(),
-            restricts_controls=self.identify == "instruments",
-            recurring=recurring_factor(self._sample) if self._time_series else None,
-        )
-
-
-class _SmoothedIVModel(FilteredIVModel[Results]):
-    _instrument_method: str
+    _instrument_method: str  # a key of the table of methods
 
     @lists_its_options
     def __init__(
@@ -99,37 +53,51 @@ class _SmoothedIVModel(FilteredIVModel[Results]):
         time: Any = None,
         missing: str = "none",
     ) -> None:
-        self._time_series = bool(ma_order or max_lag) or volatility in VOLATILITIES
         of_rows = {"weights": weights, "segments": segments, "time": time, "absorb": absorb}
         super().__init__(endog, exog, instrument, missing=missing, **of_rows)
-        self._set_assumptions(identify, volatility)
-        self._conditioning = Conditioning.checked(
-            self._sample.rows,
+        if self._takes_lags(max_lag) or needs_time_order(
+            self._sample.rows, ma_order, max_lag, volatility
+        ):
+            self._bind(in_time_order(self._sample))
+        rows = self._sample.rows
+        self._time_series = rows.is_settled
+        self._options = checked_options(
+            rows,
             dict(zip(self.instrument_names, self.instrument.T, strict=True)),
             ma_order=ma_order,
-            max_lag=max_lag,
+            max_lag=self._default_max_lag() if max_lag is None else max_lag,
             smoother=smoother,
             variance_smoother=variance_smoother,
+            volatility=volatility,
+            identify=identify,
         )
-        self.ma_order, self.max_lag = self._conditioning.ma_order, self._conditioning.max_lag
-        self._data_attr.append("_conditioning")
+        self._data_attr.append("_options")
+        self.ma_order = self._options.ma_order
+        self.max_lag = self._options.max_lag
+        self.identify = identify
+        self.volatility = settled_volatility(self._options, rows)
 
-    def _fit_instrument(
-        self, residual: FloatArray, state: State, **options: Any
-    ) -> FittedInstrument:
-        sample, conditioning = self._sample, self._conditioning
-        return build_instrument(
-            self._instrument_method,
-            residual[:, None],
-            sample.exog[:, None, :],
-            state,
-            conditioning.smoothers(sample.rows),
-            volatility=self.volatility,
-            **options,
-        )
+    def _takes_lags(self, max_lag: int | None) -> bool:
+        """Whether the model uses lags by default, even without serial correlation."""
+        return False
+
+    def _default_max_lag(self) -> int | None:
+        """None leaves the choice to `checked_options`."""
+        return None
+
+    @property
+    def _default_cov_type(self) -> str:  # type: ignore[override]
+        return default_cov_type(self.ma_order)
+
+    def _defaults(self) -> Defaults:
+        return Defaults(filtered_maxlags(self.ma_order, self._sample.nobs), bool(self.ma_order))
+
+    def _estimate(self, covariance: Covariance) -> Estimate:
+        equations = LinearEquations(self._sample, restricts_controls=self.identify == "instruments")
+        return optimal_estimate(equations, self._instrument_method, self._options, covariance)
 
 
-class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
+class OptimalIV(FilteredIVModel[OptimalIVResults]):
     """IV with the optimal instrument for serially correlated, heteroskedastic errors.
 
     The error of each row must have mean zero given the instruments of that row and of all
@@ -239,7 +207,7 @@ class OptimalIV(_SmoothedIVModel[OptimalIVResults]):
         self._instrument_method = "combined" if combine else "optimal"
 
 
-class HomoskedOptimalIV(_SmoothedIVModel[HomoskedOptimalIVResults]):
+class HomoskedOptimalIV(FilteredIVModel[HomoskedOptimalIVResults]):
     """IV with Hansen's (1985) instrument, which is optimal if the errors are homoskedastic.
 
     It remains valid if they are not. The parameters and assumptions are those of `OptimalIV`,
@@ -259,7 +227,7 @@ class HomoskedOptimalIV(_SmoothedIVModel[HomoskedOptimalIVResults]):
     _instrument_method = "homosked"
 
 
-class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
+class ApproxOptimalIV(FilteredIVModel[ApproxOptimalIVResults]):
     """IV with Anatolyev's approximation to the optimal instrument.
 
     The assumptions are those of `OptimalIV`, and so are the parameters, less ``combine``.
@@ -323,12 +291,9 @@ class ApproxOptimalIV(_SmoothedIVModel[ApproxOptimalIVResults]):
             missing=missing,
         )
         check_approximation(order, trim, self.ma_order)
-        self.order, self.trim = tuple(order), trim
-
-    def _fit_instrument(
-        self, residual: FloatArray, state: State, **options: Any
-    ) -> FittedInstrument:
-        return super()._fit_instrument(residual, state, order=self.order, trim=self.trim)
+        self._options = replace(self._options, order=(order[0], order[1], order[2]), trim=trim)
+        self.order = self._options.order
+        self.trim = trim
 
 
 class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
@@ -368,6 +333,7 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
 
     _results_class = LinearOptimalIVResults
     _method = "Best linear instrument"
+    _instrument_method = "linear"
 
     @lists_its_options
     def __init__(
@@ -392,26 +358,30 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
                 f'LinearOptimalIV is linear in the lags, so smoother must be "series"; got '
                 f"{smoother!r}. Use OptimalIV for other smoothers."
             )
-        self._time_series = bool(ma_order) or max_lag != 0 or volatility in VOLATILITIES
-        of_rows = {"weights": weights, "segments": segments, "time": time, "absorb": absorb}
-        super().__init__(endog, exog, instrument, missing=missing, **of_rows)
-        self._set_assumptions(identify, volatility)
-        timeline = self._sample.timeline
-        if max_lag is None:
-            n_constants = 0 if self._sample.absorbed else self.k_constant
-            max_lag = default_lags(timeline, self.instrument.shape[1] - n_constants)
-        self.ma_order, self.max_lag = checked_lags(ma_order, max_lag, timeline)
-        if self.max_lag > supported_lags(timeline):
+        super().__init__(
+            endog,
+            exog,
+            instrument,
+            ma_order=ma_order,
+            max_lag=max_lag,
+            identify=identify,
+            volatility=volatility,
+            weights=weights,
+            absorb=absorb,
+            segments=segments,
+            time=time,
+            missing=missing,
+        )
+        most = supported_lags(self._sample.timeline)
+        if self.max_lag > most:
             raise ValueError(
-                f"Most rows have fewer than max_lag={max_lag} consecutive rows before them. Use "
-                f"at most {supported_lags(timeline)}, or check segments= and the missing values."
+                f"Most rows have fewer than max_lag={self.max_lag} consecutive rows before them. "
+                f"Use at most {most}, or check segments= and the missing values."
             )
 
-    def _usable_lags(self) -> int:
-        # Missing cluster labels can break the series after the lags were checked.
-        return min(self.max_lag, supported_lags(self._sample.timeline))
+    def _takes_lags(self, max_lag: int | None) -> bool:
+        return max_lag is None
 
-    def _fit_instrument(self, residual: FloatArray, state: State) -> FittedInstrument:
-        return linear_instrument(
-            residual[:, None], self._sample.exog[:, None], state, self.volatility
-        )
+    def _default_max_lag(self) -> int:
+        n_constants = 0 if self._sample.absorbed else self.k_constant
+        return default_lags(self._sample.timeline, self.instrument.shape[1] - n_constants)

@@ -16,12 +16,13 @@ from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
 from statsmodels_oiv.inference.specification import agreement_test, cumby_huizinga
-from statsmodels_oiv.instruments.engine import InstrumentReport
+from statsmodels_oiv.instruments.fitted import InstrumentReport
+from statsmodels_oiv.instruments.mixture import contrast_of
 from statsmodels_oiv.linear.context import LinearContext
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.optimal import format_1
+from statsmodels_oiv.optimal.equations import basic_instrument, judged_regressors
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.optimal.summary import comparison_table
 from statsmodels_oiv.optimal.weak_tests import FilteredReduction
@@ -125,7 +126,7 @@ class FilteredIVResults(LinearIVResults):
         Figure
         """
         estimate = self._filtered
-        errors = estimate.residual[:, None] * estimate.scale
+        errors = estimate.residual[:, None] * estimate.transformation.scale
         return plot_volatility(estimate.fitted, errors, self._sample.rows, ax)
 
     def autocorrelation_test(self, lags: int | None = None) -> HypothesisTest:
@@ -154,7 +155,7 @@ class FilteredIVResults(LinearIVResults):
             tests[lags] = cumby_huizinga(
                 sample.whiten(self._residual),
                 sample.whiten(sample.exog),
-                estimate.unfiltered(estimate.influence())
+                estimate.transformation.unfiltered(estimate.influence())
                 / sample.whiten(np.ones((sample.nobs, 1))),
                 sample.timeline,
                 ma_order=self.model.ma_order,
@@ -173,13 +174,7 @@ class FilteredIVResults(LinearIVResults):
 
     @cached_property
     def _test_reduction(self) -> Reduction:
-        estimate, covariance = self._filtered, self._covariance
-        if estimate.max_lag is not None:
-            return FilteredReduction(estimate, covariance)
-        problem = format_1.stored_problem(estimate)
-        if covariance.is_for_unfiltered_scores:
-            problem = estimate.unfiltered_problem(problem)
-        return Reduction(problem, covariance)
+        return FilteredReduction(self._filtered, self._covariance)
 
     def agreement_test(self) -> HypothesisTest:
         """Hausman's test that this estimate and that of 2SLS differ by sampling error only.
@@ -197,10 +192,16 @@ class FilteredIVResults(LinearIVResults):
 
     @cached_property
     def _agreement(self) -> HypothesisTest:
-        estimate = self._filtered
-        first = TwoStageEstimate(self._sample)
-        errors = estimate.without_curvature(first.params)[:, None] * estimate.scale
-        return agreement_test(estimate.rivals(first), errors, self._covariance, "2SLS")
+        estimate, sample = self._filtered, self._sample
+        transformation, two_stage = estimate.transformation, TwoStageEstimate(sample)
+        contrast = contrast_of(
+            estimate.fitted.with_score(estimate.unmixed_score[:, None]),
+            sample.exog[:, None],
+            basic_instrument(two_stage, transformation.unit_factor),
+            judged_regressors(sample),
+        )
+        errors = estimate.residual_at(two_stage.params)[:, None] * transformation.scale
+        return agreement_test(contrast, errors, self._covariance, "2SLS")
 
     def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance]:
         return TwoStageEstimate(self._sample).problem, self._unfiltered_covariance
@@ -227,7 +228,8 @@ class FilteredIVResults(LinearIVResults):
         if stacked is None or stacked.shape[-1] == len(self._names):
             return None
         everything = np.ones(len(self._names), dtype=bool)
-        instruments = estimate.purged(stacked[:, 0] * estimate.scale)
+        transformation = estimate.transformation
+        instruments = transformation.purged(stacked[:, 0] * transformation.scale)
         problem = LinearProblem(estimate.endog, estimate.regressors, everything, instruments)
         # The allowance for a fitted instrument would make a test that rejects too seldom worse.
         return Reduction(problem, self._covariance.allowing_for(0.0)).overidentification(
@@ -269,12 +271,11 @@ class FilteredIVResults(LinearIVResults):
 
     def _summary_notes(self, alpha: float) -> list[str]:
         notes = check_notes(self._checks(), self.model.ma_order)
-        identify = vars(self.model).get("identify")
-        if identify == "all" and self._endogenous.any():
+        if self.model.identify == "all" and self._endogenous.any():
             notes.append(
                 "With identify='all', functions and lags of any controls are instruments too."
             )
-        return notes if identify else [*notes, format_1.NOTE]
+        return notes
 
     def _freeze(self) -> None:
         self._checks()

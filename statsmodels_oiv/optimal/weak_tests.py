@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from statsmodels_oiv.algorithm.orthogonal import control_partialling
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.kernel import KernelHAC, for_unfiltered_scores
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
@@ -19,10 +20,12 @@ from statsmodels_oiv.inference.statistics import Decomposition, quasi_likelihood
 from statsmodels_oiv.inference.weak_tests import WeakIVTest
 from statsmodels_oiv.instruments.controls import ControlPartialling
 from statsmodels_oiv.instruments.sequential import learnt_in_turn
+from statsmodels_oiv.linear.estimate import TwoStageEstimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
 from statsmodels_oiv.numerics.kernel_sums import bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.optimal.equations import nuisance_of
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.sample.sample import Sample
 from statsmodels_oiv.smoothers.protocol import State
@@ -69,7 +72,7 @@ class FilteredReduction(Reduction):
     _test_class = FilteredTest
 
     def __init__(self, estimate: FilteredEstimate, covariance: Covariance) -> None:
-        problem, partialling = _problem(estimate, covariance)
+        problem, partialling = _problem(estimate)
         self._source: tuple[FilteredEstimate, ControlPartialling | None] | None = None
         if covariance.is_for_unfiltered_scores:
             problem = estimate.unfiltered_problem(problem)
@@ -108,24 +111,33 @@ class FilteredReduction(Reduction):
         return replace(moments, cross=data.instruments.T @ data.outcomes, omega=omega)
 
 
-def _problem(
-    estimate: FilteredEstimate, covariance: Covariance
-) -> tuple[LinearProblem, ControlPartialling | None]:
-    sample, scale, endogenous = estimate.sample, estimate.scale, estimate.sample.endogenous
-    own: FloatArray = estimate.free_score[:, ~endogenous] / scale
+def _problem(estimate: FilteredEstimate) -> tuple[LinearProblem, ControlPartialling | None]:
+    """The instruments of the tests, and the functions of the controls taken out of them."""
+    sample, transformation = estimate.sample, estimate.transformation
+    endogenous, scale = sample.endogenous, transformation.scale
+    own: FloatArray = estimate.learnt_score[:, ~endogenous] / scale
     excluded: FloatArray = own[:, :0]
     partialling = None
     if endogenous.any():
-        state = estimate.state()
-        added = _learnt(estimate, state, covariance)
+        state = State.from_instruments(
+            sample.instrument,
+            sample.timeline,
+            max_lag=estimate.max_lag,
+            ma_order=estimate.ma_order,
+            is_control=~sample.is_excluded,
+            dependence=estimate.fitted.dependence,
+        )
+        added = _learnt(estimate, state)
         if estimate.fitted.reweighting is not None:
             added += estimate.fitted.reweighting[:, endogenous] / scale
         excluded = np.c_[_net(sample.excluded, sample) / scale, added[:, added.any(axis=0)]]
-        partialling = estimate.control_partialling(estimate.candidates(state), own, excluded)
+        residual = sample.endog - sample.exog @ TwoStageEstimate(sample).params
+        nuisance = nuisance_of(sample, state, residual, estimate.restricts_controls)
+        partialling = control_partialling(nuisance, transformation, own, excluded)
     if sample.absorbed:
         # The effects may absorb what was learnt, as they do a square when each level has two rows.
         errors = 1e-8 * np.linalg.norm(np.hstack([own, excluded]), axis=0)
-        own, excluded = estimate.purged(own), estimate.purged(excluded)
+        own, excluded = transformation.purged(own), transformation.purged(excluded)
         keep = ls.independent_columns(ls.coordinates(own, excluded), errors)
         excluded = excluded[:, keep[own.shape[1] :]]
     if partialling is not None:
@@ -143,15 +155,15 @@ def _net(values: FloatArray, sample: Sample) -> FloatArray:
     return values - basis @ (basis.T @ values)
 
 
-def _learnt(estimate: FilteredEstimate, state: State, covariance: Covariance) -> FloatArray:
-    sample, scale, terms = estimate.sample, estimate.scale, series_terms(state)
+def _learnt(estimate: FilteredEstimate, state: State) -> FloatArray:
+    sample, scale, terms = estimate.sample, estimate.transformation.scale, series_terms(state)
     usable = ~terms.of_kind("log volatility")
     if estimate.restricts_controls:
         usable &= ~terms.of_controls
     given = sample.instrument
     if estimate.partialling is not None:
         given = np.hstack([given, estimate.partialling.functions.values])
-    targets = estimate.transform(_net(sample.exog[:, sample.endogenous], sample))
+    targets = estimate.transformation.apply(_net(sample.exog[:, sample.endogenous], sample))
     if sample.rows.is_settled:
         # The filter brings later noise into a row, for about as long as it remembers.
         persistence = estimate.fitted.report.persistence
@@ -159,9 +171,7 @@ def _learnt(estimate: FilteredEstimate, state: State, covariance: Covariance) ->
         # All series run side by side, so that their order plays no part.
         clock = sample.timeline.clock
     else:
-        clusters = getattr(covariance, "clusters", [None])[0]
-        if clusters is None and sample.absorbed:  # Demeaning shares a row's noise with its level.
-            clusters = sample.absorbed.demeaner.factors[sample.absorbed.demeaner.by_size[0]]
+        clusters = state.dependence.clusters[0] if state.dependence.clusters else None
         gap, clock = 0, _dealt(state, estimate.residual, clusters)
     kinds = np.unique(terms.kinds[usable], return_inverse=True)[1]
     return learnt_in_turn(terms.values[usable] / scale.T, kinds, targets, given / scale, clock, gap)

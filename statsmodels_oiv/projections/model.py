@@ -64,7 +64,7 @@ class LocalProjectionsIV(FormulaModel):
     impulse : str or list of str, optional
         The regressors whose responses are reported. By default the endogenous ones, or else the
         first that is no constant, dummy or lag.
-    volatility : {"slow", "past", None}
+    volatility : {"auto", "slow", "past", None}
         As in `OptimalIV`, for ``estimator="optimal"``.
 
     Examples
@@ -89,7 +89,7 @@ class LocalProjectionsIV(FormulaModel):
         cumulative: str | bool = False,
         estimator: str = "2sls",
         impulse: str | Sequence[str] | None = None,
-        volatility: str | None = "slow",
+        volatility: str | None = "auto",
         missing: str = "drop",
         weights: Any = None,
         segments: Any = None,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv._extras import axes_or_new, require
-from statsmodels_oiv.instruments.engine import FittedInstrument
+from statsmodels_oiv.instruments.fitted import FittedInstrument
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.rows import Rows
 

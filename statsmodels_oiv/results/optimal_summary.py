@@ -9,7 +9,7 @@ import numpy as np
 
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
-from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport
+from statsmodels_oiv.instruments.fitted import FittedInstrument, InstrumentReport
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.results.summary import Table
 

@@ -9,6 +9,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.dependence import Dependence
 from statsmodels_oiv.numerics.timeline import Timeline
 
 
@@ -29,6 +30,9 @@ class State:
         Work that a smoother shares between the regressions of one fit.
     controls : tuple of int
         The columns of `current` that are regressors too.
+    dependence : Dependence
+        The group of observations whose errors may be dependent on each one's own: its clusters and
+        its neighbours in time. A smoother should predict an observation without its group.
     """
 
     current: FloatArray
@@ -37,6 +41,7 @@ class State:
     ma_order: int
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     controls: tuple[int, ...] = ()
+    dependence: Dependence = field(default_factory=Dependence, repr=False)
 
     @classmethod
     def from_instruments(
@@ -47,14 +52,20 @@ class State:
         max_lag: int,
         ma_order: int,
         is_control: BoolArray | None = None,
+        dependence: Dependence | None = None,
     ) -> State:
-        """Drop the constant columns of `instruments` and standardise the rest."""
+        """Drop the constant columns of `instruments` and standardise the rest.
+
+        By default, the observations that are at most `ma_order` periods apart are dependent.
+        """
+        if dependence is None:
+            dependence = Dependence.in_time(timeline, ma_order) if ma_order else Dependence()
         varies = np.ptp(instruments, axis=0) > 0
         controls = () if is_control is None else tuple(np.flatnonzero(is_control[varies]).tolist())
         current = np.asfortranarray(instruments[:, varies], dtype=float)
         current -= current.mean(axis=0)
         current /= current.std(axis=0)
-        return cls(current, timeline, max_lag, ma_order, controls=controls)
+        return cls(current, timeline, max_lag, ma_order, controls=controls, dependence=dependence)
 
     @property
     def nobs(self) -> int:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import statsmodels_oiv as oiv
 from benchmarks.effects import forecast_panel
-from statsmodels_oiv.optimal.effects import purged
+from statsmodels_oiv.algorithm.effects import purged
 from tests.linear.common import FORMULA, TIME_SERIES, assert_same_fit, make_data
 from tests.linear.test_absorb import panel
 

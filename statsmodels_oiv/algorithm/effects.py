@@ -17,7 +17,7 @@ from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.sample.sample import Sample
 
 
-def recurring_factor(sample: Sample) -> int | None:
+def unit_factor_of(sample: Sample) -> int | None:
     """The largest absorbed factor whose levels recur within a series, as a unit's do."""
     if sample.absorbed is None:
         return None

@@ -1,20 +1,21 @@
-"""A conditional variance that is nonlinear in its parameters."""
+"""A conditional variance whose form the user gives: a formula, or a function with parameters."""
 
 from __future__ import annotations
 
 import ast
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.sample.formula.design import caller_namespace
+from statsmodels_oiv.sample.formula.design import caller_namespace, formula_frame
 from statsmodels_oiv.sample.formula.expressions import Expressions, parse_residuals, parsed
 from statsmodels_oiv.sample.formula.syntax import takes_lags
 from statsmodels_oiv.sample.rows import Rows
-from statsmodels_oiv.smoothers.parametric import CurveSmoother
+from statsmodels_oiv.smoothers.parametric import CurveSmoother, ParametricSmoother
 
 
 @dataclass(frozen=True)
@@ -85,3 +86,44 @@ class EvaluatedVariance:
                 "or add its lags to the instruments, so that those rows are dropped."
             )
         return CurveSmoother(curve, self.start, self.function.names)
+
+
+@dataclass(frozen=True, eq=False)
+class VarianceFormula:
+    """The terms of a parametric variance function, on all input rows."""
+
+    text: str
+    terms: FloatArray = field(repr=False)
+
+    def on(self, rows: Rows) -> ParametricSmoother:
+        terms = rows.take(self.terms)
+        blank = ~np.isfinite(terms).all(axis=1)
+        if blank.any():
+            raise ValueError(
+                f"The variance formula {self.text!r} is missing or infinite on {blank.sum()} rows "
+                "that the model uses. Add its lags to the instruments, so that those rows are "
+                "dropped, or leave them out with subset=."
+            )
+        return ParametricSmoother(terms, self.text)
+
+
+def is_parametric(choice: Any) -> bool:
+    """Whether the user's `choice` of a smoother is a formula or a `VarianceFunction`."""
+    is_formula = isinstance(choice, str) and choice.lstrip().startswith("~")
+    return is_formula or isinstance(choice, VarianceFunction)
+
+
+def evaluated(
+    choice: str | VarianceFunction, rows: Rows, instruments: Mapping[str, FloatArray]
+) -> VarianceFormula | EvaluatedVariance:
+    """Evaluate `choice` on the model's data frame, or else on its `instruments`, by name."""
+    frame = rows.source
+    if frame is None:
+        frame = pd.DataFrame(instruments, np.flatnonzero(rows.kept))
+        frame = frame.reindex(range(len(rows.kept)))
+        if rows.index is not None:
+            frame.index = rows.index
+    if isinstance(choice, VarianceFunction):
+        return EvaluatedVariance.of(choice, replace(rows, source=frame))
+    terms = formula_frame(choice.strip()[1:], frame, caller_namespace(), rows)
+    return VarianceFormula(choice, terms.to_numpy())

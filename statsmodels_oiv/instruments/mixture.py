@@ -1,0 +1,127 @@
+"""A fitted instrument beside the basic one: their contrast, and a mixture that does no harm.
+
+The basic instrument is that of 2SLS, or of its nonlinear counterpart. Weights assume that the first
+stage is the same in every observation. Where a few carry it, as the wars do in military news,
+weighting them down throws the identification away.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.instruments.fitted import FittedInstrument
+from statsmodels_oiv.numerics import least_squares as ls
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+
+# Two estimators whose difference has less than this share of their variance are the same.
+IDENTICAL = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """The influence of each filtered residual on two estimates of the same coefficients.
+
+    The coefficients are those of an orthonormal basis of the score, the judged ones last.
+    """
+
+    fitted_influence: FloatArray  # (n, s, k)
+    basic_influence: FloatArray
+    fitted_jacobian: FloatArray  # (k, k); fitted_influence @ fitted_jacobian.T is the forcing term
+    basic_jacobian: FloatArray  # the like for the score's projection on the basic instruments
+    n_judged: int
+    first_stage_r2: float  # the basic instruments' lowest, over combinations of the regressors
+
+    def scores(self, errors: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each observation's part in the basic estimate's error, and in the two's difference."""
+        judged = slice(-self.n_judged, None)
+        fitted = np.einsum("tsk,ts->tk", self.fitted_influence[..., judged], errors)
+        basic = np.einsum("tsk,ts->tk", self.basic_influence[..., judged], errors)
+        return basic, fitted - basic
+
+
+def contrast_of(
+    fitted: FittedInstrument, score: FloatArray, basic: FloatArray, judged: BoolArray
+) -> Contrast | None:
+    """Set `fitted` beside `basic`, the instrument for the unfiltered residual, (n, s, k).
+
+    Returns None if one of them identifies nothing.
+    """
+    order = np.lexsort([np.ptp(score, axis=0).any(axis=0), judged])
+    columns = ls.orthonormal_basis(_stacked(score)[:, order])
+    spanning = ls.orthonormal_basis(_stacked(basic)[:, order])
+    if min(columns.shape[1], spanning.shape[1]) < len(order):
+        return None
+    forcing = _stacked(fitted.forcing)
+    jacobian = forcing.T @ _stacked(fitted.filter.forward(columns.reshape(score.shape)))
+    correlations = spanning.T @ columns
+    try:
+        basic_influence = np.linalg.solve(correlations, spanning.T).T.reshape(score.shape)
+        fitted_influence = np.linalg.solve(jacobian, forcing.T).T.reshape(score.shape)
+    except np.linalg.LinAlgError:
+        return None
+    return Contrast(
+        fitted_influence=fitted_influence,
+        basic_influence=fitted.filter.forcing_of(basic_influence),
+        fitted_jacobian=jacobian,
+        basic_jacobian=(_stacked(score).T @ spanning) @ correlations,
+        n_judged=int(judged.sum()),
+        first_stage_r2=float(np.linalg.svd(correlations, compute_uv=False)[-1] ** 2),
+    )
+
+
+def judged_coefficients(is_endogenous: BoolArray, is_constant: BoolArray) -> BoolArray:
+    """Those by which an instrument is judged: the endogenous ones, or else the slopes."""
+    if is_endogenous.any():
+        return is_endogenous
+    if not is_constant.all():
+        return ~is_constant
+    return is_constant
+
+
+def overfit_of_first_stage(r2: float, n_surplus: int, nobs: int) -> float:
+    """The factor by which `n_surplus` instruments make 2SLS look more precise than it is.
+
+    Each of them explains one observation's worth of the regressor's own noise. That lowers the
+    variance of 2SLS only by drawing it towards least squares, so it must not count in its favour.
+    """
+    signal = r2 - (1 - r2) * n_surplus / (nobs - n_surplus)
+    if signal <= 0:
+        return np.inf
+    return (r2 / signal) ** 2
+
+
+def mixed(
+    fitted: FittedInstrument,
+    contrast: Contrast,
+    residual: FloatArray,
+    covariance: Covariance,
+    tolerance: float,
+) -> FittedInstrument:
+    """The mixture nearest to `fitted` with at most `tolerance` times the basic one's variance."""
+    size = contrast.n_judged
+    joint = covariance.of_sum(np.hstack(contrast.scores(fitted.filter.forward(residual))))
+    basic, cross, difference = joint[:size, :size], joint[:size, size:], joint[size:, size:]
+    # With a share s of the fitted instrument, the variance rises by s**2 * curve - 2 * s * slope.
+    metric = np.linalg.pinv(basic + difference, 1e-10, hermitian=True)
+    curve = np.sum(metric * difference)
+    slope = -np.sum(metric * cross)
+    allowed = (tolerance - 1) * np.sum(metric * basic)
+    if curve <= max(2 * slope + allowed, IDENTICAL):
+        return fitted
+    share = float((slope + np.sqrt(slope**2 + curve * allowed)) / curve)
+
+    # Any Jacobian gives the same estimate, but the fitted one alone may be all but singular.
+    variance = fitted.parts.variance
+    level = np.einsum("tii->", variance) / len(variance)
+    jacobian = share * contrast.fitted_jacobian + (1 - share) * contrast.basic_jacobian / level
+    influence = share * contrast.fitted_influence + (1 - share) * contrast.basic_influence
+    forcing = (_stacked(influence) @ jacobian.T).reshape(influence.shape)
+    report = replace(fitted.report, share=share, n_fitted=share * fitted.report.n_fitted)
+    return replace(fitted.with_score(variance @ forcing), report=report)
+
+
+def _stacked(values: FloatArray) -> FloatArray:
+    return values.reshape(-1, values.shape[-1])
