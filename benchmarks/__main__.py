@@ -14,7 +14,16 @@ SPEED = [
     "declared_time",
     "imports",
 ]
-ALL = [*SPEED, "small_samples", "projections", "defaults", "accuracy", "linear_instrument"]
+ALL = [
+    *SPEED,
+    "small_samples",
+    "projections",
+    "defaults",
+    "accuracy",
+    "linear_instrument",
+    "own_errors",
+    "ablation",
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -1,6 +1,7 @@
 """RMSE and coverage of the optimal instruments with default settings, by simulation."""
 
 import statsmodels_oiv as oiv
+from benchmarks.defaults import matching_covariance
 from statsmodels_oiv.studies import (
     ArmaGarch,
     OverlappingSums,
@@ -55,8 +56,10 @@ def simulate(design, nobs, reps, models=(oiv.OptimalIV,), **options):
     """The Monte Carlo results of `models` and of 2SLS. Optimal models assume at least MA(1)."""
     ma_order = design.ma_order if isinstance(design, ArmaGarch) else max(design.ma_order, 1)
     estimators = {m.__name__: design.estimator(m, ma_order=ma_order) for m in models}
-    two_stage = design.estimator(oiv.IV2SLS)
-    estimators["2SLS"] = lambda data: two_stage(data).params
+    cov_type, cov_kwds = matching_covariance(ma_order, nobs)
+    estimators["2SLS"] = design.estimator(
+        oiv.IV2SLS, fit={"cov_type": cov_type, "cov_kwds": cov_kwds}
+    )
     return monte_carlo(
         design,
         estimators,
@@ -87,8 +90,9 @@ def run(reps=1000, n_jobs=-1):
         for name, row in table.drop("2SLS").iterrows():
             ratios = f"{row.rmse:.4f} | {row.rmse / optimum:.2f} | {row.rmse / paper:.2f}"
             print(f"| {theta} | {nobs} | {name} | {ratios} |", _cells(row), flush=True)
-    print("\n| design | T | RMSE / 2SLS | Wald | LM | warned |")
+    print("\n| design | T | RMSE / 2SLS | Wald | LM | warned | Wald at 2SLS |")
     for seed, (name, (design, nobs)) in enumerate((NOTHING_TO_GAIN | HARD | WEAK).items()):
         table = simulate(design, nobs, reps, seed=seed, n_jobs=n_jobs).table
-        row = table.loc["OptimalIV"]
-        print(f"| {name} | {nobs} | {row.rmse / table.rmse['2SLS']:.3f} |", _cells(row), flush=True)
+        row, rival = table.loc["OptimalIV"], table.loc["2SLS"]
+        cells = f"{row.rmse / rival.rmse:.3f} | {_cells(row)} {rival.coverage_wald:.1%} |"
+        print(f"| {name} | {nobs} |", cells, flush=True)

@@ -8,13 +8,20 @@ import pandas as pd
 
 import statsmodels_oiv as oiv
 from benchmarks import stress_designs as designs
+from statsmodels_oiv.covariance.kernel import unfiltered_maxlags
 from statsmodels_oiv.studies import HeatonOgaki
 
 MODELS = (oiv.OptimalIV, oiv.ApproxOptimalIV, oiv.HomoskedOptimalIV, oiv.LinearOptimalIV)
 
 
 def fitted(draw, model=oiv.OptimalIV, **options):
-    return model.from_formula(draw.formula, draw.data, ma_order=draw.ma_order, **options).fit()
+    model = model.from_formula(draw.formula, draw.data, ma_order=draw.ma_order, **options)
+    return model.fit("cluster", {"groups": draw.clusters}) if draw.clusters else model.fit()
+
+
+def matching_covariance(ma_order, nobs):
+    """For 2SLS: White's, or Newey and West's with a window that suits unfiltered errors."""
+    return ("HAC", {"maxlags": unfiltered_maxlags(ma_order, nobs)}) if ma_order else ("HC1", None)
 
 
 def simulate(design, measure, draws, seed=0):
@@ -26,14 +33,23 @@ def simulate(design, measure, draws, seed=0):
 
 
 def errors(draw, **options):
-    """Squared errors of the optimal fit and of 2SLS, and whether Wald's interval covers."""
+    """Squared errors of the optimal fit and of 2SLS, and whether their Wald intervals cover."""
     results = fitted(draw, **options)
-    two_stage = oiv.IV2SLS(results.model.endog, results.model.exog, results.model.instrument).fit()
-    position, (low, high) = list(results.params.index).index("x"), results.conf_int().loc["x"]
+    model, position = results.model, list(results.params.index).index("x")
+    covariance = matching_covariance(draw.ma_order, len(model.endog))
+    if draw.clusters:
+        covariance = "cluster", {"groups": draw.data[draw.clusters].to_numpy()}
+    two_stage = oiv.IV2SLS(model.endog, model.exog, model.instrument).fit(*covariance)
+
+    def covers(fit):
+        low, high = np.asarray(fit.conf_int())[position]
+        return low <= draw.truth <= high
+
     return {
         "ours": (results.params["x"] - draw.truth) ** 2,
         "2SLS": (two_stage.params[position] - draw.truth) ** 2,
-        "covers": low <= draw.truth <= high,
+        "covers": covers(results),
+        "2SLS covers": covers(two_stage),
         "disagrees": results.agreement_test().pvalue < 0.05,
     }
 
@@ -77,16 +93,21 @@ def system_variance(beta, seed, nobs=20_000):
     return results.nobs * results.bse["beta"] ** 2
 
 
+def print_errors(runs, draws):
+    """A row for each name, design and options in `runs`."""
+    print("| design | RMSE / 2SLS | Wald covers | that of 2SLS covers | agreement test rejects |")
+    for name, design, options in runs:
+        means = simulate(design, partial(errors, **options), draws).mean()
+        shares = " | ".join(f"{means[key]:.1%}" for key in ("covers", "2SLS covers", "disagrees"))
+        print(f"| {name} | {np.sqrt(means['ours'] / means['2SLS']):.2f} | {shares} |", flush=True)
+
+
 def precision(draws):
-    print("| design | RMSE / 2SLS | Wald covers | agreement test rejects |")
     cases = designs.CONTROLS | designs.ROUGH | designs.VOLATILITY
     cases["predictable error"] = designs.predictable_error
     runs = [(name, design, {}) for name, design in cases.items()]
     runs += [("GARCH, 'past'", designs.clustered_volatility, {"volatility": "past"})]
-    for name, design, options in runs:
-        means = simulate(design, partial(errors, **options), draws).mean()
-        ratio = np.sqrt(means["ours"] / means["2SLS"])
-        print(f"| {name} | {ratio:.2f} | {means.covers:.1%} | {means.disagrees:.1%} |", flush=True)
+    print_errors(runs, draws)
 
 
 def sizes(draws):

@@ -21,6 +21,7 @@ class Draw(NamedTuple):
     formula: str
     ma_order: int
     truth: float = 0.0
+    clusters: str | None = None  # the column by which standard errors are clustered
 
 
 def autoregression(rng, shape, root):
@@ -146,6 +147,13 @@ def rare_treatment(rng, nobs=600):
     return _instrumented(error, 3 * z + 0.3 * error + rng.standard_normal(nobs), z[:, None], 0)
 
 
+def outlying_regressor(rng, nobs=300):
+    """The variance rises with a regressor, but not so far as its t(2) tails would suggest."""
+    x = rng.standard_t(2, nobs)
+    y = np.exp(0.5 * x.clip(-2, 2)) * rng.standard_normal(nobs)
+    return Draw(pd.DataFrame({"y": y, "x": x}), "y ~ x", 0)
+
+
 # Volatility that no instrument shows.
 
 
@@ -199,6 +207,91 @@ def predictable_error(rng, nobs=500):
     return _instrumented(error, z[1:] + 0.5 * shocks[1:] + noise[1:], z[1:, None], 1)
 
 
+# An instrument that is fitted on its own errors would be biased.
+
+
+def villages(
+    rng,
+    count=50,
+    size=40,
+    strength=0.5,
+    n_instruments=1,
+    n_controls=3,
+    unequal=False,
+    heteroskedastic=False,
+):
+    """Instruments and controls vary by village, and 30% of each error's variance is the village's.
+
+    `unequal` sizes are lognormal. If `heteroskedastic`, the first instrument moves the variance.
+    """
+    sizes = np.full(count, size)
+    if unequal:
+        sizes = np.ceil(size * rng.lognormal(-0.32, 0.8, count)).astype(int)
+    village = np.repeat(np.arange(count), sizes)
+    shared, own = rng.standard_normal((2, count))[:, village], rng.standard_normal((2, sizes.sum()))
+    error, noise = np.sqrt(0.3) * shared + np.sqrt(0.7) * own
+    z = rng.standard_normal((count, n_instruments))[village]
+    controls = {f"w{j}": rng.standard_normal(count)[village] for j in range(n_controls)}
+    x = strength * z.sum(axis=1) / np.sqrt(n_instruments) + 0.7 * (error + noise)
+    if heteroskedastic:
+        error = error * np.exp(0.5 * z[:, 0])
+    draw = _instrumented(error, x, z, 0)
+    formula = draw.formula.replace("~ [", f"~ {' + '.join(['1', *controls])} + [")
+    return Draw(draw.data.assign(village=village, **controls), formula, 0, clusters="village")
+
+
+def _lognormal_shocks(rng, nobs):
+    """Of mean 0 and variance 1, and with a skewness of 6."""
+    return (rng.lognormal(size=nobs) - np.exp(0.5)) / np.sqrt(np.e * (np.e - 1))
+
+
+def skewed_spending(rng, nobs=500):
+    """The scale of a lognormal error moves with the instrument and with five controls."""
+    z, controls = rng.standard_normal(nobs), rng.standard_normal((nobs, 5))
+    shock = _lognormal_shocks(rng, nobs)
+    error = shock * np.exp(0.3 * (z + controls.sum(axis=1) / np.sqrt(5)))
+    data = pd.DataFrame(controls).add_prefix("w")
+    formula = f"y ~ {' + '.join(data)} + [x ~ z]"
+    x = 0.7 * z + 0.4 * shock + rng.standard_normal(nobs)
+    return Draw(data.assign(y=error, x=x, z=z), formula, 0)
+
+
+def skewed_strata(rng, nobs=1000):
+    """A randomised offer that 60% take up; a lognormal error's scale differs by stratum and arm."""
+    offer, stratum = rng.integers(2, size=nobs), rng.integers(20, size=nobs)
+    error = _lognormal_shocks(rng, nobs) * np.exp(1.6 * stratum / 19 - 0.8 + 0.4 * offer)
+    columns = {"y": error, "x": offer * (rng.random(nobs) < 0.6), "z": offer, "g": stratum}
+    return Draw(pd.DataFrame(columns), "y ~ C(g) + [x ~ z]", 0)
+
+
+def many_instruments(rng, count=100, nobs=500):
+    """Three of the instruments are relevant."""
+    z, (shock, noise) = rng.standard_normal((nobs, count)), rng.standard_normal((2, nobs))
+    return _instrumented(0.6 * noise + 0.8 * shock, 0.3 * z[:, :3].sum(axis=1) + noise, z, 0)
+
+
+def binary_outcome(rng, nobs=1000):
+    """A linear probability model, in which the probability runs from 1% to 41%."""
+    x = rng.beta(1, 3, nobs)
+    y = 1.0 * (rng.random(nobs) < 0.01 + 0.4 * x)
+    return Draw(pd.DataFrame({"y": y, "x": x}), "y ~ x", 0, 0.4)
+
+
+_TWO_INSTRUMENTS = {"strength": 0.3, "n_instruments": 2, "n_controls": 0}
+OWN_ERRORS = {
+    "villages": villages,
+    "villages of unequal size": partial(villages, unequal=True),
+    "villages, two instruments": partial(villages, count=100, size=50, **_TWO_INSTRUMENTS),
+    "the same, of unequal size": partial(
+        villages, count=100, size=20, unequal=True, **_TWO_INSTRUMENTS
+    ),
+    "villages, heteroskedastic": partial(villages, count=100, size=10, heteroskedastic=True),
+    "skewed spending": skewed_spending,
+    "skewed strata": skewed_strata,
+    "faint products": partial(borderline_products, t_ratio=5),
+    "100 instruments": many_instruments,
+    "binary outcome": binary_outcome,
+}
 CONTROLS = {
     f"{shape} control{', heteroskedastic' * varies}": partial(
         wrong_control, shape=shape, heteroskedastic=varies

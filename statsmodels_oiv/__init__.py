@@ -8,6 +8,7 @@ from statsmodels_oiv.legacy import imports as _former_imports
 from statsmodels_oiv.results import storage as _storage
 
 if typing.TYPE_CHECKING:
+    from statsmodels_oiv.algorithm.variance_function import VarianceFunction
     from statsmodels_oiv.exceptions import (
         ConvergenceError,
         DataWarning,
@@ -42,7 +43,6 @@ if typing.TYPE_CHECKING:
         LinearOptimalIVResults,
         OptimalIVResults,
     )
-    from statsmodels_oiv.optimal.variance_function import VarianceFunction
     from statsmodels_oiv.projections.ivx import IVX, IVXResults
     from statsmodels_oiv.projections.model import LocalProjectionsIV
     from statsmodels_oiv.projections.results import LocalProjectionsIVResults
@@ -59,7 +59,7 @@ if typing.TYPE_CHECKING:
         SeriesSmoother,
     )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _call_after_import(_storage.modules(), _storage.make_storable)
 _former_imports.install()
@@ -140,7 +140,7 @@ _HOMES = {
         "LinearOptimalIVResults",
         "OptimalIVResults",
     ],
-    "optimal.variance_function": ["VarianceFunction"],
+    "algorithm.variance_function": ["VarianceFunction"],
     "results.paper_table": ["SummaryTable"],
     "results.side_by_side": ["summary_table"],
     "risk.results": ["RiskIVResults"],

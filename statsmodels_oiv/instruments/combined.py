@@ -10,7 +10,7 @@ from statsmodels_oiv.numerics.banded import BandedFilter
 
 # A direction of which the main instrument leaves less than this share of the variance holds
 # little but estimation noise, which GMM would amplify.
-_LEAST_NOVELTY = 0.01
+LEAST_NOVELTY = 0.01
 
 
 def combine(
@@ -35,7 +35,7 @@ def combine(
         basis = np.linalg.qr(standardised(banded.forcing_of(values)))[0]
         novel.append(basis - main_basis @ (main_basis.T @ basis))
     directions, sizes, _ = np.linalg.svd(np.hstack(novel), full_matrices=False)
-    basis = np.hstack([main_basis, directions[:, sizes**2 > _LEAST_NOVELTY]])
+    basis = np.hstack([main_basis, directions[:, sizes**2 > LEAST_NOVELTY]])
     stacked = np.linalg.solve(root, basis.reshape(*residual.shape, -1))
     if stacked.shape[-1] == n_params:
         return main, stacked, 0.0

@@ -4,24 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from statsmodels_oiv.covariance.kernel import KernelHAC, filtered_maxlags
-from statsmodels_oiv.instruments.engine import FittedInstrument, InstrumentReport, residual_root
+from statsmodels_oiv.instruments.fitted import FittedInstrument, InstrumentReport, residual_root
 from statsmodels_oiv.instruments.instrument import Instrument
 from statsmodels_oiv.instruments.linear_correction import correction
 from statsmodels_oiv.instruments.linear_dynamics import LinearDynamics
 from statsmodels_oiv.instruments.scores import ScoreParts
+from statsmodels_oiv.instruments.settings import Settings
 from statsmodels_oiv.instruments.volatility import time_scales
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.numerics.wold import fit_wold, spectral_radius
-from statsmodels_oiv.smoothers.protocol import State
+from statsmodels_oiv.smoothers.evidence import entry_threshold
+from statsmodels_oiv.smoothers.series_terms import DECAYS
 
 _MOST_LAGS = 20
 _MOST_LAGGED_COLUMNS = 40
 _ROWS_PER_TERM = 20
-# Sums of innovations that decay at these rates stand for the distant lags.
-_DECAYS = (0.5, 0.8, 0.95)
 
 
 def supported_lags(timeline: Timeline) -> int:
@@ -36,7 +35,7 @@ def default_lags(timeline: Timeline, n_instruments: int) -> int:
 
 
 def linear_instrument(
-    residual: FloatArray, score: FloatArray, state: State, volatility: str | None
+    residual: FloatArray, score: FloatArray, settings: Settings
 ) -> FittedInstrument:
     """Estimate the instrument from a first step's `residual`, (n, s), and `score`, (n, s, k).
 
@@ -44,6 +43,7 @@ def linear_instrument(
     forced by a VAR's forecast of the filtered score. That filter is invertible, so adding
     lagged innovations to the forcing term reaches every instrument that is linear in the lags.
     """
+    state, volatility = settings.state, settings.volatility
     timeline, order, (nobs, size, _) = state.timeline, state.ma_order, score.shape
     # Uncorrelated equations of unit variance, before the filter and then after it.
     root = residual_root(residual)
@@ -56,15 +56,20 @@ def linear_instrument(
     errors, residual, score = filtered @ whiten.T, residual @ whiten.T, whiten @ score
 
     dynamics, columns = LinearDynamics(state), score.reshape(nobs, -1)
-    first_stage = dynamics.first_stage(columns, ~ScoreParts.split(columns[:, None], state).known)
+    first_stage = dynamics.first_stage(
+        columns, ~ScoreParts.split(columns[:, None], state, settings.is_exogenous).known
+    )
     base = dynamics.history @ dynamics.discounted(first_stage, whiten @ phi @ root)
     base = base.reshape(score.shape)
 
-    covariance = KernelHAC.newey_west(order and filtered_maxlags(order, nobs), timeline)
     is_dynamic = (
         order or first_stage[dynamics.n_current :].any() or dynamics.autoregression[1:].any()
     )
-    scales = time_scales(volatility, errors, residual, timeline, order) if volatility else None
+    scales = (
+        time_scales(volatility, errors, residual, timeline, state.dependence.reach)
+        if volatility
+        else None
+    )
     scale = np.ones((1, size, 1)) if scales is None else scales[:, :, None]
     # Each term is an instrument for each equation.
     blocks = (
@@ -72,8 +77,8 @@ def linear_instrument(
         for block, hurdle in _blocks(dynamics, bool(is_dynamic), size)
     )
     errors = errors / scale[:, :, 0]
-    change, n_terms, optimism = correction(
-        base / scale, blocks, errors, regressors / scale, covariance
+    change, n_terms, n_fitted = correction(
+        base / scale, blocks, errors, regressors / scale, settings.covariance, state.dependence
     )
 
     description = (
@@ -81,14 +86,14 @@ def linear_instrument(
         f"VAR({_lags_used(dynamics.autoregression, dynamics) + dynamics.autoregression[1:].any()})"
     )
     report = InstrumentReport(
-        "best linear in the lags",
+        "",
         -phi,
         {
             "score": description,
             "variance": f"{n_terms} terms reweighted" if n_terms else "constant",
         },
         persistence=spectral_radius(phi) if order else 0.0,
-        n_fitted=order * size + optimism * nobs,
+        n_fitted=order * size + n_fitted,
         follows_time=scales is not None,
     )
     variance = root * (np.mean(errors**2, axis=0) * scale.swapaxes(1, 2) ** 2) @ root.T
@@ -106,18 +111,19 @@ def _lags_used(coefficients: FloatArray, dynamics: LinearDynamics) -> int:
 def _blocks(
     dynamics: LinearDynamics, is_dynamic: bool, n_equations: int
 ) -> Iterator[tuple[FloatArray, float]]:
-    """The terms that the sample can afford, each group with its hurdle."""
+    """The terms that the sample can afford, each block with the t statistic that it must pass."""
     state = dynamics.state
-    yield dynamics.history[:, : dynamics.n_current], 1.0
+    yield dynamics.history[:, : dynamics.n_current], entry_threshold(state.nobs)
     if not state.max_lag or not dynamics.innovations.size:
         return
     # Data with no sign of time order may be a cross-section, whose row order should not matter.
-    hurdle = 1.0 if is_dynamic else 2 * np.log(state.nobs)
+    hurdle = entry_threshold(state.nobs, 1 if is_dynamic else state.nobs)
     innovations, timeline = dynamics.innovations, state.timeline
     affordable = (
         state.nobs // (_ROWS_PER_TERM * n_equations) - dynamics.n_current
     ) // innovations.shape[1]
-    decays_and_lags = [(decay, 0) for decay in (0.0, *_DECAYS)]
+    # Sums of innovations that decay slowly stand for the distant lags.
+    decays_and_lags = [(decay, 0) for decay in (0.0, *DECAYS)]
     decays_and_lags += [(0.0, lag) for lag in range(1, state.max_lag + 1)]
     for decay, lag in decays_and_lags[: max(affordable, 0)]:
         if decay:

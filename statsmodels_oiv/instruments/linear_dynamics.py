@@ -8,10 +8,7 @@ import numpy as np
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.smoothers.protocol import State
-from statsmodels_oiv.smoothers.sparse import SparseRegression, Window, entry_threshold
-
-# An instrument of which the past leaves less than this share of the variance is deterministic.
-_DETERMINISTIC = 1e-10
+from statsmodels_oiv.smoothers.selection import TermSelection
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +37,11 @@ class LinearDynamics:
         self, terms: FloatArray, targets: FloatArray, rows: BoolArray, n_forced: int
     ) -> FloatArray:
         """Coefficients, a column for each row of `targets`; the first `n_forced` are not shrunk."""
-        regression = SparseRegression(terms.T, rows.astype(float), range(n_forced))
-        threshold = entry_threshold(int(rows.sum()), len(self._novel), strictness=2)
-        window = Window(1 + 2 * self.state.ma_order, self.state.timeline)
-        fits = regression.fit(targets, self._novel, threshold, window=window)
-        return np.array([fit.coefficients for fit in fits]).T
+        selection = TermSelection(terms.T, rows.astype(float), range(n_forced))
+        residuals = targets - selection.forced_fit(targets)
+        relevances = selection.relevance(residuals, self._novel, self.state.dependence)
+        pairs = zip(targets, relevances, strict=True)
+        return np.array([selection.coefficients(*pair) for pair in pairs]).T
 
     def first_stage(self, exog: FloatArray, endogenous: BoolArray) -> FloatArray:
         """The coefficients of each regressor on the history; zero for the lags left out."""
@@ -81,7 +78,7 @@ class LinearDynamics:
         state = self.state
         errors = state.current - state.timeline.shift(self.history @ self.autoregression, 1)
         errors[~state.timeline.reaches(1)] = 0.0
-        return errors[:, np.mean(errors**2, axis=0) > _DETERMINISTIC]
+        return errors[:, np.mean(errors**2, axis=0) > ls.REDUNDANT_SHARE]
 
     def discounted(self, coefficients: FloatArray, phi: FloatArray) -> FloatArray:
         """From the `coefficients` of a score, (m, s * k), to those of its forward filter."""

@@ -9,9 +9,6 @@ import numpy as np
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.smoothers.protocol import State
 
-# Loose enough for a numerical Jacobian.
-_NEGLIGIBLE = 1e-7
-
 
 @dataclass(frozen=True, eq=False)
 class ScoreParts:
@@ -26,7 +23,10 @@ class ScoreParts:
     loadings: FloatArray  # (k, k); values @ loadings is the score
 
     @classmethod
-    def split(cls, score: FloatArray, state: State) -> ScoreParts:
+    def split(
+        cls, score: FloatArray, state: State, is_exogenous: BoolArray | None = None
+    ) -> ScoreParts:
+        """Find the parts. A linear model has found out already which regressors are exogenous."""
         nobs, size, n_params = score.shape
         columns = np.asfortranarray(score.reshape(nobs, -1))
         centred = columns - columns.mean(axis=0)
@@ -36,9 +36,12 @@ class ScoreParts:
 
         spread = squares(centred)
         constant = spread <= 1e-20 * squares(columns)
-        current = state.current
-        slopes = np.linalg.lstsq(current.T @ current, current.T @ centred, rcond=1e-13)[0]
-        known = constant | (squares(centred - current @ slopes) <= _NEGLIGIBLE**2 * spread)
+        if is_exogenous is None:
+            current = state.current
+            slopes = np.linalg.lstsq(current.T @ current, current.T @ centred, rcond=1e-13)[0]
+            # The tolerance is loose enough for a numerical Jacobian.
+            is_exogenous = squares(centred - current @ slopes) <= 1e-14 * spread
+        known = constant | is_exogenous
 
         values = np.array(score.reshape(-1, n_params), order="F")
         loadings = np.eye(n_params)
@@ -55,10 +58,3 @@ class ScoreParts:
     def restore(self, values: FloatArray) -> FloatArray:
         """Return a function of `self.values` to the original parameters."""
         return (values.reshape(-1, len(self.loadings)) @ self.loadings).reshape(values.shape)
-
-    @staticmethod
-    def project(target: FloatArray, state: State, weights: FloatArray) -> FloatArray:
-        """The weighted least-squares fit of `target` on a constant and the instruments."""
-        basis = np.column_stack([np.ones(state.nobs), state.current])
-        root = np.sqrt(weights)
-        return basis @ np.linalg.lstsq(basis * root[:, None], target * root, rcond=None)[0]

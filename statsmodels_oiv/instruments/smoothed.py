@@ -1,10 +1,13 @@
 """Conditional moments estimated on a sample, by smoothers."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from statsmodels_oiv.instruments.first_stage import expected_regressor
 from statsmodels_oiv.instruments.scores import ScoreParts
+from statsmodels_oiv.instruments.settings import Settings
 from statsmodels_oiv.instruments.squares import variance_target
 from statsmodels_oiv.instruments.trimming import trim_filter
 from statsmodels_oiv.instruments.volatility import time_scales
@@ -13,45 +16,56 @@ from statsmodels_oiv.numerics.banded import BandedFilter
 from statsmodels_oiv.numerics.shrinkage import ramp
 from statsmodels_oiv.numerics.stacked import divide_stacked
 from statsmodels_oiv.numerics.wold import fit_wold
-from statsmodels_oiv.smoothers.protocol import Smoothed, Smoother, State, variance_floor
+from statsmodels_oiv.smoothers.evidence import entry_threshold, weight_for_gain
+from statsmodels_oiv.smoothers.protocol import Smoothed, variance_floor
 
-# The optimal coefficient exceeds 1 on some rows: only its mean log has to be negative.
-_LARGEST_COEFFICIENT = 1.1
-# For a higher order. At 1, a run of trimmed rows could have a unit root.
-_LARGEST_LOOP_GAIN = 0.9
-# On the chi-square scale: a step that raises the variance by this much is given up.
-_TOLERABLE_RISE = 10.0
+
+@dataclass
+class Record:
+    """What the last regression of each role chose, for the instrument's report."""
+
+    descriptions: dict[str, str] = field(default_factory=dict)
+    n_terms: dict[str, float] = field(default_factory=dict)  # effective, beyond the constants
+    floored: float = 0.0  # the share of rows at the variance's floor
+    trimmed: float = 0.0  # the share of rows with a trimmed filter
+
+    def add(self, role: str, fits: list[Smoothed]) -> None:
+        richest = max(fits, key=lambda fit: fit.n_terms, default=None)
+        self.descriptions[role] = "known" if richest is None else richest.description
+        self.n_terms[role] = sum(fit.n_terms - 1 for fit in fits)
+
+
+# With one lag the filter is cut this far above 1, which the optimal coefficient exceeds on some
+# rows. With more its loop gain is cut this far below 1, where trimmed rows could have a unit root.
+_FILTER_MARGIN = 0.1
 
 
 class SmoothedExpectations:
     """The `Expectations` of a sample.
 
     `residual`, (n, s), is from a consistent first step, with equations of unit variance and no
-    correlation. `score`, (n, s, k), is minus its Jacobian.
+    correlation. `score`, (n, s, k), is minus its Jacobian. Unless `models_variance` is false, a
+    drift in the variance is fitted to what the instruments leave of it.
 
-    It records by role what the smoother last chose, in `descriptions`, and the effective `n_terms`
-    of those fits beyond their constants. `floored` and `trimmed` are the last fit's shares of rows
-    at the variance floor and with a trimmed filter.
+    `record` says what the smoothers chose in the regressions that were run last.
     """
 
     def __init__(
-        self,
-        residual: FloatArray,
-        score: FloatArray,
-        state: State,
-        score_smoother: Smoother,
-        moment_smoother: Smoother,
-        volatility: str | None = None,
+        self, residual: FloatArray, score: FloatArray, settings: Settings, models_variance: bool
     ) -> None:
-        self.residual, self.state, self.timeline = residual, state, state.timeline
-        self.ma_order, self._volatility = state.ma_order, volatility
-        self.parts = ScoreParts.split(score, state)
-        self._score_smoother, self._moment_smoother = score_smoother, moment_smoother
-        self._last: tuple[FloatArray, BandedFilter, FloatArray] | None = None
-        self._time_scales: FloatArray | None = None
-        self.descriptions: dict[str, str] = {}
-        self.n_terms: dict[str, float] = {}
-        self.floored = self.trimmed = 0.0
+        self.residual = residual
+        self.state = settings.state
+        self.timeline = settings.state.timeline
+        self.ma_order = settings.state.ma_order
+        self.record = Record()
+        self._score = score
+        self._settings = settings
+        self._models_variance = models_variance
+        self._last_filtered: tuple[FloatArray, BandedFilter, FloatArray] | None = None
+
+    @cached_property
+    def parts(self) -> ScoreParts:
+        return ScoreParts.split(self._score, self.state, self._settings.is_exogenous)
 
     def wold(self) -> tuple[FloatArray, FloatArray]:
         return self._wold
@@ -64,38 +78,50 @@ class SmoothedExpectations:
 
     def filtered(self, phi: FloatArray) -> tuple[BandedFilter, FloatArray]:
         """The filter and ``u``. Several moments in a row need the same ones."""
-        if self._last is None or self._last[0] is not phi:
+        if self._last_filtered is None or self._last_filtered[0] is not phi:
             banded = BandedFilter(phi, self.timeline)
-            self._last = (phi, banded, banded.forward(self.residual))
-        return self._last[1:]
+            self._last_filtered = (phi, banded, banded.forward(self.residual))
+        return self._last_filtered[1:]
 
     def variance(self, phi: FloatArray | None) -> FloatArray:
-        return self._residual_variance if phi is None else self._variance(self.filtered(phi)[1])
+        if phi is None:
+            return self._residual_variance
+        if phi is self.wold()[0] and self._time_scales is None:
+            return self._white_variance
+        return self._variance(self.filtered(phi)[1])
 
-    @cached_property
-    def _residual_variance(self) -> FloatArray:
-        return self._variance(self.residual)
-
-    def time_factor(self, variance: FloatArray | None = None) -> FloatArray | None:
-        """The part of the variance that follows time, (n, s, s), beyond `variance` or a constant.
-
-        It is fitted when first asked for. None if it is constant.
-        """
-        if self._volatility is not None:
-            white = self.filtered(self.wold()[0])[1]
-            spread = 1.0 if variance is None else np.sqrt(np.einsum("tii->ti", variance))
-            errors = white / spread, self.residual / spread
-            self._time_scales = time_scales(self._volatility, *errors, self.timeline, self.ma_order)
-            self._volatility = None
+    def time_factor(self) -> FloatArray | None:
+        """The part of the variance that follows time, (n, s, s); None if it is constant."""
         scales = self._time_scales
         return None if scales is None else scales[:, :, None] * scales[:, None, :]
 
+    @cached_property
+    def _residual_variance(self) -> FloatArray:
+        if self.ma_order == 0:
+            return self.variance(self.wold()[0])
+        return self._variance(self.residual)
+
+    @cached_property
+    def _white_variance(self) -> FloatArray:
+        """The variance of ``u`` under the Wold filter, as far as the instruments show it."""
+        return self._instruments_variance(self.filtered(self.wold()[0])[1])
+
+    @cached_property
+    def _time_scales(self) -> FloatArray | None:
+        volatility = self._settings.volatility
+        if volatility is None:
+            return None
+        white, errors = self.filtered(self.wold()[0])[1], self.residual
+        if self._models_variance:
+            spread = np.sqrt(np.einsum("tii->ti", self._white_variance))
+            white, errors = white / spread, errors / spread
+        return time_scales(volatility, white, errors, self.timeline, self.state.dependence.reach)
+
     def _variance(self, errors: FloatArray) -> FloatArray:
-        pilot = self._instruments_variance(errors) if self._volatility else None
-        factor = self.time_factor(pilot)
-        if factor is None or self._time_scales is None:
-            return self._instruments_variance(errors) if pilot is None else pilot
-        return factor * self._instruments_variance(errors / self._time_scales)
+        scales, factor = self._time_scales, self.time_factor()
+        if scales is None or factor is None:
+            return self._instruments_variance(errors)
+        return factor * self._instruments_variance(errors / scales)
 
     def _instruments_variance(self, errors: FloatArray) -> FloatArray:
         """Positive definite by its form: each equation's regression on what is new in the earlier
@@ -107,7 +133,7 @@ class SmoothedExpectations:
 
         def fit_variance(i: int) -> tuple[Smoothed, BoolArray]:
             squares = variance_target(news[:, i], self.state)
-            fit = self._moment_smoother.smooth(squares, self.state, role="variance")
+            fit = self._settings.variance_smoother.smooth(squares, self.state, role="variance")
             floor = variance_floor(squares)
             variances[:, i] = np.maximum(fit.values, floor)
             return fit, fit.values <= floor
@@ -123,8 +149,8 @@ class SmoothedExpectations:
                 fit, at_floor = fit_variance(i)
             fits.append(fit)
             floored |= at_floor
-        self._record("variance", fits)
-        self.floored = float(floored.mean())
+        self.record.add("variance", fits)
+        self.record.floored = float(floored.mean())
         if size == 1:
             return variances[:, :, None]
         return loadings * variances[:, None] @ loadings.swapaxes(1, 2)
@@ -144,28 +170,30 @@ class SmoothedExpectations:
             for lag in range(1, self.ma_order + 1)
         ]
         products = self._varying_products(earlier, filtered, variance)
+        self.record.trimmed = 0.0
         if not products.any():
-            self.trimmed = 0.0
             return wold
         proposal: FloatArray = wold - divide_stacked(products, variance[:, None])
-        trimmed = 0.0
         if self.ma_order > 1 or len(sigma) == 1:
-            limit = _LARGEST_COEFFICIENT if self.ma_order == 1 else _LARGEST_LOOP_GAIN
+            limit = 1 + _FILTER_MARGIN if self.ma_order == 1 else 1 - _FILTER_MARGIN
             proposal, rows = trim_filter(proposal, wold, sigma, limit)
-            trimmed = float(rows.mean())
-        # The true filter minimises the conditional variance of u, so a step that raises it has
-        # gone too far.
+            self.record.trimmed = float(rows.mean())
+        return self._no_further_than_helps(phi, proposal, variance)
+
+    def _no_further_than_helps(
+        self, phi: FloatArray, proposal: FloatArray, variance: FloatArray
+    ) -> FloatArray:
+        """Shorten a step that raises the variance of ``u``, which the true filter minimises."""
         weights = 1 / np.einsum("tii->ti", variance)
-        before = np.vdot(filtered * weights, filtered)
-        for least in (0.5, 0.5, 0.0):
-            _, filtered = self.filtered(proposal)
-            with np.errstate(over="ignore", invalid="ignore"):
-                rise = len(filtered) * (np.vdot(filtered * weights, filtered) / before - 1)
-            if rise <= 0:
-                break
-            proposal = phi + (proposal - phi) * max(least, 1 - rise / _TOLERABLE_RISE)
-        self.trimmed = trimmed
-        return proposal
+        before, after = self.filtered(phi)[1], self.filtered(proposal)[1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            ratio = np.vdot(after * weights, after) / np.vdot(before * weights, before)
+        if not np.isfinite(ratio):
+            return phi
+        retreat = weight_for_gain(len(before) * (ratio - 1), entry_threshold(len(before)))
+        if retreat == 0:
+            return proposal
+        return proposal + retreat * (phi - proposal)
 
     def _varying_products(
         self, earlier: list[FloatArray], filtered: FloatArray, variance: FloatArray
@@ -184,12 +212,13 @@ class SmoothedExpectations:
                 weights = 1 / (past_variance[:, i] * diagonal[:, j])
                 target = past[:, i] / scales[:, i] * filtered[:, j] * linked
                 fits.append(self._covariance(target, weights))
-                products[:, lag - 1, i, j] = fits[-1].values * ramp(fits[-1].n_terms, 1.0, 1.5)
-        self._record("autocovariance", fits)
+                # A fit fades with its last term, since a constant one estimates a known zero.
+                products[:, lag - 1, i, j] = fits[-1].values * ramp(fits[-1].n_terms, 1, 2)
+        self.record.add("autocovariance", fits)
         return products * scales[:, None, :, None] * scales[:, None, None, :]
 
     def _covariance(self, products: FloatArray, weights: FloatArray) -> Smoothed:
-        return self._moment_smoother.smooth(
+        return self._settings.variance_smoother.smooth(
             products, self.state, role="covariance", weights=weights
         )
 
@@ -207,41 +236,29 @@ class SmoothedExpectations:
         fits, forecasts = [], []
         for i in range(size):
             for k in np.flatnonzero(~parts.known):
-                fits.append(self._unknown_score(filtered[:, i, k], weights[:, i]))
+                fits.append(
+                    expected_regressor(
+                        filtered[:, i, k], weights[:, i], self.state, self._settings.score_smoother
+                    )
+                )
                 expected[:, i, k] = fits[-1].values
             if forecast.any():
                 later = (filtered[:, i, forecast] - expected[:, i, forecast]).T
                 forecasts = self._forecasts(later, weights[:, i])
                 expected[:, i, forecast] += np.array([fit.values for fit in forecasts]).T
-        self._record("score", fits or forecasts)
+        self.record.add("score", fits or forecasts)
         return parts.restore(expected)
 
     def _forecasts(self, targets: FloatArray, weights: FloatArray) -> list[Smoothed]:
-        if hasattr(self._score_smoother, "smooth_forecasts"):
-            return self._score_smoother.smooth_forecasts(targets, self.state, weights)
+        smoother = self._settings.score_smoother
+        if hasattr(smoother, "smooth_forecasts"):
+            return smoother.smooth_forecasts(targets, self.state, weights)
         return [self._smooth_score(target, weights) for target in targets]
 
     def _smooth_score(self, target: FloatArray, weights: FloatArray) -> Smoothed:
-        return self._score_smoother.smooth(target, self.state, role="score", weights=weights)
-
-    def _unknown_score(self, target: FloatArray, weights: FloatArray) -> Smoothed:
-        state = self.state
-        if not state.current.size:
-            return self._smooth_score(target, weights)
-        n_linear = state.current.shape[1] + 1
-        if getattr(self._score_smoother, "needs_linear_part", False):
-            line = self.parts.project(target, state, weights)
-            fit = self._smooth_score(target - line, weights)
-            if fit.n_terms > 1:
-                description = f"linear + {fit.description}"
-                return Smoothed(line + fit.values, description, n_linear + fit.n_terms - 1)
-        else:
-            fit = self._smooth_score(target, weights)
-            if fit.n_terms > 1:
-                return fit
-            # A constant would identify nothing.
-            line = self.parts.project(target, state, weights)
-        return Smoothed(line, "linear (the smoother found no more)", n_linear)
+        return self._settings.score_smoother.smooth(
+            target, self.state, role="score", weights=weights
+        )
 
     def future(self, values: FloatArray, factor: float) -> FloatArray:
         columns = self.timeline.shift(values.reshape(len(values), -1), -1)
@@ -249,8 +266,3 @@ class SmoothedExpectations:
         weights = 1 / self._residual_variance[:, 0, 0]
         fits = [self._smooth_score(column, weights).values for column in sums.T]
         return np.column_stack(fits).reshape(values.shape)
-
-    def _record(self, role: str, fits: list[Smoothed]) -> None:
-        richest = max(fits, key=lambda fit: fit.n_terms, default=None)
-        self.descriptions[role] = "known" if richest is None else richest.description
-        self.n_terms[role] = sum(fit.n_terms - 1 for fit in fits)

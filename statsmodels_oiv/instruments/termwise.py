@@ -43,7 +43,7 @@ class TermwiseExpectations(SmoothedExpectations):
         squares, products = errors**2, errors * self.timeline.shift(errors, 1)
         weights = np.ones(len(errors))
         first = self._covariance(products, weights)
-        self._record("autocovariance", [first])
+        self.record.add("autocovariance", [first])
         total = first.values + theta * self.variance(None)[:, 0, 0]
         total += self._tail(
             theta * squares + 2 * products, theta**2, lambda x: self._covariance(x, weights)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
-
-_ROWS_AT_ONCE = 2048
+from statsmodels_oiv.numerics.blocks import row_blocks
 
 
 def trim_filter(
@@ -42,8 +41,7 @@ def _loop_gain(departure: FloatArray, wold: FloatArray) -> FloatArray:
     powers = np.exp(1j * np.outer(frequencies, np.arange(1, order + 1)))
     response = np.linalg.inv(np.eye(size) - np.tensordot(powers, wold, 1))
     gain = np.empty(len(departure))
-    for start in range(0, len(departure), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
+    for rows in row_blocks(len(frequencies), len(departure)):
         loop = np.einsum("fab,ftbc->ftac", response, np.tensordot(powers, departure[rows], (1, 1)))
         gain[rows] = np.sqrt((np.abs(loop) ** 2).sum(axis=(2, 3)).max(axis=0))
     return gain

@@ -40,7 +40,7 @@ DEFAULTS: dict[str, Fields] = {
         "recurring": None,
     },
     "filtered model": {"identify": "instruments", "volatility": None},
-    "fitted instrument": {"time_factor": None, "reweighting": None, "slack": 0.0},
+    "fitted instrument": {"time_factor": None, "reweighting": None},
     "formula": {"looks_ahead": False},
     "formula design": {"clock": None, "absorbs": False},
     "instrument report": {"share": 1.0, "follows_time": False},
@@ -63,7 +63,7 @@ DEFAULTS: dict[str, Fields] = {
         "n_singletons": 0,
     },
     "sample": {"absorbed": None},
-    "State": {"controls": ()},
+    "State": {"controls": (), "given_dependence": None, "partials_controls": False},
 }
 
 DROPPED: dict[str, str] = {
@@ -83,13 +83,18 @@ DROPPED: dict[str, str] = {
     "timeline": "run_starts run_lengths age remaining clock",
     "two-stage estimate": "first_stage instrument regressors residual",
     # What only release 0.1.0 had a use for, and the cached `forcing` and `notes`.
-    "filtered estimate": "is_overfitted",
     "filtered results": "_controls_as_instruments _is_overfitted",
-    "fitted instrument": "forcing score_fits",
+    "fitted instrument": "forcing score_fits slack",
     "formula design": "shifted",
     "linear results": "_hausman",
     "nonlinear sample": "notes shifted",
     "table of a summary": "_label_columns",
+    # What other fields have taken over.
+    "ConditionalGMM": "_conditioning _has_default_lags",
+    "filtered estimate": (
+        "is_overfitted sample scale recurring free_score own_score restricts_controls _relevance"
+    ),
+    "filtered model": "_conditioning",
 }
 
 
@@ -112,17 +117,63 @@ def _filtered_results(fields: Fields) -> None:
 
 
 def _filtered_model(fields: Fields) -> None:
-    """Format 1 did not record in the rows that a model takes them as a time series."""
-    if fields["_time_series"] and fields["_sample"] is not None:
-        write(read(fields["_sample"], "rows"), "is_settled", True)
+    """A model kept its options in several places, and the linear one had no smoothers."""
+    if fields["_sample"] is None:
+        fields["_options"] = None
+    else:
+        fields["_options"] = _options(fields, has_default_lags=False)
+        # Format 1 did not record in the rows that a model takes them as a time series.
+        if fields["_time_series"]:
+            write(read(fields["_sample"], "rows"), "is_settled", True)
+    row_fields = [name for name in fields["_data_attr"] if name != "_conditioning"]
+    fields["_data_attr"] = [*row_fields, "_options"]
+
+
+def _nonlinear_model(fields: Fields) -> None:
+    has_rows = fields["_held"] is not None
+    fields["_options"] = _options(fields, fields["_has_default_lags"]) if has_rows else None
+
+
+def _options(model: Fields, has_default_lags: bool) -> Any:
+    """Gather the options of a `model` that holds its rows."""
+    conditioning = model.get("_conditioning")
+    series = build("SeriesSmoother")
+    return build(
+        "instrument options",
+        ma_order=model["ma_order"],
+        max_lag=model["max_lag"],
+        has_default_lags=has_default_lags,
+        score_smoother=series if conditioning is None else conditioning.score_smoother,
+        variance_smoother=series if conditioning is None else conditioning.variance_smoother,
+        volatility=model["volatility"],
+        identify=model.get("identify", "instruments"),
+        order=tuple(model.get("order", (1, 0, 1))),
+        trim=model.get("trim", 0.01),
+    )
 
 
 def _filtered_estimate(fields: Fields) -> None:
-    """Release 0.1.0 used the instrument as it was fitted, with no restriction and no mixing."""
+    """An estimate transformed the data itself, and its scores had other names."""
     if "free_score" not in fields:
+        # Release 0.1.0 used the instrument as it was fitted, with no restriction and no mixing.
         score = read(read(fields["fitted"], "parts"), "score")
         fields["free_score"] = fields["own_score"] = score[:, 0]
         fields["notes"] = (*fields["notes"], FIRST_RELEASE_NOTE)
+    fields["learnt_score"] = fields["free_score"]
+    fields["unmixed_score"] = fields["own_score"]
+    fields["partials_controls"] = fields["restricts_controls"]
+    fields["transformation"] = build(
+        "transformation",
+        sample=fields["sample"],
+        unit_factor=fields["recurring"],
+        filter=read(fields["fitted"], "filter"),
+        scale=fields["scale"],
+    )
+
+
+def _fitted_instrument(fields: Fields) -> None:
+    """No group of observations was left out when an instrument was learnt."""
+    fields["dependence"] = build("dependence", clusters=(), clock=None, reach=0)
 
 
 def _estimate(fields: Fields) -> None:
@@ -149,12 +200,14 @@ def _rows(fields: Fields) -> None:
 
 
 CHANGES: dict[str, Callable[[Fields], None]] = {
+    "ConditionalGMM": _nonlinear_model,
     "covariance": _covariance,
     "covariance request": _covariance_request,
     "estimate": _estimate,
     "filtered estimate": _filtered_estimate,
     "filtered model": _filtered_model,
     "filtered results": _filtered_results,
+    "fitted instrument": _fitted_instrument,
     "results": _results,
     "rows": _rows,
 }

@@ -15,6 +15,12 @@ def row_blocks(n_variables: int, nobs: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, nobs, step))
 
 
+def variable_blocks(n_variables: int, nobs: int) -> Iterator[slice]:
+    """Slices that cover the variables, for work that needs all the observations of each."""
+    step = max(_NUMBERS_IN_A_BLOCK // nobs, 1)
+    return (slice(start, start + step) for start in range(0, n_variables, step))
+
+
 def scaled_gram(basis: FloatArray, scale: FloatArray) -> FloatArray:
     """``(basis * scale) @ (basis * scale).T``, for `basis` with a row for each variable."""
     gram = np.zeros((len(basis), len(basis)))

@@ -13,6 +13,8 @@ from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 
 # A column is redundant if others leave less than this share of its spread; R's `lm` uses the same.
 _RANK_TOLERANCE = 1e-7
+# The same judged from sums of squares, which hold only half the digits: a share of the variance.
+REDUNDANT_SHARE = 1e-9
 _DOUBLE, _SINGLE = 2.0**-52, 2.0**-24
 _ROUNDING = 32 * _DOUBLE
 # Cholesky's relative error is about eps / rcond of the scaled Gram matrix: at most 1e-11 here.

@@ -8,7 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from statsmodels_oiv.algorithm.dependence import dependence_of
+from statsmodels_oiv.algorithm.orthogonal import control_partialling
 from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.effects import is_nested
 from statsmodels_oiv.covariance.kernel import KernelHAC, for_unfiltered_scores
 from statsmodels_oiv.inference.hypothesis import HypothesisTest, Law
 from statsmodels_oiv.inference.moments import RIDGE, Moments
@@ -19,12 +22,15 @@ from statsmodels_oiv.inference.statistics import Decomposition, quasi_likelihood
 from statsmodels_oiv.inference.weak_tests import WeakIVTest
 from statsmodels_oiv.instruments.controls import ControlPartialling
 from statsmodels_oiv.instruments.sequential import learnt_in_turn
+from statsmodels_oiv.linear.estimate import TwoStageEstimate
 from statsmodels_oiv.numerics import least_squares as ls
-from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
+from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.kernel_sums import bartlett_weights
 from statsmodels_oiv.numerics.timeline import Timeline
+from statsmodels_oiv.optimal.equations import nuisance_of
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.sample.sample import Sample
+from statsmodels_oiv.smoothers.folds import random_order
 from statsmodels_oiv.smoothers.protocol import State
 from statsmodels_oiv.smoothers.series_terms import series_terms
 
@@ -111,21 +117,38 @@ class FilteredReduction(Reduction):
 def _problem(
     estimate: FilteredEstimate, covariance: Covariance
 ) -> tuple[LinearProblem, ControlPartialling | None]:
-    sample, scale, endogenous = estimate.sample, estimate.scale, estimate.sample.endogenous
-    own: FloatArray = estimate.free_score[:, ~endogenous] / scale
+    """The instruments of the tests, and the functions of the controls taken out of them."""
+    sample, transformation = estimate.sample, estimate.transformation
+    endogenous, scale = sample.endogenous, transformation.scale
+    own: FloatArray = estimate.learnt_score[:, ~endogenous] / scale
     excluded: FloatArray = own[:, :0]
     partialling = None
     if endogenous.any():
-        state = estimate.state()
-        added = _learnt(estimate, state, covariance)
+        state = State.from_instruments(
+            sample.instrument,
+            sample.timeline,
+            max_lag=estimate.max_lag,
+            ma_order=estimate.ma_order,
+            is_control=~sample.is_excluded,
+            dependence=dependence_of(sample.rows, estimate.ma_order, covariance),
+            partials_controls=estimate.partials_controls,
+        )
+        added = _learnt(estimate, state)
         if estimate.fitted.reweighting is not None:
-            added += estimate.fitted.reweighting[:, endogenous] / scale
+            # That of the regressors net of the controls, so that origins play no part.
+            reweighting = estimate.fitted.reweighting / scale
+            added += reweighting[:, endogenous]
+            if not endogenous.all():
+                slopes = ls.least_squares(sample.controls, sample.exog[:, endogenous])
+                added -= reweighting[:, ~endogenous] @ slopes
         excluded = np.c_[_net(sample.excluded, sample) / scale, added[:, added.any(axis=0)]]
-        partialling = estimate.control_partialling(estimate.candidates(state), own, excluded)
+        residual = sample.endog - sample.exog @ TwoStageEstimate(sample).params
+        nuisance = nuisance_of(sample, state, residual)
+        partialling = control_partialling(nuisance, transformation, own, excluded)
     if sample.absorbed:
         # The effects may absorb what was learnt, as they do a square when each level has two rows.
         errors = 1e-8 * np.linalg.norm(np.hstack([own, excluded]), axis=0)
-        own, excluded = estimate.purged(own), estimate.purged(excluded)
+        own, excluded = transformation.purged(own), transformation.purged(excluded)
         keep = ls.independent_columns(ls.coordinates(own, excluded), errors)
         excluded = excluded[:, keep[own.shape[1] :]]
     if partialling is not None:
@@ -143,41 +166,31 @@ def _net(values: FloatArray, sample: Sample) -> FloatArray:
     return values - basis @ (basis.T @ values)
 
 
-def _learnt(estimate: FilteredEstimate, state: State, covariance: Covariance) -> FloatArray:
-    sample, scale, terms = estimate.sample, estimate.scale, series_terms(state)
+def _learnt(estimate: FilteredEstimate, state: State) -> FloatArray:
+    sample, scale, terms = estimate.sample, estimate.transformation.scale, series_terms(state)
     usable = ~terms.of_kind("log volatility")
-    if estimate.restricts_controls:
+    if state.partials_controls:
         usable &= ~terms.of_controls
     given = sample.instrument
     if estimate.partialling is not None:
         given = np.hstack([given, estimate.partialling.functions.values])
-    targets = estimate.transform(_net(sample.exog[:, sample.endogenous], sample))
-    if sample.rows.is_settled:
+    targets = estimate.transformation.apply(_net(sample.exog[:, sample.endogenous], sample))
+    dependence = state.dependence
+    if dependence.clock is not None:
         # The filter brings later noise into a row, for about as long as it remembers.
         persistence = estimate.fitted.report.persistence
-        gap = state.ma_order + min(int(persistence / (1 - persistence)), state.nobs // 10)
+        gap = dependence.reach + int(min(persistence / (1 - persistence), np.sqrt(state.nobs)))
         # All series run side by side, so that their order plays no part.
-        clock = sample.timeline.clock
+        turns = sample.timeline.clock if sample.rows.periods is None else sample.rows.periods
     else:
-        clusters = getattr(covariance, "clusters", [None])[0]
-        if clusters is None and sample.absorbed:  # Demeaning shares a row's noise with its level.
-            clusters = sample.absorbed.demeaner.factors[sample.absorbed.demeaner.by_size[0]]
-        gap, clock = 0, _dealt(state, estimate.residual, clusters)
-    kinds = np.unique(terms.kinds[usable], return_inverse=True)[1]
-    return learnt_in_turn(terms.values[usable] / scale.T, kinds, targets, given / scale, clock, gap)
-
-
-def _dealt(state: State, residual: FloatArray, clusters: IntArray | None) -> IntArray:
-    """A haphazard order for a cross-section, whole clusters at a time.
-
-    It comes from the rows' values and not from their places, units or origins.
-    """
-    keys = np.array([residual**2 / residual.var(), np.sum(state.current**2, axis=1)])
-    if clusters is not None:
-        keys = np.array([np.bincount(clusters, key) for key in keys])
-    turns = np.empty(keys.shape[1], dtype=int)
-    turns[np.lexsort(keys.round(6))] = np.random.default_rng(0).permutation(len(turns))
-    return turns if clusters is None else turns[clusters]
+        gap = 0
+        clusters = dependence.clusters[0] if dependence.clusters else None
+        turns = random_order(estimate.residual, state, clusters)
+    if not all(is_nested(codes, [turns]) for codes in dependence.clusters):
+        # No order puts all that an observation depends on after those that it is learnt from.
+        return np.zeros_like(targets)
+    scaled = terms.values[usable] / scale.T
+    return learnt_in_turn(scaled, terms.families[usable], targets, given / scale, turns, gap)
 
 
 def _recolouring(

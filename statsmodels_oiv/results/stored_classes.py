@@ -98,43 +98,49 @@ CLASSES = {
         "_two_stage _combination_test",
     ),
     "filtered model": Stored(
-        "optimal.models.FilteredIVModel", "_time_series identify volatility ma_order max_lag"
+        "optimal.models.FilteredIVModel",
+        "_time_series _options identify volatility ma_order max_lag",
     ),
-    "smoothed model": Stored("optimal.models._SmoothedIVModel", "_conditioning"),
     "filtered estimate": Stored(
         "optimal.estimate.FilteredEstimate",
-        "recurring sample max_lag restricts_controls _relevance fitted scale endog free_score "
-        "partialling own_score",
+        "endog fitted learnt_score unmixed_score transformation partialling max_lag "
+        "partials_controls",
     ),
     "ApproxOptimalIV": Stored("optimal.models.ApproxOptimalIV", "order trim"),
     "HomoskedOptimalIV": Stored("optimal.models.HomoskedOptimalIV"),
     "LinearOptimalIV": Stored("optimal.models.LinearOptimalIV"),
     "OptimalIV": Stored("optimal.models.OptimalIV", "combine _instrument_method"),
-    "conditioning options": Stored(
-        "optimal.options.Conditioning", "ma_order max_lag score_smoother variance_smoother"
-    ),
-    "variance formula": Stored("optimal.options._VarianceFormula", "text terms"),
     "ApproxOptimalIVResults": Stored("optimal.results.ApproxOptimalIVResults"),
     "HomoskedOptimalIVResults": Stored("optimal.results.HomoskedOptimalIVResults"),
     "LinearOptimalIVResults": Stored("optimal.results.LinearOptimalIVResults"),
     "OptimalIVResults": Stored("optimal.results.OptimalIVResults"),
-    "evaluated variance function": Stored(
-        "optimal.variance_function.EvaluatedVariance", "function terms start"
-    ),
-    "VarianceFunction": Stored("optimal.variance_function.VarianceFunction", "formula start"),
     "filtered reduction": Stored("optimal.weak_tests.FilteredReduction", "_source"),
+    # algorithm/
+    "instrument options": Stored(
+        "algorithm.options.InstrumentOptions",
+        "ma_order max_lag has_default_lags score_smoother variance_smoother volatility identify "
+        "order trim",
+    ),
+    "transformation": Stored(
+        "algorithm.orthogonal.Transformation", "sample unit_factor filter scale"
+    ),
+    "evaluated variance function": Stored(
+        "algorithm.variance_function.EvaluatedVariance", "function terms start"
+    ),
+    "variance formula": Stored("algorithm.variance_function.VarianceFormula", "text terms"),
+    "VarianceFunction": Stored("algorithm.variance_function.VarianceFunction", "formula start"),
     # instruments/
     "control functions": Stored("instruments.controls.ControlFunctions", "values relevance"),
     "control partialling": Stored(
         "instruments.controls.ControlPartialling", "functions regressors forecasts"
     ),
     "fitted instrument": Stored(
-        "instruments.engine.FittedInstrument",
-        "parts filter report stacked time_factor reweighting slack",
+        "instruments.fitted.FittedInstrument",
+        "parts filter report stacked time_factor reweighting dependence",
         derived="forcing",
     ),
     "instrument report": Stored(
-        "instruments.engine.InstrumentReport",
+        "instruments.fitted.InstrumentReport",
         "title ma_coefficients smoothers trimmed floored sweeps persistence fallback n_fitted "
         "share follows_time",
     ),
@@ -151,15 +157,15 @@ CLASSES = {
     "Smoothed": Stored("smoothers.protocol.Smoothed", "values description n_terms basis sources"),
     "State": Stored(
         "smoothers.protocol.State",
-        "current timeline max_lag ma_order controls",
-        derived="is_control is_continuous",
+        "current timeline max_lag ma_order controls given_dependence partials_controls",
+        derived="dependence is_control is_continuous",
         emptied="cache",
     ),
     "RegressorSmoother": Stored("smoothers.regressor.RegressorSmoother", "regressor n_folds"),
     "SeriesSmoother": Stored("smoothers.series.SeriesSmoother"),
     # nonlinear/
     "nonlinear context": Stored(
-        "nonlinear.context.NonlinearContext", "sample conditioning ma_order n_equations"
+        "nonlinear.context.NonlinearContext", "sample ma_order n_equations"
     ),
     "nonlinear estimate": Stored(
         "nonlinear.estimate.NonlinearFit", "first_step conditions minimum fitted notes"
@@ -172,7 +178,7 @@ CLASSES = {
     ),
     "ConditionalGMM": Stored(
         "nonlinear.model.ConditionalGMM",
-        "param_names _conditioning ma_order max_lag order trim _has_default_lags volatility endog "
+        "param_names _options ma_order max_lag order trim volatility endog "
         "exog k_params k_constant nmoms _start _held nobs instrument instrument_names data",
     ),
     "moment conditions": Stored(
@@ -325,6 +331,11 @@ CLASSES = {
         "factors weights totals by_size _groups",
         derived="_cross",
         emptied="_tables",
+    ),
+    "dependence": Stored(
+        "numerics.dependence.Dependence",
+        "clusters clock reach",
+        derived="largest_group _relations _adders",
     ),
     "k-class": Stored("numerics.k_class.KClass", "kappa is_liml"),
     "solution": Stored("numerics.solver.Solution", "params distance at_bound"),

@@ -20,7 +20,7 @@ from statsmodels_oiv.smoothers.nadaraya_watson import (
     nadaraya_watson,
 )
 from statsmodels_oiv.smoothers.neighbours import neighbour_means
-from statsmodels_oiv.smoothers.protocol import Smoothed, State
+from statsmodels_oiv.smoothers.protocol import LEAST_ROWS, Smoothed, State
 
 _PAPER_GRID = tuple(step / 5 for step in range(10, 26))
 _MOST_GRID_POINTS = 256
@@ -28,7 +28,6 @@ _MOST_LAG_SETS = 1_000
 _MOST_AUTOMATIC_FULL = 15
 # A window with less weight than this many coincident rows gives way to the nearest rows.
 _LEAST_MASS = 3.0
-_STAND_IN_NEIGHBOURS = 10
 
 
 class _Candidate(NamedTuple):
@@ -64,7 +63,7 @@ class KernelSmoother:
     screen : float
         The share of rows, those of lowest density, that the criterion ignores.
     leave_out : bool
-        Give no weight to a row itself and its `ma_order` neighbours in time. The paper does not
+        Give no weight to a row itself, its clusters and its neighbours in time. The paper does not
         leave them out, which biases the estimator when a regressor is endogenous.
     termwise : bool
         Estimate infinite sums of expectations term by term, as in the paper's section 3.3. A
@@ -179,6 +178,7 @@ class KernelSmoother:
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Among `rows`: the fits, the mass of each window, and a row's share were it counted."""
         table = LaggedState.of(state)
+        dependence = state.dependence
         usable, size = table.usable[rows], len(columns)
         shown = state.nobs > MOST_QUIET_ROWS if self.progress is None else self.progress
         fitted, mass = nadaraya_watson(
@@ -186,8 +186,9 @@ class KernelSmoother:
             targets[rows],
             multiples * (4 / (size + 2) / usable.sum()) ** (1 / (size + 4)),
             kernel=self.kernel,
-            clock=table.clock[rows],
-            gap=state.ma_order if self.leave_out else None,
+            clock=rows if dependence.clock is None else dependence.clock[rows],
+            gap=dependence.reach if self.leave_out else None,
+            clusters=tuple(codes[rows] for codes in dependence.clusters) if self.leave_out else (),
             usable=usable,
             progress=table.describe("kernel", columns) if shown else None,
         )
@@ -227,7 +228,7 @@ class KernelSmoother:
         sparse = np.flatnonzero(mass[0] < _LEAST_MASS)
         if self.leave_out and len(sparse):
             values[sparse] = neighbour_means(
-                table, columns, target, [_STAND_IN_NEIGHBOURS], state.ma_order, sparse
+                table, columns, target, [LEAST_ROWS], state.dependence, sparse
             )[:, 0]
             method += f", {len(sparse)} by knn"
         return Smoothed(values, table.describe(method, columns)[:50], float(leverage.sum()))

@@ -29,6 +29,7 @@ def nadaraya_watson(
     kernel: str,
     clock: IntArray,
     gap: int | None,
+    clusters: tuple[IntArray, ...] = (),
     usable: BoolArray | None = None,
     past_only: bool = False,
     progress: str | None = None,
@@ -36,8 +37,8 @@ def nadaraya_watson(
     """Locally weighted means of `targets`, (n, k), at all `points`, (n, m), for g `bandwidths`.
 
     The product `kernel` is ``"epanechnikov"`` or ``"normal"``. Only `usable` rows get weight, and
-    none whose `clock` is within `gap` of the row's own, or with `past_only` is later. `progress` is
-    the label of a progress bar on stderr.
+    none that shares one of the row's `clusters`, or whose `clock` is within `gap` of its own, or
+    with `past_only` is later. `progress` is the label of a progress bar on stderr.
 
     It returns the fit, (g, n, k), which is the target's mean where no row has weight; and the sum
     of the weights, (g, n), in which a row at distance zero counts as 1. That is the density
@@ -47,6 +48,7 @@ def nadaraya_watson(
     # Sorted by the first coordinate, tiles beyond a compact kernel's reach can be skipped.
     order = np.argsort(points[:, 0], kind="stable")
     coordinates, clock = np.ascontiguousarray(points[order].T), clock[order]
+    clusters = tuple(codes[order] for codes in clusters)
     centre = targets.mean(axis=0)
     values = np.column_stack([targets - centre, np.ones(nobs)])
     values = (values if usable is None else values * usable[:, None])[order]
@@ -71,6 +73,8 @@ def nadaraya_watson(
                 distances = distances.sum(axis=0, keepdims=True)
             if gap is not None:
                 distances[0][abs(clock[rows, None] - clock[columns]) <= gap] = _FAR
+            for codes in clusters:
+                distances[0][codes[rows, None] == codes[columns]] = _FAR
             earlier = clock[columns] < clock[rows, None] if past_only else None
             weights, scratch = np.empty((2, *distances.shape[1:]))
             for index in near:

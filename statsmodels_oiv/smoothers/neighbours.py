@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from statsmodels_oiv._checks import check_count
 from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
+from statsmodels_oiv.numerics.dependence import Dependence
 from statsmodels_oiv.smoothers.lagged import Columns, LaggedState, constant_fit, directed_search
 from statsmodels_oiv.smoothers.protocol import Smoothed, State
 
@@ -24,8 +25,8 @@ _BLOCK_ENTRIES = 2**18
 class NeighbourSmoother:
     """The mean of the nearest rows (Robinson 1987); ``smoother="knn"``.
 
-    A row and its `ma_order` neighbours in time are never among its nearest rows. Instruments and
-    lags are added one at a time while they lower the mean squared error of these predictions.
+    A row, its clusters and its neighbours in time are never among its nearest rows. Instruments
+    and lags are added one at a time while they lower the mean squared error of these predictions.
     Rows with equal states are taken all or none, so a discrete state gives cell means.
 
     Parameters
@@ -50,14 +51,14 @@ class NeighbourSmoother:
     ) -> Smoothed:
         """Estimate the conditional expectation of `target` at every row."""
         table = LaggedState.of(state)
-        counts = self._counts(int(table.usable.sum()), state.ma_order)
+        counts = self._counts(int(table.usable.sum()), state.dependence)
         if not counts or not table.n_variables:
             return constant_fit(target, "knn")
         rows = table.evenly_spread(_SEARCH_ROWS)
 
         @cache
         def errors(columns: Columns) -> FloatArray:
-            fitted = neighbour_means(table, columns, target, counts, state.ma_order, rows)
+            fitted = neighbour_means(table, columns, target, counts, state.dependence, rows)
             return np.mean((target[rows, None] - fitted) ** 2, axis=0)
 
         def criterion(columns: Columns) -> float:
@@ -71,13 +72,13 @@ class NeighbourSmoother:
             return constant_fit(target, "knn")
         count = counts[errors(columns).argmin()]
         everywhere = np.arange(state.nobs)
-        fitted = neighbour_means(table, columns, target, [count], state.ma_order, everywhere)
+        fitted = neighbour_means(table, columns, target, [count], state.dependence, everywhere)
         return Smoothed(
             fitted[:, 0], table.describe(f"knn, k={count}", columns), len(target) / count
         )
 
-    def _counts(self, nobs: int, ma_order: int) -> list[int]:
-        available = nobs - 2 * ma_order - 1
+    def _counts(self, nobs: int, dependence: Dependence) -> list[int]:
+        available = nobs - dependence.largest_group
         if self.n_neighbours is None:
             return [count for count in _COUNTS if count <= min(nobs // 4, available)]
         if self.n_neighbours > available:
@@ -93,12 +94,12 @@ def neighbour_means(
     columns: Columns,
     target: FloatArray,
     counts: Sequence[int],
-    gap: int,
+    dependence: Dependence,
     rows: IntArray,
 ) -> FloatArray:
     """The mean of `target` near each of `rows`, a column for each of the increasing `counts`.
 
-    Rows at most `gap` periods away are left out.
+    Each row's own group is left out.
     """
     points = table.points[:, columns]
     cells, codes = np.unique(points[table.usable], axis=0, return_inverse=True)
@@ -107,19 +108,14 @@ def neighbour_means(
     centre = target.mean()
     deviations = target - centre
     cell_sizes, cell_sums = np.bincount(codes), np.bincount(codes, deviations[table.usable])
+    counted = np.array([np.ones(len(points)), deviations])
     tree = cKDTree(cells)
-    depth = min(counts[-1] + 2 * gap + 1, len(cells))
+    depth = min(counts[-1] + dependence.largest_group, len(cells))
 
     def means(block: IntArray) -> FloatArray:
         nearest = tree.query(points[block], k=depth)[1].reshape(len(block), depth)
-        sizes, sums = cell_sizes[nearest], cell_sums[nearest]
-        for offset in range(-gap, gap + 1):
-            other = np.clip(block + offset, 0, len(points) - 1)
-            apart = abs(table.clock[other] - table.clock[block])
-            close = (other == block + offset) & (apart <= gap)
-            row, rank = np.nonzero(nearest == np.where(close, cell_of[other], -1)[:, None])
-            sizes[row, rank] -= 1
-            sums[row, rank] -= deviations[other[row]]
+        own_sizes, own_sums = dependence.sums_by_cell(counted, cell_of, block, nearest)
+        sizes, sums = cell_sizes[nearest] - own_sizes, cell_sums[nearest] - own_sums
         sizes, sums = sizes.cumsum(axis=1), sums.cumsum(axis=1)
         last = np.column_stack([(sizes[:, :-1] < count).sum(axis=1) for count in counts])
         sizes, sums = np.take_along_axis(sizes, last, 1), np.take_along_axis(sums, last, 1)

@@ -9,7 +9,11 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.dependence import Dependence
 from statsmodels_oiv.numerics.timeline import Timeline
+
+# Nothing is learnt from fewer observations than this.
+LEAST_ROWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,10 @@ class State:
         Work that a smoother shares between the regressions of one fit.
     controls : tuple of int
         The columns of `current` that are regressors too.
+    given_dependence : Dependence, optional
+        What `dependence` returns, if it is not the default.
+    partials_controls : bool
+        Whether functions of the controls will be taken out of the fitted instrument.
     """
 
     current: FloatArray
@@ -37,6 +45,8 @@ class State:
     ma_order: int
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     controls: tuple[int, ...] = ()
+    given_dependence: Dependence | None = field(default=None, repr=False)
+    partials_controls: bool = False
 
     @classmethod
     def from_instruments(
@@ -47,6 +57,8 @@ class State:
         max_lag: int,
         ma_order: int,
         is_control: BoolArray | None = None,
+        dependence: Dependence | None = None,
+        partials_controls: bool = False,
     ) -> State:
         """Drop the constant columns of `instruments` and standardise the rest."""
         varies = np.ptp(instruments, axis=0) > 0
@@ -54,11 +66,32 @@ class State:
         current = np.asfortranarray(instruments[:, varies], dtype=float)
         current -= current.mean(axis=0)
         current /= current.std(axis=0)
-        return cls(current, timeline, max_lag, ma_order, controls=controls)
+        return cls(
+            current,
+            timeline,
+            max_lag,
+            ma_order,
+            controls=controls,
+            given_dependence=dependence,
+            partials_controls=partials_controls,
+        )
 
     @property
     def nobs(self) -> int:
         return len(self.current)
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        """Each observation's group, without which a smoother should predict it.
+
+        A model gives its clusters and its neighbours in time. By default the group holds the
+        observations that are at most `ma_order` periods away.
+        """
+        if self.given_dependence is not None:
+            return self.given_dependence
+        if self.ma_order or self.max_lag:
+            return Dependence.in_time(self.timeline, self.ma_order)
+        return Dependence()
 
     @cached_property
     def is_control(self) -> BoolArray:
@@ -79,6 +112,15 @@ class State:
     def lagged(self, lag: int) -> FloatArray:
         """The instruments of `lag` rows earlier; their mean, zero, where there is no such row."""
         return self.timeline.shift(self.current, lag) if lag else self.current
+
+    def projection(
+        self, target: FloatArray, weights: FloatArray, *, on_controls: bool = False
+    ) -> FloatArray:
+        """The weighted least-squares fit on a constant and the instruments, or the controls."""
+        columns = self.current[:, self.is_control] if on_controls else self.current
+        basis = np.column_stack([np.ones(self.nobs), columns])
+        root = np.sqrt(weights)
+        return basis @ np.linalg.lstsq(basis * root[:, None], target * root, rcond=None)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,14 +176,14 @@ def variance_floor(squares: FloatArray) -> float:
     It is a share of the typical variance that falls as the sample grows, and small variances
     become credible.
     """
-    return typical_variance(squares) * min(2.0 / len(squares) ** 0.5, 0.5)
+    return typical_variance(squares) * 2.0 / np.sqrt(len(squares))
 
 
 def leverage_floor(squares: FloatArray, leverage: FloatArray) -> FloatArray:
     """`variance_floor`, raised at the rows that have high `leverage` in the variance's fit.
 
-    The variance fitted to such a row is mostly its own squared residual. If that happens to be
-    small, the row would take over the estimate and shrink its standard error.
+    The variance of such a row is an extrapolation, or else its own squared residual. If that
+    happens to be small, the row would take over the estimate and shrink its standard error.
     """
-    odds = leverage / np.maximum(1 - leverage, 1e-3)
+    odds = leverage / np.maximum(1 - leverage, 1 / len(squares))
     return np.maximum(2 * squares.mean() * odds, variance_floor(squares))

@@ -1,4 +1,4 @@
-"""The default smoother: least squares on a few terms, each weighted by the evidence for it."""
+"""The default smoother: a ridge regression on a few terms, without each observation's group."""
 
 from __future__ import annotations
 
@@ -6,26 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.blocks import scaled_gram
-from statsmodels_oiv.numerics.shrinkage import penalised, ramp
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
+from statsmodels_oiv.numerics.dependence import Dependence
+from statsmodels_oiv.numerics.shrinkage import ramp
 from statsmodels_oiv.smoothers.protocol import Smoothed, State
+from statsmodels_oiv.smoothers.selection import TermSelection
 from statsmodels_oiv.smoothers.series_terms import Terms, series_terms
 from statsmodels_oiv.smoothers.series_variance import fit_variance
-from statsmodels_oiv.smoothers.sparse import SparseFit, SparseRegression, Window, entry_threshold
-
-# With more excluded instruments than this, those that add nothing fade, as they bias the estimate.
-_MOST_UNSCREENED = 5
 
 
 @dataclass(frozen=True)
 class SeriesSmoother:
-    """Series regression whose terms enter by degrees; ``smoother="series"``.
+    """Series regression that leaves out each observation's own group; ``smoother="series"``.
 
     The candidates are the instruments and their lags, their squares and products, a few bounded
-    transforms, and moving averages of squared surprises that track persistent volatility. A term
-    begins to enter near a BIC-like threshold that rises with the number of candidates, and has its
-    full weight two standard errors later. So the fit is continuous in the data.
+    transforms, and moving averages of squared surprises that track persistent volatility. The lasso
+    gives each a relevance from 0 to 1, and a ridge regression shrinks it to that share. Each
+    observation is then predicted without itself, its clusters and its neighbours in time. The fit
+    is continuous in the data, and needs no random folds.
     """
 
     def smooth(
@@ -34,85 +32,105 @@ class SeriesSmoother:
         """Estimate the conditional expectation of `target`; see `Smoother`."""
         terms = series_terms(state)
         if role == "variance":
+            # The covariances that are fitted next start from the terms of the last variance.
             fit, state.cache["variance terms"] = fit_variance(target, terms, state)
             return fit
         if weights is None:
             weights = np.ones(state.nobs)
         if role == "score":
-            return _screened_score(target, weights, terms, state)
-        return _fit_covariance(target, weights, terms, state.cache.get("variance terms"))
+            return _fit_scores(target[None], weights, state, _given(state), terms.families)[0]
+        return _fit_covariance(target, weights, terms, state)
 
     def smooth_forecasts(
         self, targets: FloatArray, state: State, weights: FloatArray
     ) -> list[Smoothed]:
         """The expectation of each row of `targets`, which are sums of future controls."""
-        terms = series_terms(state)
-        fits = _fit_scores(targets, weights, terms, state, list(range(1 + state.current.shape[1])))
-        return [Smoothed(fit.values, terms.describe(fit.relevance), fit.n_terms) for fit in fits]
+        return _fit_scores(targets, weights, state, _given(state), None)
+
+    def smooth_first_stage(self, target: FloatArray, state: State, weights: FloatArray) -> Smoothed:
+        """The expectation of `target`, with the excluded instruments selected like other terms."""
+        forced = [0, *(1 + column for column in state.controls)]
+        return _fit_scores(target[None], weights, state, forced, series_terms(state).families)[0]
+
+
+def _given(state: State) -> list[int]:
+    """The constant and the user's instruments, which come first among the terms."""
+    return list(range(1 + state.current.shape[1]))
 
 
 def _fit_scores(
-    targets: FloatArray, weights: FloatArray, terms: Terms, state: State, forced: list[int]
-) -> list[SparseFit]:
-    candidates = ~terms.of_kind("log volatility")
-    # A term that enters for its chance correlation with an endogenous regressor biases the
-    # estimate, so the threshold is higher than for the second moments, which only cost precision.
-    threshold = entry_threshold(state.nobs, int(candidates.sum()) - len(forced), strictness=2)
-    is_serial = state.ma_order or state.max_lag
-    block = max(min(4 * (state.ma_order + 1), state.nobs // 50), 1) if is_serial else 1
+    targets: FloatArray,
+    weights: FloatArray,
+    state: State,
+    forced: list[int],
+    families: IntArray | None,
+) -> list[Smoothed]:
+    """Least squares on the `forced` terms, plus a held-out fit on the others that matter."""
+    terms = series_terms(state)
     # The endogenous regressors and the controls' forecasts share their weights and forced terms.
     key = (hash(weights.tobytes()), *forced)
     if key not in state.cache:
-        state.cache[key] = SparseRegression(terms.values, weights, forced)
-    window = Window(block, state.timeline)
-    return state.cache[key].fit(targets, candidates, threshold, window=window)
-
-
-def _screened_score(
-    target: FloatArray, weights: FloatArray, terms: Terms, state: State
-) -> Smoothed:
-    """The user's instruments, and other terms on strong evidence."""
-    given = np.arange(1 + state.current.shape[1])
-    (fit,) = _fit_scores(target[None], weights, terms, state, given.tolist())
-    values, n_terms = fit.values, fit.n_terms
-    is_excluded = np.r_[False, ~state.is_control]
-    if is_excluded.sum() > _MOST_UNSCREENED:
-        (sparse,) = _fit_scores(target[None], weights, terms, state, given[~is_excluded].tolist())
-        full, fewer = (weights @ (target - each.values) ** 2 for each in (fit, sparse))
-        spare = max(fit.n_terms - sparse.n_terms, 1.0)
-        # Around Akaike's rule: the instruments that were passed over must earn their place.
-        share = 1 - ramp(state.nobs * (fewer - full) / spare / max(full, 1e-14 * fewer), 1.5, 2.5)
-        share *= sparse.relevance[given[is_excluded]].max()
-        values = values + share * (sparse.values - values)
-        n_terms += share * (sparse.n_terms - n_terms)
-    return Smoothed(values, terms.describe(fit.relevance), n_terms)
+        state.cache[key] = TermSelection(terms.values, weights, forced)
+    selection = state.cache[key]
+    lines = selection.forced_fit(targets)
+    residuals = targets - lines
+    candidates = ~terms.of_kind("log volatility")
+    relevances = selection.relevance(residuals, candidates, state.dependence, families)
+    # Functions of the controls that are partialled out later take all of their fit with them. A
+    # correction for their own group would stay behind, and bias the estimate the other way.
+    is_partialled = terms.of_controls & state.partials_controls
+    fits = []
+    for line, residual, relevance in zip(lines, residuals, relevances, strict=True):
+        values, n_terms = _held_out(selection, residual, relevance, state.dependence, is_partialled)
+        relevance[forced] = 1.0
+        description = terms.describe(relevance)
+        fits.append(Smoothed(line + values, description, selection.n_forced + n_terms))
+    return fits
 
 
 def _fit_covariance(
-    products: FloatArray, weights: FloatArray, terms: Terms, relevance: FloatArray | None
+    products: FloatArray, weights: FloatArray, terms: Terms, state: State
 ) -> Smoothed:
-    """A regression on the terms that move the variance and on others, shrunk to the mean.
+    """A regression on the terms that move the variance, and on any others that plainly matter.
 
-    Products are too noisy for their terms to be found one by one, but what moves a variance
-    tends to move the covariances too. The shrinkage, James and Stein's, removes the fit when it
-    is no larger than its own sampling error.
+    Products are too noisy for their terms to be found one by one, but what moves a variance tends
+    to move the covariances too.
     """
-    candidates, mean = terms.of_kind("linear", "quadratic", "volatility"), products.mean()
-    threshold = entry_threshold(len(products), int(candidates.sum()))
-    regression = SparseRegression(terms.values, weights, [0])
-    (fit,) = regression.fit(
-        products[None], candidates, threshold, window=Window(), relevance=relevance
-    )
-    chosen = np.flatnonzero(fit.relevance)
-    if len(chosen) > 1:
-        basis, departure = terms.values[chosen], fit.values - mean
-        gram = scaled_gram(basis, np.sqrt(weights))
-        ridged = penalised(gram, fit.relevance[chosen])
-        spread = scaled_gram(basis, weights * (products - mean))
-        noise = np.sum(np.linalg.solve(ridged, spread) * np.linalg.solve(ridged, gram).T)
-        signal = departure**2 @ weights
-        if signal > noise:
-            share = (1 - noise / signal) * min(fit.n_terms - 1, 1.0)
-            description = f"{terms.describe(fit.relevance)}, weight {share:.0%}"
-            return Smoothed(mean + share * departure, description, 1 + share * (fit.n_terms - 1))
-    return Smoothed(np.full(len(products), mean), "constant", 1)
+    selection = TermSelection(terms.values, weights, [0])
+    mean = selection.forced_fit(products)
+    residual = products - mean
+    candidates = terms.of_kind("linear", "quadratic", "volatility")
+    (found,) = selection.relevance(residual[None], candidates, state.dependence)
+    relevance = np.maximum(found, state.cache.get("variance terms", 0.0)) * selection.is_novel
+    values, n_terms = _held_out(selection, residual, relevance, state.dependence)
+    # A prediction beats the mean if the products' slope on it exceeds a half. Below that it fades.
+    size = weights @ values**2
+    share = ramp(weights @ (values * residual) / size, 0.0, 1 / 2) if size > 0 else 0.0
+    if share == 0:
+        return Smoothed(mean, "constant", 1)
+    relevance[0] = 1.0
+    return Smoothed(mean + share * values, terms.describe(relevance), 1 + share * n_terms)
+
+
+def _held_out(
+    selection: TermSelection,
+    residual: FloatArray,
+    relevance: FloatArray,
+    dependence: Dependence,
+    in_sample: BoolArray | None = None,
+) -> tuple[FloatArray, float]:
+    """Predict what the forced terms leave of a target, and count the effective number of terms.
+
+    The terms that `in_sample` marks are fitted on all observations.
+    """
+    chosen = np.flatnonzero(relevance)
+    if not len(chosen):
+        return np.zeros(len(residual)), 0.0
+    n_in_sample = 0
+    if in_sample is not None:
+        n_in_sample = int(in_sample[chosen].sum())
+        chosen = chosen[np.argsort(~in_sample[chosen], kind="stable")]
+    regression = selection.ridge(chosen, relevance)
+    fitted = regression.fitted(residual)
+    own_part = regression.own_part(residual - fitted, dependence, n_in_sample)
+    return fitted - own_part, float(regression.leverage.sum())

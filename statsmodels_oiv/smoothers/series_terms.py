@@ -3,16 +3,16 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.banded import BandedFilter
-from statsmodels_oiv.smoothers.protocol import State
+from statsmodels_oiv.smoothers.protocol import LEAST_ROWS, State
 
 MOST_TERMS = 5000
 # Farther lags enter linearly only; what they say about volatility is in the moving averages.
@@ -20,8 +20,8 @@ _LAST_NONLINEAR_LAG = 2
 _MOST_VARIABLES_WITH_ALL_PRODUCTS = 10
 # With more controls than this, each has only its lags and its square.
 _MOST_CONTROLS_WITH_ALL_TERMS = 25
-# Short and long memory of volatility: half-lives of about 3 and 14 periods.
-_DECAYS = (0.8, 0.95)
+# A short and a long memory: half-lives of about 3 and 14 periods.
+DECAYS = (0.8, 0.95)
 
 
 # An instrument at a lag: (lag, column).
@@ -38,6 +38,17 @@ class Terms:
     of_controls: BoolArray  # the terms that depend on the controls alone
     # For a lag that the user has supplied, the variable that is it.
     copies: dict[Variable, Variable]
+
+    @cached_property
+    def longest_lags(self) -> IntArray:
+        return np.array([max((lag for lag, _ in keys), default=0) for keys in self.variables])
+
+    @cached_property
+    def families(self) -> IntArray:
+        """A code for each term, which those of one kind and one longest lag share."""
+        codes: dict[tuple[str, int], int] = {}
+        keys = zip(self.kinds.tolist(), self.longest_lags.tolist(), strict=True)
+        return np.array([codes.setdefault(key, len(codes)) for key in keys])
 
     def of_kind(self, *kinds: str) -> BoolArray:
         return np.logical_or.reduce([self.kinds == kind for kind in kinds])
@@ -64,16 +75,17 @@ class Terms:
     def describe(self, relevance: FloatArray) -> str:
         """The terms that have any `relevance`, in a few words."""
         chosen = np.flatnonzero(relevance)
-        kinds = set(self.kinds[chosen]) - {"constant"}
+        kinds = set(self.kinds[chosen].tolist()) - {"constant"}
         if not kinds:
             return "constant"
         volatility = kinds & {"volatility", "log volatility"}
         shape = "nonlinear"
         if kinds - volatility <= {"linear", "quadratic"}:
             shape = "quadratic" if "quadratic" in kinds else "linear"
-        reach = max((lag for i in chosen for lag, _ in self.variables[i]), default=0)
-        parts = [shape + f" to lag {reach}" * (reach > 0), f"{len(chosen)} terms"]
-        return ", ".join(parts + ["volatility"] * bool(volatility))
+        if reach := self.longest_lags[chosen].max():
+            shape += f" to lag {reach}"
+        description = f"{shape}, {len(chosen)} terms"
+        return f"{description}, volatility" if volatility else description
 
 
 def series_terms(state: State) -> Terms:
@@ -156,7 +168,7 @@ def _distinct_variables(
         for column, values in enumerate(state.lagged(lag).T)
     }
     rows = np.flatnonzero(state.complete)
-    if state.max_lag == 0 or state.current.shape[1] < 2 or len(rows) < 10:
+    if state.max_lag == 0 or state.current.shape[1] < 2 or len(rows) < LEAST_ROWS:
         return variables, {}
     # Copies agree on every row, so some thousands of evenly spread rows find them.
     few = rows[:: max(len(rows) // 2000, 1)]
@@ -175,7 +187,7 @@ def _volatilities(state: State, columns: list[int]) -> list[tuple[int, FloatArra
     """Columns, each with a moving average of its squared surprises, as in a GARCH model."""
     lags = [state.lagged(lag) for lag in range(1, min(state.max_lag, _LAST_NONLINEAR_LAG) + 1)]
     complete = state.timeline.reaches(len(lags))
-    if np.count_nonzero(complete) < 10:
+    if np.count_nonzero(complete) < LEAST_ROWS:
         return []
     surprises = {}
     for column in columns:
@@ -188,8 +200,8 @@ def _volatilities(state: State, columns: list[int]) -> list[tuple[int, FloatArra
     if not surprises:
         return []
     paths: list[tuple[int, FloatArray]] = []
-    for decay in _DECAYS:
+    for decay in DECAYS:
         average = BandedFilter(np.full((1, 1, 1), decay), state.timeline)
         level = 1 + (1 - decay) * average.recurse(np.array([*surprises.values()]).T)
-        paths.extend(zip(surprises, np.maximum(level.T, 1e-3), strict=True))
+        paths.extend(zip(surprises, np.maximum(level.T, 1 / state.nobs), strict=True))
     return paths

@@ -1,119 +1,133 @@
-"""A conditional variance from series terms: log-linear and quadratic fits, averaged by merit."""
+"""A conditional variance from series terms: a log-linear and a quadratic fit, both held out."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.numerics.blocks import leverages, scaled_gram
+from statsmodels_oiv.numerics.blocks import scaled_gram
+from statsmodels_oiv.numerics.dependence import Dependence
 from statsmodels_oiv.numerics.shrinkage import penalised
+from statsmodels_oiv.smoothers.held_out import Ridge, ridge
 from statsmodels_oiv.smoothers.protocol import Smoothed, State, leverage_floor, typical_variance
+from statsmodels_oiv.smoothers.selection import TermSelection
 from statsmodels_oiv.smoothers.series_terms import Terms
-from statsmodels_oiv.smoothers.sparse import SparseFit, SparseRegression, entry_threshold
 
 # Added to the squares before taking logs, as a share of their typical size, so that residuals
 # near zero do not become outliers.
 _OFFSET = 0.3
-# Fixed steps, as a stopping rule would make the fit jump. The first are short, or they overshoot.
-_LOG_STEPS = (0.5, 1.0, 1.0)
-_LINEAR_STEPS = (0.5, 0.5, 0.75, 1.0)
 # A square of more than this many variances pulls on the log-linear fit no harder.
 _LARGEST_RATIO = 12.0
-_MOST_QUADRATIC_TERMS = 15
-_ROWS_PER_QUADRATIC_TERM = 40
-# The log-linear terms were picked from many and the quadratic ones mostly were not, so the former
-# fit looks better than it is. This many terms' penalty is the allowance for that.
-_SELECTION_ALLOWANCE = 4
+# The number of steps is fixed, as a stopping rule would make the fit jump.
+_STEPS = 2
+# A quadratic that is fitted as zero gives a variance of this many of its standard errors.
+_LIFT = 2.0
 
 
-class _Family:
-    """The terms that have any `relevance`, and the bounds that the sample puts on their fit."""
-
-    def __init__(
-        self, squares: FloatArray, terms: Terms, relevance: FloatArray, state: State
-    ) -> None:
-        chosen = np.flatnonzero(relevance)
-        self.squares, self.basis, self.relevance = squares, terms.values[chosen], relevance[chosen]
-        self.gram = self.basis @ self.basis.T
-        self.ridged = penalised(self.gram, self.relevance)
-        leverage = leverages(self.basis, self.ridged)
-        self.n_terms = float(leverage.sum())
-        self._floor, self.ceiling = leverage_floor(squares, leverage), squares.max()
-        # A row that lacks its lags is known too poorly to get more than an average weight.
-        incomplete = ~state.complete
-        self._floor[incomplete] = np.maximum(self._floor[incomplete], squares.mean())
-
-    def bounded(self, values: FloatArray) -> FloatArray:
-        return np.minimum(np.maximum(values, self._floor), self.ceiling)
+class _Fit(NamedTuple):
+    held_out: FloatArray
+    in_sample: FloatArray
+    n_terms: float  # beyond the constant
 
 
 def fit_variance(squares: FloatArray, terms: Terms, state: State) -> tuple[Smoothed, FloatArray]:
     """The fitted variance, and the relevance of each term to a quadratic that moves with it."""
     # The search is on logs, where heavy tails cannot hide a term or fake one.
     logs = np.log(squares + _OFFSET * typical_variance(squares))
-    candidates = ~terms.of_kind("volatility", "cubic")
+    logs -= logs.mean()
     if "unweighted" not in state.cache:
-        state.cache["unweighted"] = SparseRegression(terms.values, None, [0])
-    threshold = entry_threshold(state.nobs, int(candidates.sum()))
-    (search,) = state.cache["unweighted"].fit(logs[None], candidates, threshold)
-    if not search.relevance[1:].any():
-        return Smoothed(np.full(state.nobs, squares.mean()), "constant", 1), search.relevance
-    found = _Family(squares, terms, search.relevance, state)
-    log_linear = _fit_log_linear(found, search)
-    relevance = _closure(search.relevance, terms, state)
-    closed = _Family(squares, terms, relevance, state)
-    quadratic = _fit_linear(closed, log_linear)
-    # Akaike's weights. His penalty for a term is 2 under normal errors, and grows with kurtosis.
-    penalty = max(float(np.var(squares / log_linear)), 1e-3)
-    gain = (_loss(squares, log_linear) - _loss(squares, quadratic)) / penalty
-    share = special.expit((gain + found.n_terms + _SELECTION_ALLOWANCE - closed.n_terms) / 2)
-    values = log_linear * (quadratic / log_linear) ** share
-    n_terms = found.n_terms + share * (closed.n_terms - found.n_terms)
-    description = (
-        terms.describe(relevance) if share > 0.5 else "log-" + terms.describe(search.relevance)
-    )
-    return Smoothed(values, description, n_terms), relevance
+        state.cache["unweighted"] = TermSelection(terms.values, None, [0])
+    selection = state.cache["unweighted"]
+    candidates = ~terms.of_kind("volatility", "cubic")
+    (found,) = selection.relevance(logs[None], candidates, state.dependence, terms.families)
+    if not found.any():
+        return Smoothed(np.full(state.nobs, squares.mean()), "constant", 1), found
+
+    regression = selection.ridge(np.flatnonzero(found), found)
+    floor = leverage_floor(squares, regression.leverage)
+    log_linear = _log_linear(squares, logs, regression, floor, state.dependence)
+    # A squared linear form has many terms, of which a search sees only the largest. The error of a
+    # moving average also holds the shocks of the period before, so their variables are added.
+    relevance = terms.quadratic_in(found, with_lags=state.ma_order > 0)
+    quadratic = _quadratic(squares, terms, relevance, log_linear.in_sample, floor, state.dependence)
+
+    # As the last term fades, only the log-linear form tends to the constant.
+    share = _share(squares, quadratic.held_out, log_linear.held_out) * min(found.sum(), 1.0)
+    values = log_linear.held_out * (quadratic.held_out / log_linear.held_out) ** share
+    n_terms = log_linear.n_terms + share * (quadratic.n_terms - log_linear.n_terms)
+    found[0] = 1.0
+    description = terms.describe(relevance) if share > 1 / 2 else "log-" + terms.describe(found)
+    return Smoothed(values, description, 1 + n_terms), relevance
+
+
+def _log_linear(
+    squares: FloatArray,
+    logs: FloatArray,
+    regression: Ridge,
+    floor: FloatArray,
+    dependence: Dependence,
+) -> _Fit:
+    """Fisher scoring on the normal quasi-likelihood, from the `regression` of the `logs`."""
+    ceiling = squares.max()
+
+    def variance_at(index: FloatArray) -> FloatArray:
+        # The bound keeps an extrapolation from overflowing, or from setting the level by itself.
+        limit = np.log(len(squares))
+        shape = np.exp(index.clip(-limit, limit))
+        return np.minimum(np.maximum(shape * np.mean(squares / shape), floor), ceiling)
+
+    def working_residual(variance: FloatArray) -> FloatArray:
+        ratios = np.minimum(squares / variance, _LARGEST_RATIO)
+        return ratios / ratios.mean() - 1
+
+    index = regression.fitted(logs)
+    for _ in range(_STEPS):
+        index = regression.fitted(index + working_residual(variance_at(index)))
+    in_sample = variance_at(index)
+    held_out = variance_at(index - regression.own_part(working_residual(in_sample), dependence))
+    return _Fit(held_out, in_sample, float(regression.leverage.sum()))
+
+
+def _quadratic(
+    squares: FloatArray,
+    terms: Terms,
+    relevance: FloatArray,
+    pilot: FloatArray,
+    floor: FloatArray,
+    dependence: Dependence,
+) -> _Fit:
+    """Reweighted least squares, starting from the variance `pilot`."""
+    chosen = np.flatnonzero(relevance)
+    basis, ceiling = terms.values[chosen], squares.max()
+
+    def positive(line: FloatArray, standard_error: FloatArray) -> FloatArray:
+        """Lift a fit that is not plainly positive, since too small a variance costs the most."""
+        lifted = line / 2 + np.sqrt(line**2 / 4 + (_LIFT * standard_error) ** 2)
+        return np.minimum(np.maximum(lifted, floor), ceiling)
+
+    variance = pilot
+    for _ in range(_STEPS):
+        gram = scaled_gram(basis, 1 / variance)
+        # The ridge shrinks the terms' variation about their weighted means, and not the constant.
+        centring = np.eye(len(gram))
+        centring[1:, 0] = -gram[1:, 0] / gram[0, 0]
+        gram = penalised(centring @ gram @ centring.T, relevance[chosen])
+        regression = ridge(basis, centring, gram, 1 / variance**2)
+        line = regression.fitted(squares)
+        standard_error = variance * np.sqrt(2 * regression.leverage / (1 - regression.leverage))
+        variance = positive(line, standard_error)
+    held_out = positive(line - regression.own_part(squares - line, dependence), standard_error)
+    return _Fit(held_out, variance, float(regression.leverage.sum()) - 1)
+
+
+def _share(squares: FloatArray, variance: FloatArray, rival: FloatArray) -> float:
+    """The weight of a held-out `variance` beside its `rival`, by their quasi-likelihoods."""
+    # The dispersion is 2 under normal errors, and grows with their kurtosis.
+    dispersion = np.var(squares / rival) + 1 / len(squares)
+    return float(special.expit((_loss(squares, rival) - _loss(squares, variance)) / dispersion))
 
 
 def _loss(squares: FloatArray, variance: FloatArray) -> float:
+    """Minus twice the normal log likelihood."""
     return float((squares / variance).sum() + np.log(variance).sum())
-
-
-def _fit_log_linear(family: _Family, search: SparseFit) -> FloatArray:
-    """Fisher scoring on the Gaussian quasi-likelihood, from the regression on logs."""
-    squares, basis = family.squares, family.basis
-    slopes = search.coefficients[search.relevance > 0]
-
-    def variance() -> FloatArray:
-        shape = np.exp(np.minimum(slopes @ basis, np.log(family.ceiling) + 3))
-        return family.bounded(shape * np.mean(squares / shape))
-
-    for length in _LOG_STEPS:
-        ratios = np.minimum(squares / variance(), _LARGEST_RATIO)
-        gradient = basis @ (ratios / ratios.mean() - 1) - (family.ridged - family.gram) @ slopes
-        slopes = slopes + length * np.linalg.solve(family.ridged, gradient)
-    return variance()
-
-
-def _fit_linear(family: _Family, variance: FloatArray) -> FloatArray:
-    """Reweighted least squares, from a pilot `variance`."""
-    basis = family.basis
-    for length in _LINEAR_STEPS:
-        gram = scaled_gram(basis, 1 / variance)
-        # The ridge acts on the terms' variation about their weighted means.
-        about_means = gram - np.outer(gram[0], gram[0]) / gram[0, 0]
-        ridged = gram - about_means + penalised(about_means, family.relevance)
-        line = np.linalg.solve(ridged, basis @ (family.squares / variance**2)) @ basis
-        variance = variance * (family.bounded(line) / variance) ** length
-    return variance
-
-
-def _closure(found: FloatArray, terms: Terms, state: State) -> FloatArray:
-    """The relevance of the full quadratic in the variables of the `found` terms.
-
-    A squared linear form has many terms, of which a search sees only the largest. The error of a
-    moving average also holds the shocks of the period before, so their variables are added.
-    """
-    relevance = terms.quadratic_in(found, with_lags=state.ma_order > 0)
-    most = min(max(state.nobs / _ROWS_PER_QUADRATIC_TERM, 3), _MOST_QUADRATIC_TERMS)
-    relevance[1:] *= min(most / relevance.sum(), 1.0)
-    return relevance

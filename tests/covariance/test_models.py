@@ -34,7 +34,11 @@ def results(request, data):
 @pytest.mark.parametrize("cov_type", KEYWORDS)
 def test_in_a_long_series_each_covariance_is_near_the_default(results, cov_type):
     other = results.model.fit(cov_type, KEYWORDS[cov_type])
-    assert_allclose(other.params, results.params)
+    if "groups" in (KEYWORDS[cov_type] or {}) and hasattr(results, "instrument_report"):
+        # The instrument is then learnt without each observation's cluster.
+        assert (abs(other.params - results.params) < results.bse).all()
+    else:
+        assert_allclose(other.params, results.params)
     # With 45 degrees of freedom or more, a standard error is off by 11% or less on average.
     assert_allclose(other.bse.iloc[-1], results.bse.iloc[-1], rtol=0.33)
     assert_allclose(other.conf_set(-1, "ar").length, results.conf_set(-1, "ar").length, rtol=0.33)

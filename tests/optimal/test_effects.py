@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import statsmodels_oiv as oiv
 from benchmarks.effects import forecast_panel
-from statsmodels_oiv.optimal.effects import purged
+from statsmodels_oiv.algorithm.effects import purged
 from tests.linear.common import FORMULA, TIME_SERIES, assert_same_fit, make_data
 from tests.linear.test_absorb import panel
 
@@ -101,7 +101,10 @@ def test_coverage_with_thirty_units_of_thirty_periods():
 
 
 def test_levels_of_two_rows_absorb_even_functions_harmlessly():
+    # The first instrument holds the years' effects, so it is valid only without them.
     data = panel(300, 2, kept=1)
+    columns = ["y", "x", "z1"]
+    data[columns] -= data.groupby("year")[columns].transform("mean")
     data["x"] += 0.5 * data.w**3 + data.z2**3
     data["y"] += data.w**3 + data.z2**3
     fit = oiv.OptimalIV.from_formula(FORMULA, data, absorb="firm", ma_order=0).fit()

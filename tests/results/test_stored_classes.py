@@ -118,7 +118,10 @@ def test_a_row_has_the_fields_and_the_cached_properties_of_its_class(tag):
     assert declared_fields(cls) | cached_properties(cls) <= known_attributes(cls)
     assert storage.layout_of(cls).derived <= cached_properties(cls)
     if declared_fields(cls):
-        assert known_attributes(cls) <= declared_fields(cls) | cached_properties(cls)
+        # A base class that is no dataclass assigns its attributes, and so declares none.
+        bases = [known_attributes(base) for base in cls.__mro__[1:] if not declared_fields(base)]
+        own = known_attributes(cls).difference(*bases)
+        assert own <= declared_fields(cls) | cached_properties(cls)
 
 
 def test_every_public_class_that_holds_data_has_a_row():

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from statsmodels_oiv.instruments.first_stage import expected_regressor
+from statsmodels_oiv.numerics.dependence import Dependence
 from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.smoothers import SeriesSmoother, State
-from statsmodels_oiv.smoothers.sparse import SparseRegression, Window
+from statsmodels_oiv.smoothers.selection import TermSelection
 from statsmodels_oiv.studies.processes import garch_variance
 
 
@@ -25,12 +27,13 @@ def test_plain_terms_get_least_squares_and_the_others_nothing(weighted):
     rng = np.random.default_rng(0)
     terms, weights = rng.normal(size=(30, 4000)), rng.uniform(1, 2, 4000) ** weighted
     target = terms[7] - terms[20] + rng.normal(size=4000)
-    regression = SparseRegression(terms, weights if weighted else None, [0])
-    (fit,) = regression.fit(target[None], np.ones(30, dtype=bool), 4.5, window=Window())
-    assert np.flatnonzero(fit.relevance).tolist() == [0, 7, 20]
+    selection = TermSelection(terms, weights if weighted else None, [0])
+    residual = target - selection.forced_fit(target)
+    (relevance,) = selection.relevance(residual[None], np.ones(30, dtype=bool), Dependence())
+    assert np.flatnonzero(relevance).tolist() == [7, 20]
     basis, root = terms[[0, 7, 20]].T, np.sqrt(weights)
     slopes = np.linalg.lstsq(basis * root[:, None], target * root, rcond=None)[0]
-    assert_allclose(fit.values, basis @ slopes, atol=1e-7)
+    assert_allclose(selection.coefficients(target, relevance)[[0, 7, 20]], slopes, atol=1e-7)
 
 
 def test_a_term_enters_by_degrees():
@@ -46,16 +49,23 @@ def test_a_score_finds_its_square_and_its_lag():
     z = rng.normal(size=3000)
     mean = z + z**2 + np.r_[0, z[:-1]]
     fit = smooth(mean + rng.normal(size=3000), z, "score", max_lag=2)
-    # The lasso may share a term's coefficient with a near twin, as |z| is of z**2.
-    assert 3.99 < fit.n_terms <= 5
+    # The lasso may share a term's coefficient with its two near twins, as |z| is of z**2.
+    assert 3.99 < fit.n_terms <= 6
     assert np.std(fit.values - mean) < 3 * np.sqrt(4 / 3000)
 
 
 def test_of_many_instruments_the_useless_are_left_out_but_not_the_jointly_useful():
     rng = np.random.default_rng(2)
     z, noise = rng.normal(size=(500, 20)), rng.normal(size=500)
-    assert smooth(z[:, 3] + noise, z, "score").n_terms <= 3
-    assert smooth(z[:, 3] + 0.12 * z.sum(axis=1) + noise, z, "score").n_terms == pytest.approx(21)
+    state = State.from_instruments(z, Timeline.unbroken(500), max_lag=0, ma_order=0)
+    single, joint = (
+        expected_regressor(
+            z[:, 3] + slope * z.sum(axis=1) + noise, np.ones(500), state, SeriesSmoother()
+        )
+        for slope in (0.0, 0.12)
+    )
+    assert single.n_terms <= 3
+    assert np.corrcoef(joint.values - z[:, 3], z.sum(axis=1))[0, 1] > 0.85
 
 
 def test_heavy_tails_without_heteroskedasticity_cost_little_precision():
