@@ -84,15 +84,24 @@ def endogeneity(data: Partialled, covariance: Covariance, tested: Sequence[int])
 
 
 def agreement_test(
-    contrast: Contrast | None, errors: FloatArray, covariance: Covariance, rival: str
+    contrast: Contrast | None,
+    errors: FloatArray,
+    covariance: Covariance,
+    rival: str,
+    bias: FloatArray | None = None,
 ) -> HypothesisTest:
-    """Hausman's contrast of a fitted instrument with the basic ones, given filtered `errors`."""
+    """Hausman's contrast of a fitted instrument with the basic ones, given filtered `errors`.
+
+    `bias` is the filtered regressors times the basic estimate's bias from many instruments. The
+    fitted instrument may share any part of it, so the statistic is the least over those parts.
+    """
     if contrast is None:
         raise NotApplicableError(f"{rival} identifies nothing here, so there is no contrast.")
     basic, gaps = contrast.scores(errors)
     # In units of the estimates' own spread, a difference that is rounding error is plain to see.
-    gaps = gaps @ ls.whitening(basic.T @ basic + gaps.T @ gaps, share=1e-10)
-    gaps = gaps @ ls.whitening(gaps.T @ gaps, size=IDENTICAL)
+    units = ls.whitening(basic.T @ basic + gaps.T @ gaps, share=1e-10)
+    units = units @ ls.whitening(units.T @ gaps.T @ gaps @ units, size=IDENTICAL)
+    gaps = gaps @ units
     method, null = "Hausman agreement test", f"the estimate and {rival} have the same limit"
     if not gaps.size:
         return HypothesisTest(0.0, 1.0, 0, method=method, null=null, note="The two coincide.")
@@ -103,9 +112,12 @@ def agreement_test(
             f"This covariance cannot support a contrast in {count} coefficient(s). Use the default "
             "one, or more clusters."
         )
-    statistic = np.sum((gaps.sum(axis=0) @ axes) ** 2 / variances) * covariance.shown_share(
-        len(gaps)
-    )
+    standardise = axes / np.sqrt(variances)
+    difference = gaps.sum(axis=0) @ standardise
+    if bias is not None and bias.any():
+        shift = contrast.scores(bias)[0].sum(axis=0) @ units @ standardise
+        difference += shift * np.clip(-(difference @ shift) / (shift @ shift), 0.0, 1.0)
+    statistic = difference @ difference * covariance.shown_share(len(gaps))
     law = Law.hotelling(count, covariance.df_inference if covariance.is_fixed_smoothing else None)
     return law.test(statistic, method=method, null=null)
 

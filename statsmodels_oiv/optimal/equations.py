@@ -104,5 +104,16 @@ def basic_instrument(two_stage: TwoStageEstimate, unit_factor: int | None) -> Fl
     return purged(sample.whiten(two_stage.instrument), sample, unit_factor)[:, None]
 
 
+def many_instrument_bias(two_stage: TwoStageEstimate, params: FloatArray) -> FloatArray:
+    """The bias that its surplus instruments give 2SLS, if `params` are the true coefficients."""
+    sample = two_stage.sample
+    instrument, exog, endog = sample.blocks
+    n_surplus = instrument.shape[1] - exog.shape[1]
+    noise = exog - instrument @ two_stage.first_stage
+    df = sample.nobs - instrument.shape[1] - sample.n_absorbed
+    covariances = np.where(sample.endogenous, noise.T @ (endog - exog @ params) / df, 0.0)
+    return n_surplus * two_stage.normalized_cov @ covariances
+
+
 def judged_regressors(sample: Sample) -> BoolArray:
     return judged_coefficients(sample.endogenous, np.ptp(sample.exog, axis=0) == 0)

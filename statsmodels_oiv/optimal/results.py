@@ -22,7 +22,11 @@ from statsmodels_oiv.linear.context import LinearContext
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.linear.results import LinearIVResults
 from statsmodels_oiv.numerics.arrays import FloatArray
-from statsmodels_oiv.optimal.equations import basic_instrument, judged_regressors
+from statsmodels_oiv.optimal.equations import (
+    basic_instrument,
+    judged_regressors,
+    many_instrument_bias,
+)
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.optimal.summary import comparison_table
 from statsmodels_oiv.optimal.weak_tests import FilteredReduction
@@ -181,7 +185,8 @@ class FilteredIVResults(LinearIVResults):
 
         It checks what the optimal instrument assumes beyond 2SLS. The contrast is in the endogenous
         coefficients, or in the slopes if there are none. Its variance comes from the estimators'
-        joint influence, so it needs neither to be efficient. It presumes strong instruments.
+        joint influence, so it needs neither to be efficient. It presumes strong instruments, but
+        allows for the bias that many of them give 2SLS.
 
         Returns
         -------
@@ -200,8 +205,10 @@ class FilteredIVResults(LinearIVResults):
             basic_instrument(two_stage, transformation.unit_factor),
             judged_regressors(sample),
         )
-        errors = estimate.residual_at(two_stage.params)[:, None] * transformation.scale
-        return agreement_test(contrast, errors, self._covariance, "2SLS")
+        bias = many_instrument_bias(two_stage, estimate.params)
+        errors = estimate.residual_at(two_stage.params - bias)[:, None] * transformation.scale
+        of_bias = (estimate.regressors @ bias)[:, None] * transformation.scale
+        return agreement_test(contrast, errors, self._covariance, "2SLS", of_bias)
 
     def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance]:
         return TwoStageEstimate(self._sample).problem, self._unfiltered_covariance

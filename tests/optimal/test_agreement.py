@@ -35,3 +35,12 @@ def test_a_nonlinear_model_is_contrasted_with_gmm():
     results = model.fit()
     assert results.agreement_test().pvalue < 0.001
     assert "disagrees" in str(results.summary())
+
+
+def test_the_allowance_for_surplus_instruments_leaves_a_wrong_model_rejected():
+    for seed in range(5):
+        draw = designs.predictable_error(np.random.default_rng(seed), nobs=2000)
+        noise = np.random.default_rng([seed, 1]).normal(size=(2, 2000))
+        data = draw.data.assign(z1=noise[0], z2=noise[1])
+        results = fitted(draw._replace(data=data, formula="y ~ [x ~ z0 + z1 + z2]"))
+        assert results.agreement_test().pvalue < 0.001

@@ -37,6 +37,7 @@ def test_many_terms_bring_none_of_the_bias_of_2sls(name, least):
     found = defaults.simulate(designs.OWN_ERRORS[name], defaults.errors, 100)
     assert_share(found.covers, least)
     assert found["2SLS covers"].mean() < 0.75
+    assert_share(found.disagrees, 0.0, 0.08)
 
 
 @pytest.mark.slow
