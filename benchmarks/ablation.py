@@ -180,8 +180,8 @@ def effect(design, removal, draws):
     return ratio, ratio * relative.sem() / 2, full.covers.mean(), ablated.covers.mean()
 
 
-def run(draws=1000, ablations=ABLATIONS):
+def run(draws=500):
     print("| device | design | RMSE without / with | its error | Wald with | Wald without |")
-    for device, design, removal in ablations:
+    for device, design, removal in ABLATIONS:
         cells = "{:.3f} | {:.3f} | {:.1%} | {:.1%}".format(*effect(design, removal, draws))
         print(f"| {device} | {design} | {cells} |", flush=True)

@@ -135,6 +135,8 @@ def smoothness(draws):
 
 
 def run(draws=1000):
-    for part in (precision, sizes, power, smoothness):
-        part(draws)
+    # The robust tests take the longest, so they get half of the draws.
+    parts = {precision: draws, sizes: draws // 2, power: draws // 2, smoothness: draws}
+    for part, count in parts.items():
+        part(count)
         print()

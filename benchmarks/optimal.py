@@ -7,6 +7,7 @@ from linearmodels import IVGMM
 
 import statsmodels_oiv as oiv
 from benchmarks.timing import best_time, best_times, peak_memory, report
+from statsmodels_oiv.covariance.kernel import filtered_maxlags
 from statsmodels_oiv.studies import TwoPeriodIV
 
 DESIGN = TwoPeriodIV(theta=0.6)
@@ -16,19 +17,25 @@ def ours(matrices):
     return oiv.OptimalIV(*matrices).fit().bse
 
 
-def peer(data):
+def kernel_gmm(endog, controls, endogenous, excluded):
+    """The peer's standard errors, with as many lags as `OptimalIV` takes by default."""
+    lags = filtered_maxlags(1, len(endog))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = IVGMM(data.y, data.one, data.x, data[["z", "z_lag"]], weight_type="kernel")
-        return model.fit(cov_type="kernel").std_errors
+        model = IVGMM(endog, controls, endogenous, excluded, weight_type="kernel", bandwidth=lags)
+        return model.fit(cov_type="kernel", bandwidth=lags).std_errors
+
+
+def beside_the_peer():
+    for nobs, repeat in ((2000, 100), (200_000, 5)):
+        data = DESIGN.simulate(nobs, seed=0).assign(one=1.0)
+        peer = partial(kernel_gmm, data.y, data.one, data.x, data[["z", "z_lag"]])
+        seconds, theirs = best_times([partial(ours, DESIGN.matrices(data)), peer], repeat)
+        report(f"OptimalIV, {nobs:,} rows", seconds, "linearmodels IVGMM", theirs)
 
 
 def run():
-    for nobs, repeat in ((2000, 100), (200_000, 3)):
-        data = DESIGN.simulate(nobs, seed=0).assign(one=1.0)
-        jobs = partial(ours, DESIGN.matrices(data)), partial(peer, data)
-        seconds, theirs = best_times(jobs, repeat)
-        report(f"OptimalIV, {nobs:,} rows", seconds, "linearmodels IVGMM", theirs)
+    beside_the_peer()
     for nobs in (10**4, 10**5, 10**6, 10**7):
         matrices = DESIGN.matrices(DESIGN.simulate(nobs, seed=0))
         fit = partial(ours, matrices)

@@ -3,28 +3,31 @@
 from functools import partial
 
 import numpy as np
-from linearmodels import IVGMM
 
 import statsmodels_oiv as oiv
+from benchmarks.optimal import kernel_gmm
 from benchmarks.timing import best_time, best_times, peak_memory, report
 
 NOBS = 5000
 
 
-def controls(count):
-    rng = np.random.default_rng(0)
+def times_with_controls(count, seed):
+    """Our time, the peer's, and our peak memory."""
+    rng = np.random.default_rng(seed)
     z, u, v = rng.normal(size=(3, NOBS))
     x, w = z + u + v, np.c_[np.ones(NOBS), rng.normal(size=(NOBS, count))]
 
     def ours():
         return oiv.OptimalIV(x + u, np.c_[w, x], np.c_[w, z], ma_order=1).fit().bse
 
-    def peer():
-        return IVGMM(x + u, w, x, z, weight_type="kernel").fit(cov_type="kernel").std_errors
+    return *best_times([ours, partial(kernel_gmm, x + u, w, x, z)], 3), peak_memory(ours)
 
-    seconds, theirs = best_times([ours, peer], 3)
+
+def controls(count):
+    # The time depends on how many functions of the controls a sample selects.
+    seconds, theirs, peak = np.median([times_with_controls(count, s) for s in range(5)], axis=0)
     report(f"OptimalIV, {count} controls", seconds, "linearmodels IVGMM", theirs)
-    print(f"  peak {peak_memory(ours) / 1e6:.0f} MB")
+    print(f"  peak {peak / 1e6:.0f} MB")
 
 
 def summaries(count):

@@ -9,7 +9,7 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.numerics.blocks import scaled_gram
 from statsmodels_oiv.numerics.dependence import Dependence
 from statsmodels_oiv.numerics.shrinkage import penalised
-from statsmodels_oiv.smoothers.held_out import Ridge, ridge
+from statsmodels_oiv.smoothers.held_out import ridge
 from statsmodels_oiv.smoothers.protocol import Smoothed, State, leverage_floor, typical_variance
 from statsmodels_oiv.smoothers.selection import TermSelection
 from statsmodels_oiv.smoothers.series_terms import Terms
@@ -44,18 +44,18 @@ def fit_variance(squares: FloatArray, terms: Terms, state: State) -> tuple[Smoot
     if not found.any():
         return Smoothed(np.full(state.nobs, squares.mean()), "constant", 1), found
 
-    regression = selection.ridge(np.flatnonzero(found), found)
-    floor = leverage_floor(squares, regression.leverage)
-    log_linear = _log_linear(squares, logs, regression, floor, state.dependence)
+    log_linear, floor = _log_linear(squares, logs, selection, found, state.dependence)
     # A squared linear form has many terms, of which a search sees only the largest. The error of a
     # moving average also holds the shocks of the period before, so their variables are added.
     relevance = terms.quadratic_in(found, with_lags=state.ma_order > 0)
-    quadratic = _quadratic(squares, terms, relevance, log_linear.in_sample, floor, state.dependence)
+    quadratic, n_quadratic = _quadratic(
+        squares, terms, relevance, log_linear.in_sample, floor, state.dependence
+    )
 
     # As the last term fades, only the log-linear form tends to the constant.
-    share = _share(squares, quadratic.held_out, log_linear.held_out) * min(found.sum(), 1.0)
-    values = log_linear.held_out * (quadratic.held_out / log_linear.held_out) ** share
-    n_terms = log_linear.n_terms + share * (quadratic.n_terms - log_linear.n_terms)
+    share = _share(squares, quadratic, log_linear.held_out) * min(found.sum(), 1.0)
+    values = log_linear.held_out * (quadratic / log_linear.held_out) ** share
+    n_terms = log_linear.n_terms + share * (n_quadratic - log_linear.n_terms)
     found[0] = 1.0
     description = terms.describe(relevance) if share > 1 / 2 else "log-" + terms.describe(found)
     return Smoothed(values, description, 1 + n_terms), relevance
@@ -64,11 +64,16 @@ def fit_variance(squares: FloatArray, terms: Terms, state: State) -> tuple[Smoot
 def _log_linear(
     squares: FloatArray,
     logs: FloatArray,
-    regression: Ridge,
-    floor: FloatArray,
+    selection: TermSelection,
+    relevance: FloatArray,
     dependence: Dependence,
-) -> _Fit:
-    """Fisher scoring on the normal quasi-likelihood, from the `regression` of the `logs`."""
+) -> tuple[_Fit, FloatArray]:
+    """Fisher scoring on the normal quasi-likelihood, from the regression of the `logs`.
+
+    It also returns the floor that this regression's leverage puts under any variance.
+    """
+    regression = selection.ridge(np.flatnonzero(relevance), relevance)
+    floor = leverage_floor(squares, regression.leverage)
     ceiling = squares.max()
 
     def variance_at(index: FloatArray) -> FloatArray:
@@ -86,7 +91,7 @@ def _log_linear(
         index = regression.fitted(index + working_residual(variance_at(index)))
     in_sample = variance_at(index)
     held_out = variance_at(index - regression.own_part(working_residual(in_sample), dependence))
-    return _Fit(held_out, in_sample, float(regression.leverage.sum()))
+    return _Fit(held_out, in_sample, float(regression.leverage.sum())), floor
 
 
 def _quadratic(
@@ -96,8 +101,8 @@ def _quadratic(
     pilot: FloatArray,
     floor: FloatArray,
     dependence: Dependence,
-) -> _Fit:
-    """Reweighted least squares, starting from the variance `pilot`."""
+) -> tuple[FloatArray, float]:
+    """Reweighted least squares from the variance `pilot`: the held-out fit, and its size."""
     chosen = np.flatnonzero(relevance)
     basis, ceiling = terms.values[chosen], squares.max()
 
@@ -106,19 +111,24 @@ def _quadratic(
         lifted = line / 2 + np.sqrt(line**2 / 4 + (_LIFT * standard_error) ** 2)
         return np.minimum(np.maximum(lifted, floor), ceiling)
 
-    variance = pilot
-    for _ in range(_STEPS):
+    def reweighted(variance: FloatArray, *, hold_out: bool) -> tuple[FloatArray, float]:
+        """The next variance, and its effective number of terms beyond the constant."""
         gram = scaled_gram(basis, 1 / variance)
         # The ridge shrinks the terms' variation about their weighted means, and not the constant.
         centring = np.eye(len(gram))
         centring[1:, 0] = -gram[1:, 0] / gram[0, 0]
         gram = penalised(centring @ gram @ centring.T, relevance[chosen])
         regression = ridge(basis, centring, gram, 1 / variance**2)
-        line = regression.fitted(squares)
-        standard_error = variance * np.sqrt(2 * regression.leverage / (1 - regression.leverage))
-        variance = positive(line, standard_error)
-    held_out = positive(line - regression.own_part(squares - line, dependence), standard_error)
-    return _Fit(held_out, variance, float(regression.leverage.sum()) - 1)
+        line, leverage = regression.fitted(squares), regression.leverage
+        if hold_out:
+            line -= regression.own_part(squares - line, dependence)
+        standard_error = variance * np.sqrt(2 * leverage / (1 - leverage))
+        return positive(line, standard_error), float(leverage.sum()) - 1
+
+    variance = pilot
+    for _ in range(_STEPS - 1):
+        variance = reweighted(variance, hold_out=False)[0]
+    return reweighted(variance, hold_out=True)
 
 
 def _share(squares: FloatArray, variance: FloatArray, rival: FloatArray) -> float:
