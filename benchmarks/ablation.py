@@ -70,7 +70,7 @@ def without_floor():
         yield
 
 
-def zeros(self, residual, dependence):
+def zeros(self, residual, *_):
     return np.zeros(len(residual))
 
 
