@@ -90,10 +90,14 @@ def phillips_curve(reference):
 
 
 @pytest.mark.parametrize("start", [(0.3, 0.8, 0.95), (0.5, 0.5, 0.99)])
-def test_the_phillips_curve(phillips_curve, start):
+def test_the_phillips_curve(phillips_curve, start, monkeypatch):
     for method in ("gmm", "cue"):
         with pytest.raises(oiv.ConvergenceError, match=r"do not identify .*'theta'"):
             phillips_curve.fit(start, method)
+    two_step, optimal = phillips_curve.fit(start, "gmm", maxiter=2), phillips_curve.fit(start)
+    assert (abs(optimal.params - two_step.params) < 2 * optimal.bse).all()
+    # Were there no root, two-step GMM would have to stand in, since iterated GMM fails here.
+    monkeypatch.setattr("statsmodels_oiv.nonlinear.model.with_fitted_instrument", lambda *_: None)
     with pytest.warns(oiv.FallbackWarning, match=r"two steps.*do not identify .*'theta'"):
         results = phillips_curve.fit(start)
-    assert_allclose(results.params, phillips_curve.fit(start, "gmm", maxiter=2).params)
+    assert_allclose(results.params, two_step.params)

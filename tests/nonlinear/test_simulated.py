@@ -26,7 +26,9 @@ def test_the_optimal_instrument_covers_and_beats_iterated_gmm():
         coverage[method] = np.mean(np.abs(error) < 1.96 * bse, axis=0)
         print(f"\n{method}: RMSE {rmse[method].round(4)}, coverage {coverage[method].round(3)}")
     assert (rmse["optimal"] < rmse["gmm"]).all()
-    assert ((coverage["optimal"] >= 0.92) & (coverage["optimal"] <= 0.97)).all()
+    # The upper target of 97% is allowed 2.5 simulation errors, as it is for the linear models.
+    highest = 0.97 + 2.5 * np.sqrt(0.97 * 0.03 / DRAWS)
+    assert ((coverage["optimal"] >= 0.92) & (coverage["optimal"] <= highest)).all()
 
 
 def weak_exponential(seed):
