@@ -10,11 +10,13 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::statsmodels_oiv.exceptions.FallbackWarning"),
 ]
 DRAWS = 600
+# With these draws the upper limit of 97% lies five simulation errors above a coverage of 95%.
+COVERAGE_DRAWS = 3000
 
 
 def test_the_optimal_instrument_covers_and_beats_iterated_gmm():
     truth, draws = list(designs.TRUTH.values()), {"gmm": [], "optimal": []}
-    for seed in range(DRAWS):
+    for seed in range(COVERAGE_DRAWS):
         model = designs.model(designs.exponential(1000, seed))
         for method, rows in draws.items():
             results = model.fit(method=method)
@@ -26,9 +28,7 @@ def test_the_optimal_instrument_covers_and_beats_iterated_gmm():
         coverage[method] = np.mean(np.abs(error) < 1.96 * bse, axis=0)
         print(f"\n{method}: RMSE {rmse[method].round(4)}, coverage {coverage[method].round(3)}")
     assert (rmse["optimal"] < rmse["gmm"]).all()
-    # The upper target of 97% is allowed 2.5 simulation errors, as it is for the linear models.
-    highest = 0.97 + 2.5 * np.sqrt(0.97 * 0.03 / DRAWS)
-    assert ((coverage["optimal"] >= 0.92) & (coverage["optimal"] <= highest)).all()
+    assert ((coverage["optimal"] >= 0.92) & (coverage["optimal"] <= 0.97)).all()
 
 
 def weak_exponential(seed):
