@@ -23,6 +23,7 @@ ALL = [
     "linear_instrument",
     "own_errors",
     "ablation",
+    "real_data",
 ]
 
 if __name__ == "__main__":
