@@ -38,6 +38,19 @@ _LEAST_ROWS_PER_LAG = 5
 _LEAST_ROWS = 20
 
 
+class UnstatedOrder(int):
+    """The default of ``ma_order``. It is 1, but can be told from a 1 that the user gave."""
+
+
+DEFAULT_MA_ORDER: int = UnstatedOrder(1)
+_UNDATED = (
+    "ma_order was not given, so it is 1, and the rows are taken as a time series in the order in "
+    "which they lie. Nothing in the data shows that they are one. For a cross-section pass "
+    "ma_order=0, or the estimate depends on how the file is sorted. For a time series, pass "
+    "ma_order or time=."
+)
+
+
 @dataclass(frozen=True, eq=False)
 class InstrumentOptions:
     """What the user has asked of the instrument. Build one with `checked_options`."""
@@ -66,6 +79,13 @@ def needs_time_order(rows: Rows, ma_order: int, max_lag: int | None, volatility:
     there on ``rows.is_settled`` is the one test for a time series.
     """
     return bool(ma_order or max_lag) or volatility in VOLATILITIES or _is_absorbed_panel(rows)
+
+
+def warn_if_undated(rows: Rows, ma_order: int, max_lag: int | None, volatility: Any) -> None:
+    """Warn if nothing but the default `ma_order` makes a time series of `rows`."""
+    is_asked_for = not isinstance(ma_order, UnstatedOrder) or max_lag or volatility in VOLATILITIES
+    if not (is_asked_for or rows.shows_time_order):
+        warn(_UNDATED)
 
 
 def checked_options(
@@ -141,7 +161,7 @@ def settle(
         max_lag = min(max_lag, supported_lags(rows.timeline))
 
     dependence = dependence_of(rows, options.ma_order, covariance)
-    volatility = settled_volatility(options, rows)
+    volatility = settled_volatility(options, method, rows)
     if options.volatility == "auto" and joins_neighbours(dependence.clusters, rows.timeline):
         # A drift is learnt from the neighbours, and these are in the observation's own cluster.
         volatility = None
@@ -172,12 +192,15 @@ def settle(
     )
 
 
-def settled_volatility(options: InstrumentOptions, rows: Rows) -> str | None:
+def settled_volatility(options: InstrumentOptions, method: str, rows: Rows) -> str | None:
     """What the variance follows besides the instruments; by default, a drift in a time series."""
     if options.is_termwise:
         return None
     if options.volatility != "auto":
         return options.volatility
+    # Hansen's instrument has no weights.
+    if method == "homosked":
+        return None
     # Demeaned residuals hold later errors, and a drift fitted to them biases the estimate.
     if rows.is_settled and not _is_absorbed_panel(rows):
         return "slow"

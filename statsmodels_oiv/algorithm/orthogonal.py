@@ -58,6 +58,10 @@ class Transformation:
         """The instrument that does for the raw data what `instrument` does for the transformed."""
         return self.filter.recurse(instrument / self.scale)
 
+    def filtered(self, instrument: FloatArray) -> FloatArray:
+        """The reverse of `unfiltered`."""
+        return self.filter.forcing_of(instrument[:, None])[:, 0] * self.scale
+
 
 @dataclass(frozen=True, eq=False)
 class Orthogonalised:
@@ -120,10 +124,11 @@ def control_partialling(
     functions = chosen_functions(nuisance.candidates, relevance)
     if functions is None:
         return None
-    partialling = partialling_of(
+    # The effects go first. Forecasts that were purged afterwards would be no projection, and the
+    # slopes that they give could be arbitrarily large.
+    return partialling_of(
         functions,
-        instrument=np.hstack([for_controls, excluded]),
+        instrument=transformation.purged(np.hstack([for_controls, excluded])),
+        known=transformation.purged(functions.values / transformation.scale),
         regressors=transformation.apply(functions.values),
-        scale=transformation.scale,
     )
-    return replace(partialling, forecasts=transformation.purged(partialling.forecasts))

@@ -12,7 +12,7 @@ from statsmodels_oiv.algorithm.orthogonal import Nuisance, Orthogonalised, ortho
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.instruments.fitted import FittedInstrument, for_unweighted_residual
 from statsmodels_oiv.instruments.methods import METHODS, Method
-from statsmodels_oiv.instruments.mixture import contrast_of, mixed
+from statsmodels_oiv.instruments.mixture import Comparison, Contrast, contrast_of, mixed
 from statsmodels_oiv.instruments.settings import Settings
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.smoothers.protocol import State
@@ -49,6 +49,10 @@ class Equations(Protocol[Solution]):
 
     def first_step(self, state: State) -> FirstStep: ...
 
+    def compare(
+        self, contrast: Contrast, fitted: FittedInstrument, first: FirstStep, settings: Settings
+    ) -> Comparison: ...
+
     def solve(self, stages: Stages, state: State) -> Solution: ...
 
 
@@ -64,8 +68,8 @@ def optimal_estimate(
     learnt = learn_instrument(METHODS[method], first, settings)
     # 4. Make the instrument orthogonal to functions of the controls, and to any effects.
     orthogonal = orthogonalise(learnt, first.nuisance)
-    # 5. Mix it with the basic instrument, as far as that helps.
-    mixture = mix_with_basic(orthogonal.fitted, METHODS[method], first, settings)
+    # 5. Mix it with the basic instrument, as far as that helps under the fit's covariance.
+    mixture = mix_with_basic(equations, orthogonal.fitted, METHODS[method], first, settings)
     # 6. Solve.
     return equations.solve(Stages(learnt, orthogonal, mixture), settings.state)
 
@@ -79,7 +83,11 @@ def learn_instrument(method: Method, first: FirstStep, settings: Settings) -> Fi
 
 
 def mix_with_basic(
-    fitted: FittedInstrument, method: Method, first: FirstStep, settings: Settings
+    equations: Equations[Solution],
+    fitted: FittedInstrument,
+    method: Method,
+    first: FirstStep,
+    settings: Settings,
 ) -> FittedInstrument:
     """Give the basic instrument as much weight as it takes to be as precise as it is."""
     if settings.is_termwise:
@@ -87,6 +95,6 @@ def mix_with_basic(
     contrast = contrast_of(fitted, first.score, first.instrument, first.judged)
     if contrast is None:
         return fitted
-    return mixed(
-        fitted, contrast, first.residual, settings.covariance, method.tolerance * first.overfit
-    )
+    comparison = equations.compare(contrast, fitted, first, settings)
+    share = comparison.share(method.tolerance * first.overfit)
+    return fitted if share == 1 else mixed(fitted, contrast, share)

@@ -34,6 +34,7 @@ class Defaults(NamedTuple):
 
     maxlags: int | None = None
     is_filtered: bool = False  # whether a fitted filter has removed the errors' serial correlation
+    spare_lags: int = 0  # what the window gains if the filter turns out not to be used
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +136,19 @@ class Covariance:
 
     def allowing_for(self, n_fitted: float) -> Covariance:
         """The same, with an estimated instrument's parameters in any small-sample correction."""
+        return self
+
+    def allowance(self, nobs: int, *, is_for_wald: bool = False) -> float:
+        """The factor that `allowing_for` has put on a variance."""
+        return 1.0
+
+    @property
+    def relies_on_filter(self) -> bool:
+        """Whether it is too short for scores that overlap, unless the user chose its length."""
+        return not self.allows_serial_correlation
+
+    def widened(self, unfiltered_share: float) -> Covariance:
+        """The same, with a default window that suits scores of which a share is not filtered."""
         return self
 
     def factor(self, nobs: int, n_params: int) -> float:

@@ -56,6 +56,7 @@ class KernelHAC(Covariance):
     kernel: str
     use_correction: bool = False
     n_fitted: float = 0.0  # the parameters of an estimated instrument, for which it then allows too
+    spare_lags: int = 0  # what `widened` may add; none if the user chose the window
 
     @classmethod
     def newey_west(cls, maxlags: int, timeline: Timeline) -> KernelHAC:
@@ -87,7 +88,10 @@ class KernelHAC(Covariance):
         kernel, weights = _lag_weights(given, maxlags, timeline)
         usual = defaults.is_filtered and given == "bartlett" and "weights_func" not in keywords
         use_correction = as_flag("use_correction", keywords.get("use_correction"), default=usual)
-        return cls(weights, timeline, maxlags, kernel, use_correction)
+        spare_lags = 0
+        if usual and keywords.get("maxlags") is None:
+            spare_lags = min(defaults.spare_lags, nobs - 1 - maxlags)
+        return cls(weights, timeline, maxlags, kernel, use_correction, spare_lags=spare_lags)
 
     @property
     def description(self) -> str:
@@ -108,18 +112,34 @@ class KernelHAC(Covariance):
     def allowing_for(self, n_fitted: float) -> KernelHAC:
         return replace(self, n_fitted=n_fitted) if self.use_correction else self
 
+    def allowance(self, nobs: int, *, is_for_wald: bool = False) -> float:
+        # As in Akaike's final prediction error: fitting adds variance, and hides as much.
+        share = min(self.n_fitted / nobs, 1 / 3)
+        factor = (1 + share) / (1 - share)
+        if is_for_wald and self.allows_for_fitting:
+            # To first order, the fixed-b critical value of Kiefer and Vogelsang (2005).
+            factor *= 1 + 3 * (1 + 2 * self.lag_weights.sum()) / nobs
+        return factor
+
+    @property
+    def relies_on_filter(self) -> bool:
+        return bool(self.spare_lags)
+
+    def widened(self, unfiltered_share: float) -> KernelHAC:
+        if not self.spare_lags:
+            return self
+        maxlags = self.maxlags + round(unfiltered_share * self.spare_lags)
+        return replace(self, lag_weights=bartlett_weights(maxlags), maxlags=maxlags, spare_lags=0)
+
     def of_sum(self, scores: FloatArray, *, n_params: int | None = None) -> FloatArray:
         nobs = len(scores)
         total = long_run_covariance(scores, self.lag_weights, self.timeline)
-        total *= self._fitting_factor(nobs)
-        if n_params is not None and self.allows_for_fitting:
-            # To first order, the fixed-b critical value of Kiefer and Vogelsang (2005).
-            total *= 1 + 3 * (1 + 2 * self.lag_weights.sum()) / nobs
+        total *= self.allowance(nobs, is_for_wald=n_params is not None)
         return total if n_params is None else total * self.factor(nobs, n_params)
 
     def weigh(self, values: FloatArray) -> FloatArray:
         smooth = neighbour_sums(values, self.lag_weights, self.timeline)
-        return smooth * self._fitting_factor(len(values))
+        return smooth * self.allowance(len(values))
 
     def hidden(self, basis: FloatArray) -> FloatArray:
         weights, timeline = self.lag_weights[: self.maxlags], self.timeline
@@ -144,11 +164,6 @@ class KernelHAC(Covariance):
                 '"quadratic-spectral", which are always positive.'
             )
         return found
-
-    def _fitting_factor(self, nobs: int) -> float:
-        """As in Akaike's final prediction error: fitting adds variance, and hides as much."""
-        share = min(self.n_fitted / nobs, 1 / 3)
-        return (1 + share) / (1 - share)
 
 
 def filtered_maxlags(ma_order: int, nobs: int) -> int:

@@ -18,6 +18,8 @@ Margin = Callable[[FloatArray], FloatArray]
 # An end this close to the direction of infinity cannot be told from it.
 _RESOLUTION = 1e-9
 _SCAN = np.linspace(-np.pi / 2, np.pi / 2, 48, endpoint=False)
+_FINE_SCAN = _SCAN + np.pi / len(_SCAN) / 2
+_MULTIPLES = np.array([-4, -2, -1, -0.5, 1.5, 2, 3, 5])
 _ZOOMS = 6
 _NEAR_INFINITY = np.pi / 2 - 1e-4
 
@@ -87,15 +89,26 @@ def _ends(test: WeakIVTest, alpha: float, margin: Margin) -> FloatArray:
         return _crossings(margin, np.concatenate([_SCAN, seeds.round(10)]), zooms=_ZOOMS)
     # An arc on which the covariance is not positive withholds the set, however short it is.
     margin(_subdivided(boundaries.anderson_rubin_roots(moments, np.inf), 2)[1::2])
-    if test.form == "ar":
+    is_algebraic = moments.null_filter is None
+    if test.form == "ar" and is_algebraic:
         return boundaries.anderson_rubin_roots(moments, test.law.critical_value(alpha))
     # CLR is at least LM and its critical value at most AR's, so its set lies within an LM set.
     law = test.law if test.form == "lm" else Law(moments.n_instruments)
     roots = boundaries.score_roots(moments, law.critical_value(alpha))
-    if test.form == "lm" and moments.df_variance is None and not test.is_guarded:
+    if test.form == "lm" and is_algebraic and moments.df_variance is None and not test.is_guarded:
         return _crossings(margin, _subdivided(roots, 2), zooms=0)
     # Other ends lie between these roots. Each arc is searched at its own scale, however narrow.
-    return _crossings(margin, np.concatenate([_SCAN, _subdivided(roots, 12)]), zooms=_ZOOMS)
+    nodes = [_SCAN, _subdivided(roots, 12)]
+    if not is_algebraic:
+        # The roots are those of the first step's filter, and a refitted one moves them a little.
+        nodes += [_FINE_SCAN, _around(roots)]
+    return _crossings(margin, np.concatenate(nodes), zooms=_ZOOMS)
+
+
+def _around(angles: FloatArray) -> FloatArray:
+    """Points on both sides of the sorted `angles`, at multiples of the distance to the next."""
+    arcs = np.diff(angles, append=angles[:1] + np.pi)
+    return (angles[:, None] + arcs[:, None] * _MULTIPLES)[arcs < np.pi / len(_SCAN)].ravel()
 
 
 def _subdivided(angles: FloatArray, parts: int) -> FloatArray:

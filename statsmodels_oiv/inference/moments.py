@@ -18,6 +18,7 @@ import numpy as np
 from statsmodels_oiv.covariance.base import Covariance, small_sample_factor
 from statsmodels_oiv.covariance.wald_law import LEAST_SEEN
 from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.inference.null_filter import NullFilter, rotated_omega
 from statsmodels_oiv.inference.partialling import Partialled, recombine
 from statsmodels_oiv.numerics.arrays import FloatArray
 
@@ -49,6 +50,7 @@ class Moments:
     remedy: str = ""  # the covariance's advice for when one of the last three is too small
     n_nested: int = 0  # the fixed effects that are nested in the clusters
     shown_share: float = 1.0  # what many fixed effects leave of the variance; `adjustment` has it
+    null_filter: NullFilter | None = None  # if each null has a filter of its own
 
     @property
     def adjustment(self) -> float:
@@ -73,9 +75,28 @@ class Moments:
         if np.array_equal(combinations, np.eye(self.n_endogenous)):
             return self
         rotation, transform = recombine(self.transform, combinations)
-        half = np.tensordot(rotation.T, self.omega, axes=1)
-        omega = np.einsum("kb,aklm->ablm", rotation, half)
-        return replace(self, cross=self.cross @ rotation, omega=omega, transform=transform)
+        return replace(
+            self,
+            cross=self.cross @ rotation,
+            omega=rotated_omega(self.omega, rotation),
+            transform=transform,
+            null_filter=None if self.null_filter is None else self.null_filter.rotated(rotation),
+        )
+
+    @cached_property
+    def with_leads(self) -> Moments:
+        """The moments to which the vectors from `filtered` apply."""
+        if self.null_filter is None:
+            return self
+        leads = self.null_filter
+        return replace(self, cross=leads.cross, omega=leads.omega, null_filter=None)
+
+    def filtered(self, vectors: FloatArray, directions: FloatArray) -> FloatArray:
+        """Combinations of the outcomes, under the filters of the nulls in `directions`."""
+        if self.null_filter is None:
+            return vectors
+        weights = self.null_filter.coefficients(directions)[..., :, None] * vectors[..., None, :]
+        return weights.reshape(*weights.shape[:-2], -1)
 
     def covariance(self, left: FloatArray, right: FloatArray) -> FloatArray:
         """The covariance of ``cross @ left`` and ``cross @ right``, for stacks of directions."""
@@ -154,19 +175,18 @@ def reduce(data: Partialled, covariance: Covariance, *, null_imposed: bool) -> M
     their residuals on the instruments.
     """
     instruments, errors = data.instruments, data.outcomes
-    (nobs, size), width = instruments.shape, errors.shape[1]
+    nobs, size = instruments.shape
     cross = instruments.T @ errors
     null_imposed = null_imposed and not covariance.corrects_bias
     if not null_imposed:
         errors = errors - instruments @ cross
     effects, shown = covariance.effects, covariance.shown_share(nobs)
-    n_params = min(data.controls.shape[1] + (0 if null_imposed else size), nobs - effects.rank - 1)
+    n_params = count_of_parameters(data, covariance, null_imposed=null_imposed)
     limits: dict[str, Any] = {}
     if covariance.is_robust:
         basis = data.controls if null_imposed else data.span
         scores, df = covariance.scores(errors, instruments, basis)
-        total = covariance.of_sum(scores.reshape(nobs, width * size), n_params=n_params)
-        omega = total.reshape(width, size, width, size).transpose(0, 2, 1, 3).copy()
+        omega = omega_of(scores, covariance, n_params)
         correction = covariance.factor(nobs, n_params)
         limits = {"df_variance": df, "remedy": covariance.remedy}
         fitted = instruments @ (cross @ data.transform[:, :-1])
@@ -197,6 +217,20 @@ def reduce(data: Partialled, covariance: Covariance, *, null_imposed: bool) -> M
         shown_share=shown,
         **limits,
     )
+
+
+def count_of_parameters(data: Partialled, covariance: Covariance, *, null_imposed: bool) -> int:
+    """How many coefficients were fitted to the errors from which a variance is estimated."""
+    nobs, size = data.instruments.shape
+    count = data.controls.shape[1] + (0 if null_imposed else size)
+    return min(count, nobs - covariance.effects.rank - 1)
+
+
+def omega_of(scores: FloatArray, covariance: Covariance, n_params: int | None = None) -> FloatArray:
+    """The covariance of the sums of `scores`, (n, p, l), in the shape of `Moments.omega`."""
+    nobs, width, size = scores.shape
+    total = covariance.of_sum(scores.reshape(nobs, width * size), n_params=n_params)
+    return total.reshape(width, size, width, size).transpose(0, 2, 1, 3).copy()
 
 
 def _cap(instruments: FloatArray, error: FloatArray, covariance: Covariance) -> float:

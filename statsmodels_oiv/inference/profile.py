@@ -12,6 +12,7 @@ _SCREENED_STARTS = 3
 _SAME_BASIN_COSINE = 0.94
 _MOST_STEPS = 100
 _TOLERANCE = 1e-12
+_DIFFERENCE_STEP = 1e-6
 
 
 def smallest_anderson_rubin(moments: Moments, bases: FloatArray) -> FloatArray:
@@ -91,6 +92,13 @@ def _derivatives(
     moments: Moments, directions: FloatArray, tangents: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Half the gradient and half the Hessian of the statistic along `tangents`."""
+    if moments.null_filter is not None:
+        # The filter changes along a tangent too. Its curvature is left out of the Hessian.
+        ahead = directions[:, None] + _DIFFERENCE_STEP * tangents
+        behind = directions[:, None] - _DIFFERENCE_STEP * tangents
+        change = moments.filtered(ahead, ahead) - moments.filtered(behind, behind)
+        tangents = change / (2 * _DIFFERENCE_STEP)
+        moments, directions = moments.with_leads, moments.filtered(directions, directions)
     variance = moments.variance(directions)
     weighted = solve(variance, directions @ moments.cross.T)
     applied = np.tensordot(weighted, moments.omega, axes=(1, 3))

@@ -196,11 +196,13 @@ class Reduction:
 
     def _partialled(self, promoted: tuple[int, ...]) -> tuple[Partialled, Covariance]:
         problem, covariance = self._rows()
-        return partial_out(_promote(problem, promoted) if promoted else problem), covariance
+        return partial_out(promote(problem, promoted)), covariance
 
 
-def _promote(problem: LinearProblem, controls: tuple[int, ...]) -> LinearProblem:
+def promote(problem: LinearProblem, controls: tuple[int, ...]) -> LinearProblem:
     """Move `controls` to the instrumented regressors, and their instruments to the excluded."""
+    if not controls:
+        return problem
     endogenous = problem.endogenous.copy()
     endogenous[list(controls)] = True
     moved = endogenous[~problem.endogenous]

@@ -102,9 +102,9 @@ def agreement_test(
     units = ls.whitening(basic.T @ basic + gaps.T @ gaps, share=1e-10)
     units = units @ ls.whitening(units.T @ gaps.T @ gaps @ units, size=IDENTICAL)
     gaps = gaps @ units
-    method, null = "Hausman agreement test", f"the estimate and {rival} have the same limit"
+    no_contrast = coincidence(rival)
     if not gaps.size:
-        return HypothesisTest(0.0, 1.0, 0, method=method, null=null, note="The two coincide.")
+        return no_contrast
     count, clusters = gaps.shape[1], covariance.n_clusters
     variances, axes = np.linalg.eigh(covariance.of_sum(gaps))
     if variances[0] <= 1e-10 or (clusters is not None and clusters <= count + 1):
@@ -119,7 +119,15 @@ def agreement_test(
         difference += shift * np.clip(-(difference @ shift) / (shift @ shift), 0.0, 1.0)
     statistic = difference @ difference * covariance.shown_share(len(gaps))
     law = Law.hotelling(count, covariance.df_inference if covariance.is_fixed_smoothing else None)
-    return law.test(statistic, method=method, null=null)
+    return law.test(statistic, method=no_contrast.method, null=no_contrast.null)
+
+
+def coincidence(rival: str) -> HypothesisTest:
+    """The agreement test of an estimate that is the `rival`'s own."""
+    null = f"the estimate and {rival} have the same limit"
+    return HypothesisTest(
+        0.0, 1.0, 0, method="Hausman agreement test", null=null, note="The two coincide."
+    )
 
 
 def cumby_huizinga(

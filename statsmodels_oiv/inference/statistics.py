@@ -13,6 +13,7 @@ _ROUNDING = 1e-9
 
 def anderson_rubin(moments: Moments, directions: FloatArray) -> FloatArray:
     """``g' S^-1 g``, on the chi-squared scale."""
+    moments, directions = moments.with_leads, moments.filtered(directions, directions)
     sums = directions @ moments.cross.T
     return np.sum(sums * solve(moments.variance(directions), sums), axis=-1)
 
@@ -24,8 +25,9 @@ class Decomposition:
     """
 
     def __init__(self, moments: Moments, directions: FloatArray) -> None:
+        self._others = moments.filtered(complement(directions), directions[:, None, :])
+        moments, directions = moments.with_leads, moments.filtered(directions, directions)
         self._moments = moments
-        self._others = complement(directions)
         self._variance = moments.variance(directions)
         self._link = moments.covariance(self._others, directions[:, None, :])
         sums = directions @ moments.cross.T

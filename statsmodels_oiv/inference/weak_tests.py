@@ -148,7 +148,7 @@ class WeakIVTest:
 
     def evaluate(self, directions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Statistics on the chi-squared scale, and p-values."""
-        work = self.moments.omega.size * (40 if self.is_projection else 1) + 200
+        work = self.moments.with_leads.omega.size * (40 if self.is_projection else 1) + 200
         size = max(_BLOCK_SIZE // work, 1)
         blocks = [self._evaluate(directions[i : i + size]) for i in range(0, len(directions), size)]
         statistics, pvalues = np.concatenate(blocks, axis=1)

@@ -156,13 +156,12 @@ def partialling_of(
     functions: ControlFunctions,
     *,
     instrument: FloatArray,
+    known: FloatArray,
     regressors: FloatArray,
-    scale: FloatArray,
 ) -> ControlPartialling:
-    """`regressors` are the `functions` after they were filtered and divided by `scale`."""
+    """`regressors` are the `functions` as the regression has them, and `known` as instruments."""
     basis = orthonormal_basis(instrument)
-    known = functions.values / scale
-    known -= basis @ (basis.T @ known)
+    known = known - basis @ (basis.T @ known)
     gram = penalised(known.T @ known, functions.relevance)
     forecasts = basis @ (basis.T @ regressors) + known @ np.linalg.solve(gram, known.T @ regressors)
     return ControlPartialling(functions, regressors, forecasts)

@@ -64,11 +64,15 @@ class InstrumentReport:
         notes = []
         if self.fallback is not None:
             notes.append(self.fallback)
-        if self.share < _NOTABLE_SHARE:
+        if self.share == 0:
+            notes.append(
+                "Nothing was gained: the fitted instrument is less precise than the given ones in "
+                "this sample, so the estimate uses them alone."
+            )
+        elif self.share < _NOTABLE_SHARE:
             notes.append(
                 "The fitted instrument is less precise than the given ones in this sample, so it "
-                f"has only {self.share:.0%} of the weight in the estimate, and they have the rest. "
-                "The agreement test and the robust sets still use it in full."
+                f"has only {self.share:.0%} of the weight, and they have the rest."
             )
         return tuple(notes)
 

@@ -29,6 +29,7 @@ class Contrast:
 
     fitted_influence: FloatArray  # (n, s, k)
     basic_influence: FloatArray
+    unfiltered_influence: FloatArray  # that of each plain residual on the basic estimate
     fitted_jacobian: FloatArray  # (k, k); fitted_influence @ fitted_jacobian.T is the forcing term
     basic_jacobian: FloatArray  # the like for the score's projection on the basic instruments
     n_judged: int
@@ -39,6 +40,56 @@ class Contrast:
         fitted = np.einsum("tsk,ts->tk", self.fitted_influence[..., judged], errors)
         basic = np.einsum("tsk,ts->tk", self.basic_influence[..., judged], errors)
         return basic, fitted - basic
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """With a share s of the fitted instrument, the variance is ``basic - 2 s slope + s**2 curve``.
+
+    Those of several coefficients are summed in a metric that is free of their units.
+    """
+
+    basic: float
+    slope: float
+    curve: float
+    # What `basic` would be under a covariance that allows for the errors' serial correlation.
+    credible: float
+
+    @classmethod
+    def of(
+        cls,
+        basic: FloatArray,
+        difference: FloatArray,
+        covariance: Covariance,
+        longer: Covariance | None = None,
+    ) -> Comparison:
+        """From each observation's part in the basic estimate's error, and in the `difference`.
+
+        `longer` stands in for a `covariance` that may miss the serial correlation of the first.
+        """
+        size = basic.shape[1]
+        joint = covariance.of_sum(np.hstack([basic, difference]))
+        own, cross, gap = joint[:size, :size], joint[:size, size:], joint[size:, size:]
+        metric = np.linalg.pinv(own + gap, 1e-10, hermitian=True)
+        # A variance that is clustered in two ways can be negative.
+        variance = max(float(np.sum(metric * own)), 0.0)
+        credible = variance
+        if longer is not None:
+            credible = max(variance, float(np.sum(metric * longer.of_sum(basic))))
+        return cls(variance, -float(np.sum(metric * cross)), float(np.sum(metric * gap)), credible)
+
+    def share(self, tolerance: float) -> float:
+        """The fitted instrument's share: 1 if it has at most `tolerance` times the basic variance.
+
+        Otherwise it is the square of the largest share that loses nothing. That largest share is
+        twice the best one. Its square joins 1 without a jump, and lies nearer to the best.
+        """
+        if np.isinf(tolerance):
+            return 1.0
+        room = 2 * self.slope + tolerance * self.credible - self.basic
+        if self.curve <= max(room, IDENTICAL):
+            return 1.0
+        return (max(room, 0.0) / self.curve) ** 2
 
 
 def contrast_of(
@@ -64,6 +115,7 @@ def contrast_of(
     return Contrast(
         fitted_influence=fitted_influence,
         basic_influence=fitted.filter.forcing_of(basic_influence),
+        unfiltered_influence=basic_influence,
         fitted_jacobian=jacobian,
         basic_jacobian=(_stacked(score).T @ spanning) @ correlations,
         n_judged=int(judged.sum()),
@@ -99,29 +151,8 @@ def overfit_of_first_stage(
     return (r2 / signal) ** 2
 
 
-def mixed(
-    fitted: FittedInstrument,
-    contrast: Contrast,
-    residual: FloatArray,
-    covariance: Covariance,
-    tolerance: float,
-) -> FittedInstrument:
-    """The mixture nearest to `fitted` with at most `tolerance` times the basic one's variance."""
-    if np.isinf(tolerance):
-        return fitted
-    size = contrast.n_judged
-    joint = covariance.of_sum(np.hstack(contrast.scores(fitted.filter.forward(residual))))
-    basic, cross, difference = joint[:size, :size], joint[:size, size:], joint[size:, size:]
-    # With a share s of the fitted instrument, the variance rises by s**2 * curve - 2 * s * slope.
-    metric = np.linalg.pinv(basic + difference, 1e-10, hermitian=True)
-    curve = np.sum(metric * difference)
-    slope = -np.sum(metric * cross)
-    # A variance that is clustered in two ways can be negative.
-    allowed = (tolerance - 1) * max(np.sum(metric * basic), 0.0)
-    if curve <= max(2 * slope + allowed, IDENTICAL):
-        return fitted
-    share = float((slope + np.sqrt(slope**2 + curve * allowed)) / curve)
-
+def mixed(fitted: FittedInstrument, contrast: Contrast, share: float) -> FittedInstrument:
+    """The instrument whose estimate is `share` times the fitted one's, and the rest the basic's."""
     # Any Jacobian gives the same estimate, but the fitted one alone may be all but singular.
     variance = fitted.parts.variance
     level = np.einsum("tii->", variance) / len(variance)

@@ -34,7 +34,7 @@ class Estimate:
         instrument: FloatArray,
         regressors: FloatArray,
         residual: FloatArray,
-        problem: LinearProblem | Callable[[], LinearProblem],
+        problem: LinearProblem | Callable[[], LinearProblem] | None = None,
         *,
         normalized_cov: FloatArray | None = None,
         notes: tuple[str, ...] = (),
@@ -45,12 +45,9 @@ class Estimate:
         if normalized_cov is not None:
             self.normalized_cov = normalized_cov
 
-    def under(self, covariance: Covariance) -> Estimate:
-        """The same coefficients, in the form to which the `covariance` is applied."""
-        return self
-
     @cached_property
     def problem(self) -> LinearProblem:
+        assert self._problem is not None
         return self._problem() if callable(self._problem) else self._problem
 
     @cached_property
@@ -107,6 +104,10 @@ class Estimate:
             # Under a fitted instrument, a dummy's row keeps a trace of its neighbours' errors.
             slack[slack < LEAST_SLACK] = 1.0
         return self.residual / slack**covariance.leverage_power
+
+    def contributions(self, covariance: Covariance) -> FloatArray:
+        """Each observation's part in the estimation error, (n, k), as the `covariance` takes it."""
+        return self.influence() * self.adjusted_residual(covariance)[:, None]
 
     def sandwich(self, covariance: Covariance) -> Sandwich:
         """The covariance of `params`, with statsmodels' small-sample factor."""

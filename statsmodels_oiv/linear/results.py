@@ -96,7 +96,6 @@ class LinearIVResults(RegressionFit):
     _lasting: tuple[str, ...] = ("_estimator", "_nearly_integrated")
     _shows_residual_diagnostics = False
     n_singletons = 0
-    _default_sets: tuple[str, ...] = ("lm",)
 
     def __init__(
         self,
@@ -108,7 +107,7 @@ class LinearIVResults(RegressionFit):
         context: LinearContext,
     ) -> None:
         self._context = context
-        sample, effective = self._sample, estimate.under(covariance)
+        sample, effective = self._sample, self._effective(estimate, covariance)
         covariance = covariance.with_effects(getattr(effective, "sample", sample))
         covariance = covariance.tuned(effective, sample.endogenous)
         super().__init__(model, estimate.params.copy(), effective.normalized_cov)
@@ -130,6 +129,7 @@ class LinearIVResults(RegressionFit):
                     f"{covariance.units}, in effect {counts.min():.1f}. Robust tests may be "
                     f"withheld, powerless or wrong. {covariance.remedy}",
                 )
+        cautions += self._cautions()
         _, exog, endog = sample.blocks
         if np.linalg.norm(endog - exog @ self.params) <= _EXACT_FIT * np.linalg.norm(endog):
             cautions += (
@@ -138,6 +138,14 @@ class LinearIVResults(RegressionFit):
             )
         notes = *sample.notes, *effects_notes(self, covariance), *estimate.notes, *effective.notes
         self._adopt(covariance, use_t, notes, cautions)
+
+    def _effective(self, estimate: Estimate, covariance: Covariance) -> Estimate:
+        """The same coefficients, in the form to which the `covariance` is applied."""
+        return estimate
+
+    def _cautions(self) -> tuple[str, ...]:
+        """Further reasons to doubt the covariance."""
+        return ()
 
     def conf_set(
         self,
@@ -370,7 +378,7 @@ class LinearIVResults(RegressionFit):
 
     @cached_property
     def _estimator(self) -> KClass | None:
-        return self._estimate.estimator
+        return self._rows()[1].estimator
 
     @property
     def _is_warned(self) -> bool:
@@ -541,8 +549,9 @@ class LinearIVResults(RegressionFit):
             One minus the coverage of the intervals.
         sets : str or sequence of str, optional
             The robust sets to show, from ``"lm"``, ``"ar"``, ``"clr"`` and ``"tf"``; ``()``
-            computes none. By default LM, and for an estimated instrument CLR too. With many
-            endogenous regressors the default leaves out what would be slow, and says so.
+            computes none. By default LM, and CLR too if the tests have more instruments than
+            endogenous regressors. With many endogenous regressors the default leaves out what
+            would be slow, and says so.
 
         Returns
         -------
@@ -570,7 +579,6 @@ class LinearIVResults(RegressionFit):
             n_excluded=len(self._excluded_names),
             is_robust=KINDS[self.cov_type].is_robust,
             law=self._law,
-            default_sets=self._default_sets,
             notes=self.notes,
             confidence_set=self._confidence_set,
             weak_test=self._weak_test,

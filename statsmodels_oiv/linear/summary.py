@@ -108,7 +108,6 @@ class Identification(NamedTuple):
     n_excluded: int
     is_robust: bool
     law: WaldLaw
-    default_sets: tuple[str, ...]
     notes: tuple[str, ...]  # those that the summary has anyway
     confidence_set: Callable[[int, str, float], ConfidenceSet]  # by position, method and alpha
     weak_test: Callable[[list[int], str], WeakIVTest]  # by positions and method
@@ -127,16 +126,18 @@ class IdentificationSummary:
     def __init__(self, fit: Identification, alpha: float, names: Sequence[str], sets: Any) -> None:
         self.tables: list[Table] = []
         self.notes: list[str] = []
-        # CLR has no known law under fixed smoothing.
-        usual = "lm" if fit.law.is_fixed_smoothing else fit.default_sets
-        methods = chosen_sets(usual if sets is None else sets, (*METHODS, "tf"))
+        methods = chosen_sets("lm" if sets is None else sets, (*METHODS, "tf"))
         self._label = "robust"
+        # The regressors of which no robust set in the table is bounded.
+        self._unbounded: list[str] = []
         if count := int(fit.endogenous.sum()):
             size = (count + 1) * fit.n_excluded if count > 1 else 0
             is_searched = fit.is_robust and count * size**2 > _MOST_SEARCH
             if sets is None and (is_searched or size > _MOST_MOMENTS):
                 self.notes.append(SETS_LEFT_OUT.format(count))
                 methods = []
+            if methods and sets is None and _has_own_clr(fit):
+                methods.append("clr")
             if methods:
                 self._add_sets(fit, alpha, names, methods)
             if methods or size <= _MOST_MOMENTS:
@@ -164,13 +165,16 @@ class IdentificationSummary:
         self, fit: Identification, alpha: float, names: Sequence[str], methods: list[str]
     ) -> None:
         positions, columns = fit.endogenous.nonzero()[0].tolist(), {}
+        is_bounded: dict[int, bool] = {}
         for method in ("wald", *methods):
             found = [self._attempt(self._set, fit, j, method, alpha) for j in positions]
             label = next((one.method for one in found if one is not None), method.upper())
             columns[label] = ["withheld" if one is None else f"{one:.4g}" for one in found]
             for j, one in zip(positions, found, strict=True):
-                if one is not None and not {"clr", "ar"} & set(methods):
-                    self.notes.append(_clr_note(fit, j, names[j], one))
+                if one is not None and method in METHODS:
+                    self.notes.append(_stray_piece_note(fit, j, names[j], one, methods))
+                    is_bounded[j] = is_bounded.get(j, False) or one.is_bounded
+        self._unbounded = [names[j] for j in is_bounded if not is_bounded[j]]
         self._label = " or ".join([*columns][1:])
         rows = zip([names[j] for j in positions], *columns.values(), strict=True)
         self.tables.append(Table(rows, [f"{100 * (1 - alpha):g}% confidence sets", *columns]))
@@ -194,7 +198,10 @@ class IdentificationSummary:
             test = self._attempt(fit.overid_test)
             right = [] if test is None else statistic_pairs(test)
         self.tables.append(pairs_table(left, right) if right else pairs_table(left[:1], left[1:]))
-        if self._attempt(lambda: first_stage.is_weak):
+        is_weak = self._attempt(lambda: first_stage.is_weak)
+        if is_weak is not None and not is_weak and self._unbounded:
+            self.notes.append(_powerless_note(fit, self._unbounded))
+        if is_weak:
             self.notes.insert(
                 0,
                 f"{first_stage.verdict} Trust the {self._label} set: the Wald intervals, standard "
@@ -211,19 +218,47 @@ def _shape_note(found: ConfidenceSet) -> str:
     return ""
 
 
-def _clr_note(fit: Identification, position: int, name: str, found: ConfidenceSet) -> str:
+def _has_own_clr(fit: Identification) -> bool:
+    """Whether there is a CLR set that is not the LM set over again."""
+    count = int(fit.endogenous.sum())
+    # CLR has no known distribution under fixed smoothing, and a projection is always that of AR.
+    if fit.law.is_fixed_smoothing or (fit.is_robust and count > 1):
+        return False
+    with suppress(NotApplicableError):
+        return fit.test_reduction().n_excluded > count
+    return False
+
+
+def _powerless_note(fit: Identification, names: Sequence[str]) -> str:
+    note = (
+        f"The first stage is strong, so the set for {listed(names)} is unbounded because its test "
+        "has little power under this covariance, not because the instruments are weak. Report the "
+        "Wald interval"
+    )
+    if fit.is_robust and not fit.law.is_fixed_smoothing:
+        return f'{note}, or the sharper set of conf_set(name, variance="unrestricted").'
+    return f"{note}."
+
+
+def _stray_piece_note(
+    fit: Identification, position: int, name: str, found: ConfidenceSet, shown: Sequence[str]
+) -> str:
     """Point to the CLR set where spare instruments have spoilt the shape of the LM set."""
     reduction = fit.test_reduction()
     has_spare = reduction.n_excluded > len(reduction.endogenous)
     is_interval = found.is_bounded and len(found.intervals) <= 1
     if found.method != "LM" or is_interval or not has_spare:
         return ""
+    cause = "When overidentified, LM also accepts values at which the model fits worst."
+    if "clr" in shown:
+        return f"{cause} Report the CLR set, which does not, and is as robust."
+    if "ar" in shown:
+        return ""
     for method in ("clr", "ar"):
         with suppress(NotApplicableError):
             other = fit.confidence_set(position, method, found.alpha)
             return (
-                "When overidentified, LM also accepts values at which the model fits worst. The "
-                f"{other.method} test does not, and is as robust. Its set for {name} is "
-                f"{other:.4g}."
+                f"{cause} The {other.method} test does not, and is as robust. Its set for {name} "
+                f"is {other:.4g}."
             )
     return ""

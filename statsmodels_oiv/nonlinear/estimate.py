@@ -13,8 +13,14 @@ from statsmodels_oiv.covariance.base import Covariance, Sandwich
 from statsmodels_oiv.covariance.independent import HC0
 from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
 from statsmodels_oiv.instruments.fitted import FittedInstrument, residual_root
-from statsmodels_oiv.instruments.mixture import judged_coefficients, overfit_of_first_stage
+from statsmodels_oiv.instruments.mixture import (
+    Comparison,
+    Contrast,
+    judged_coefficients,
+    overfit_of_first_stage,
+)
 from statsmodels_oiv.instruments.scores import ScoreParts
+from statsmodels_oiv.instruments.settings import Settings
 from statsmodels_oiv.linear.estimate import Estimate
 from statsmodels_oiv.nonlinear.gmm import Minimum, SeparationError, minimise, one_step
 from statsmodels_oiv.nonlinear.inputs import NonlinearSample
@@ -77,6 +83,13 @@ class NonlinearEquations:
                 standardised[0], standardised[1], n_surplus, errors.size
             ),
         )
+
+    def compare(
+        self, contrast: Contrast, fitted: FittedInstrument, first: FirstStep, settings: Settings
+    ) -> Comparison:
+        """Both instruments multiply the filtered residual, as they do in the standard errors."""
+        basic, difference = contrast.scores(fitted.filter.forward(first.residual))
+        return Comparison.of(basic, difference, settings.covariance)
 
     def solve(self, stages: Stages, state: State) -> NonlinearFit:
         """Find the root of the instrument's moment conditions, starting from `point`."""
@@ -201,8 +214,8 @@ def covariance_of(fit: NonlinearFit, covariance: Covariance) -> Sandwich:
     root = np.linalg.cholesky(variance)
     instrument = (root.swapaxes(1, 2) @ instrument).reshape(-1, len(params))
     data = np.linalg.solve(root, data).reshape(len(instrument), -1)
-    stacked = Estimate(params, instrument, data[:, :-1], data[:, -1], None)  # type: ignore[arg-type]
+    stacked = Estimate(params, instrument, data[:, :-1], data[:, -1])
     if not covariance.is_robust:
         return stacked.sandwich(covariance)
-    influence = stacked.influence() * stacked.adjusted_residual(covariance)[:, None]
+    influence = stacked.contributions(covariance)
     return covariance.sandwich(influence.reshape(*errors.shape, -1).sum(axis=1))

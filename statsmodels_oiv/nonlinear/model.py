@@ -14,10 +14,12 @@ from statsmodels_oiv._checks import check_alpha, check_choice, check_count, refu
 from statsmodels_oiv._compat import model_data
 from statsmodels_oiv._signatures import lists_its_options, spell_out
 from statsmodels_oiv.algorithm.options import (
+    DEFAULT_MA_ORDER,
     checked_options,
     default_cov_type,
     needs_time_order,
     settled_volatility,
+    warn_if_undated,
 )
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.kernel import KernelHAC
@@ -120,7 +122,7 @@ class ConditionalGMM(gmm.GMM):
         instrument: Any,
         *,
         param_names: Sequence[str],
-        ma_order: int = 1,
+        ma_order: int = DEFAULT_MA_ORDER,
         jacobian: Any = None,
         bounds: Any = None,
         max_lag: int | None = None,
@@ -142,6 +144,7 @@ class ConditionalGMM(gmm.GMM):
             sample = inputs.sample_from_function(
                 residual, jacobian, data, instrument, names, limits, missing, **timing
             )
+        warn_if_undated(sample.rows, ma_order, max_lag, volatility)
         if needs_time_order(sample.rows, ma_order, max_lag, volatility):
             sample = sample.in_time_order()
         columns = sample.rows.as_given(sample.instrument).T
@@ -160,7 +163,7 @@ class ConditionalGMM(gmm.GMM):
         self.max_lag = self._options.max_lag
         self.order = order
         self.trim = trim
-        self.volatility = settled_volatility(self._options, sample.rows)
+        self.volatility = settled_volatility(self._options, "optimal", sample.rows)
         self.endog = self.exog = None
         self.k_params, self.k_constant, self.nmoms = len(self.param_names), 0, np.nan
         self._start: FloatArray | None = None

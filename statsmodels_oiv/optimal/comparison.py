@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv._signatures import lists_its_options
-from statsmodels_oiv.covariance.kernel import unfiltered_maxlags
+from statsmodels_oiv.algorithm.options import DEFAULT_MA_ORDER
 from statsmodels_oiv.linear.gmm import LinearGMM
 from statsmodels_oiv.linear.iv2sls import IV2SLS
 from statsmodels_oiv.linear.model import LinearIVModel, preparation
@@ -29,7 +28,7 @@ def compare_instruments(
     data: Any,
     instrument: Any = None,
     *,
-    ma_order: int = 1,
+    ma_order: int = DEFAULT_MA_ORDER,
     max_lag: int | None = None,
     smoother: Any = "series",
     variance_smoother: Any = None,
@@ -65,9 +64,7 @@ def compare_instruments(
     subset : array_like, optional
         As in ``from_formula``.
     cov_type, cov_kwds : optional
-        One covariance for all estimators, as in ``fit``. By default the instruments that filter
-        use their own. The others use Hansen and Hodrick's, or Newey and West's with a long window
-        if that is not positive.
+        One covariance for all estimators, as in ``fit``. By default it is that of `OptimalIV`.
     alpha : float
         One minus the coverage of the Wald intervals.
 
@@ -97,34 +94,29 @@ def compare_instruments(
         solved = OptimalIV(formula, data, instrument, **inputs, **options)
     else:
         raise TypeError("subset needs a formula. With arrays, pass the rows that you want.")
-    sample, is_time_series, default_cov_type = preparation(solved)
-    window = {"maxlags": unfiltered_maxlags(ma_order, sample.nobs)}
-    is_default = cov_type is None and cov_kwds is None
+    sample, is_time_series, _ = preparation(solved)
+    optimal = solved.fit(cov_type, cov_kwds)
+    shared = dict(cov_kwds or {})
+    if optimal.cov_type == "HAC":
+        # The models' own defaults for these differ.
+        shared |= {name: optimal.cov_kwds[name] for name in ("maxlags", "use_correction")}
 
-    def filtered(model: LinearIVModel) -> LinearIVResults:
-        return model.fit(cov_type, cov_kwds)
-
-    def unfiltered(model: LinearIVModel) -> LinearIVResults:
-        if not ma_order or not is_default:
-            return model.fit(cov_type or default_cov_type, cov_kwds)
-        results = model.fit("HAC", window)
-        with suppress(ValueError):
-            return results.get_robustcov_results("HAC", maxlags=ma_order, kernel="uniform")
-        return results
+    def fit(model: LinearIVModel) -> LinearIVResults:
+        return model.fit(optimal.cov_type, shared)
 
     chamberlain = OptimalIV(sample, None, ma_order=0, max_lag=solved.max_lag, **smoothing)
     # Its default lags grow with the sample, but a cross-section has none.
     linear_lags = max_lag if is_time_series else 0
     fits = {
-        "2SLS": unfiltered(IV2SLS(sample, None)),
-        "GMM": unfiltered(LinearGMM(sample, None)),
-        "Chamberlain": unfiltered(chamberlain),
-        "Hansen": filtered(HomoskedOptimalIV(sample, None, **options)),
-        "Linear": filtered(
+        "2SLS": fit(IV2SLS(sample, None)),
+        "GMM": fit(LinearGMM(sample, None)),
+        "Chamberlain": fit(chamberlain),
+        "Hansen": fit(HomoskedOptimalIV(sample, None, **options)),
+        "Linear": fit(
             LinearOptimalIV(sample, None, ma_order=ma_order, max_lag=linear_lags, **assumed)
         ),
-        "Anatolyev": filtered(ApproxOptimalIV(sample, None, **options)),
-        "Optimal": filtered(solved),
+        "Anatolyev": fit(ApproxOptimalIV(sample, None, **options)),
+        "Optimal": optimal,
     }
     return _table(fits, sample.exog_names, alpha)
 

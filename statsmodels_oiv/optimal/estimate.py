@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from statsmodels_oiv.algorithm.dependence import cautions_on_clusters
 from statsmodels_oiv.algorithm.orthogonal import Transformation
 from statsmodels_oiv.covariance.base import Covariance, Sandwich, leverages
@@ -42,6 +44,16 @@ class FilteredEstimate(Estimate):
     def ma_order(self) -> int:
         return self.fitted.parts.phi.shape[1]
 
+    @property
+    def share(self) -> float:
+        """The weight of the fitted instrument; that of 2SLS has the rest."""
+        return self.fitted.report.share
+
+    @property
+    def is_two_stage(self) -> bool:
+        """Whether this is the estimate of `IV2SLS`, which does not demean forwards."""
+        return self.share == 0 and self.transformation.unit_factor is None
+
     def residual_at(self, params: FloatArray) -> FloatArray:
         """The transformed residual at other `params`, net of any functions of the controls."""
         residual = self.endog - self.regressors @ params
@@ -56,26 +68,31 @@ class FilteredEstimate(Estimate):
         basis = ls.orthonormal_basis(self.sample.instrument)
         return basis @ (basis.T @ self.transformation.unfiltered(instrument))
 
+    def curvature(self) -> FloatArray:
+        """The part of the plain residual that functions of the controls explain."""
+        if self.partialling is None:
+            return np.zeros_like(self.residual)
+        return self.partialling.split(self.endog - self.regressors @ self.params)[1]
+
     def sandwich(self, covariance: Covariance) -> Sandwich:
-        found = super().sandwich(covariance)
+        return self.completed(super().sandwich(covariance), covariance)
+
+    def completed(self, found: Sandwich, covariance: Covariance) -> Sandwich:
+        """Add the variance that the `curvature` brings, and any caution on the clusters."""
         cautions = cautions_on_clusters(self.fitted.dependence, covariance)
         found = found._replace(cautions=found.cautions + cautions)
         if self.partialling is None:
             return found
-        curvature = self.partialling.split(self.endog - self.regressors @ self.params)[1]
-        scores = self.linear_part(self.influence()) * curvature[:, None]
+        scores = self.linear_part(self.influence()) * self.curvature()[:, None]
         window = for_unfiltered_scores(covariance, self.ma_order, self.sample.timeline)
         return found._replace(matrix=found.matrix + window.of_sum(scores))
 
-    def under(self, covariance: Covariance) -> Estimate:
-        if not covariance.is_for_unfiltered_scores:
-            return self
-        # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
+    def unfiltered(self) -> Estimate:
+        """The same on the raw data, whose products are MA(q), as Hansen and Hodrick's sum needs."""
         sample = self.sample
         instrument = self.transformation.unfiltered(self.instrument)
         residual = sample.endog - sample.exog @ self.params
-        problem = LinearProblem(sample.endog, sample.exog, sample.endogenous, instrument)
-        return Estimate(self.params, instrument, sample.exog, residual, problem)
+        return Estimate(self.params, instrument, sample.exog, residual)
 
     def leverage(self) -> FloatArray:
         return leverages(self.instrument)

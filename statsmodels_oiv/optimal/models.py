@@ -7,10 +7,12 @@ from typing import Any
 
 from statsmodels_oiv._signatures import lists_its_options
 from statsmodels_oiv.algorithm.options import (
+    DEFAULT_MA_ORDER,
     checked_options,
     default_cov_type,
     needs_time_order,
     settled_volatility,
+    warn_if_undated,
 )
 from statsmodels_oiv.algorithm.steps import optimal_estimate
 from statsmodels_oiv.covariance.base import Covariance, Defaults
@@ -41,7 +43,7 @@ class FilteredIVModel(LinearIVModel[Results]):
         exog: Any,
         instrument: Any = None,
         *,
-        ma_order: int = 1,
+        ma_order: int = DEFAULT_MA_ORDER,
         max_lag: int | None = None,
         smoother: Any = "series",
         variance_smoother: Any = None,
@@ -55,6 +57,7 @@ class FilteredIVModel(LinearIVModel[Results]):
     ) -> None:
         of_rows = {"weights": weights, "segments": segments, "time": time, "absorb": absorb}
         super().__init__(endog, exog, instrument, missing=missing, **of_rows)
+        warn_if_undated(self._sample.rows, ma_order, max_lag, volatility)
         if self._takes_lags(max_lag) or needs_time_order(
             self._sample.rows, ma_order, max_lag, volatility
         ):
@@ -75,7 +78,7 @@ class FilteredIVModel(LinearIVModel[Results]):
         self.ma_order = self._options.ma_order
         self.max_lag = self._options.max_lag
         self.identify = identify
-        self.volatility = settled_volatility(self._options, rows)
+        self.volatility = settled_volatility(self._options, self._instrument_method, rows)
 
     def _takes_lags(self, max_lag: int | None) -> bool:
         """Whether the model uses lags by default, even without serial correlation."""
@@ -90,10 +93,12 @@ class FilteredIVModel(LinearIVModel[Results]):
         return default_cov_type(self.ma_order)
 
     def _defaults(self) -> Defaults:
-        return Defaults(filtered_maxlags(self.ma_order, int(self.nobs)), bool(self.ma_order))
+        maxlags = filtered_maxlags(self.ma_order, int(self.nobs))
+        # Unfiltered scores are MA(q), and Bartlett's weights need twice as many lags to span that.
+        return Defaults(maxlags, is_filtered=self.ma_order > 0, spare_lags=self.ma_order)
 
     def _estimate(self, covariance: Covariance) -> Estimate:
-        equations = LinearEquations(self._sample)
+        equations = LinearEquations(self._sample, covariance)
         return optimal_estimate(equations, self._instrument_method, self._options, covariance)
 
 
@@ -115,7 +120,8 @@ class OptimalIV(FilteredIVModel[OptimalIVResults]):
         All instruments, with the exogenous columns of `exog`. By default, `exog`.
     ma_order : int
         The order of the error's serial correlation: ``h - 1`` for a forecast ``h`` periods
-        ahead, 0 for a cross-section. At most 366.
+        ahead, 0 for a cross-section. At most 366. If it is left at its default of 1 and nothing
+        shows that the rows are in time order, there is a warning.
     max_lag : int, optional
         How many lags of the instruments the smoothers may use. By default 2, or 0 if
         ``ma_order=0``. No rows are lost to these lags. At most 366.
@@ -150,10 +156,11 @@ class OptimalIV(FilteredIVModel[OptimalIVResults]):
 
     Notes
     -----
-    By default ``fit`` gives Newey-West standard errors of the filtered score, or ``"HC1"`` if
-    ``ma_order=0``. They allow for the instrument's estimated parameters unless
-    ``use_correction=False``. ``cov_type="HAC"`` with ``kernel="uniform"`` gives the standard errors
-    of Hansen and Hodrick.
+    By default ``fit`` gives Newey-West standard errors, or ``"HC1"`` if ``ma_order=0``. Where the
+    fitted instrument is less precise than that of 2SLS under the chosen covariance, the two are
+    mixed, so the covariance can change the estimate. The default errors allow for the
+    instrument's estimated parameters unless ``use_correction=False``. ``cov_type="HAC"`` with
+    ``kernel="uniform"`` gives the standard errors of Hansen and Hodrick.
 
     Each observation's instrument is learnt without its own error, nor those of its neighbours in
     time and of the clusters that ``fit`` is given. So the clusters change the estimate too.
@@ -169,6 +176,7 @@ class OptimalIV(FilteredIVModel[OptimalIVResults]):
 
     _results_class = OptimalIVResults
     _method = "Optimal instrument"
+    _instrument_method = "optimal"
 
     @lists_its_options
     def __init__(
@@ -177,7 +185,7 @@ class OptimalIV(FilteredIVModel[OptimalIVResults]):
         exog: Any,
         instrument: Any = None,
         *,
-        ma_order: int = 1,
+        ma_order: int = DEFAULT_MA_ORDER,
         max_lag: int | None = None,
         smoother: Any = "series",
         variance_smoother: Any = None,
@@ -214,7 +222,7 @@ class HomoskedOptimalIV(FilteredIVModel[HomoskedOptimalIVResults]):
     """IV with Hansen's (1985) instrument, which is optimal if the errors are homoskedastic.
 
     It remains valid if they are not. The parameters and assumptions are those of `OptimalIV`,
-    less ``combine``.
+    less ``combine``. It has no weights, unless ``volatility="slow"`` or ``"past"`` asks for them.
 
     Examples
     --------
@@ -263,7 +271,7 @@ class ApproxOptimalIV(FilteredIVModel[ApproxOptimalIVResults]):
         exog: Any,
         instrument: Any = None,
         *,
-        ma_order: int = 1,
+        ma_order: int = DEFAULT_MA_ORDER,
         max_lag: int | None = None,
         smoother: Any = "series",
         variance_smoother: Any = None,
@@ -345,7 +353,7 @@ class LinearOptimalIV(FilteredIVModel[LinearOptimalIVResults]):
         exog: Any,
         instrument: Any = None,
         *,
-        ma_order: int = 1,
+        ma_order: int = DEFAULT_MA_ORDER,
         max_lag: int | None = None,
         smoother: str = "series",
         identify: str = "instruments",

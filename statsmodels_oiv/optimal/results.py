@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -10,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from statsmodels_oiv.covariance.base import Covariance
-from statsmodels_oiv.covariance.kernel import KernelHAC, for_unfiltered_scores
+from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.exceptions import NotApplicableError
 from statsmodels_oiv.inference.hypothesis import HypothesisTest
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.inference.reduction import Reduction
-from statsmodels_oiv.inference.specification import agreement_test, cumby_huizinga
+from statsmodels_oiv.inference.specification import agreement_test, coincidence, cumby_huizinga
 from statsmodels_oiv.instruments.fitted import InstrumentReport
 from statsmodels_oiv.instruments.mixture import contrast_of
 from statsmodels_oiv.linear.context import LinearContext
@@ -28,7 +27,11 @@ from statsmodels_oiv.optimal.equations import (
     many_instrument_bias,
 )
 from statsmodels_oiv.optimal.estimate import FilteredEstimate
-from statsmodels_oiv.optimal.summary import comparison_table
+from statsmodels_oiv.optimal.mixed_estimate import (
+    cautions_on_serial_correlation,
+    effective_estimate,
+)
+from statsmodels_oiv.optimal.summary import comparison_notes, comparison_table
 from statsmodels_oiv.optimal.weak_tests import FilteredReduction
 from statsmodels_oiv.results.hypotheses import position_of
 from statsmodels_oiv.results.optimal_plots import plot_parts, plot_volatility
@@ -48,15 +51,15 @@ if TYPE_CHECKING:
 class FilteredIVResults(LinearIVResults):
     """The results of a model with an estimated instrument; see also `LinearIVResults`.
 
-    Standard errors use that instrument, and ``weak_iv_test`` and ``conf_set`` its filter and
-    weights. ``first_stage``, ``overid_test`` and ``endogeneity_test`` are about the instruments
-    that the user gave.
+    Standard errors use that instrument, and ``weak_iv_test`` and ``conf_set`` its filter, its
+    weights and its mixture with 2SLS. ``first_stage``, ``overid_test`` and ``endogeneity_test`` are
+    about the instruments that the user gave. If the fitted instrument gets no weight, every number
+    is that of ``IV2SLS(...).fit(results.cov_type, results.cov_kwds)``.
     """
 
     model: FilteredIVModel[FilteredIVResults]
     _row_attributes = ("optimal_instrument", "components")
     _lasting = ("instrument_report", "_two_stage", "_combination_test")
-    _default_sets = ("lm", "clr")
 
     def __init__(
         self,
@@ -68,8 +71,14 @@ class FilteredIVResults(LinearIVResults):
         context: LinearContext,
     ) -> None:
         report = cast(FilteredEstimate, estimate).fitted.report
-        covariance = covariance.allowing_for(report.n_fitted)
+        covariance = covariance.widened(1 - report.share).allowing_for(report.n_fitted)
         super().__init__(model, estimate, covariance, use_t, context=context)
+
+    def _effective(self, estimate: Estimate, covariance: Covariance) -> Estimate:
+        return effective_estimate(cast(FilteredEstimate, estimate), self._sample, covariance)
+
+    def _cautions(self) -> tuple[str, ...]:
+        return cautions_on_serial_correlation(self._filtered, self._sample, *self._rows()[1:])
 
     @property
     def _filtered(self) -> FilteredEstimate:
@@ -178,7 +187,9 @@ class FilteredIVResults(LinearIVResults):
 
     @cached_property
     def _test_reduction(self) -> Reduction:
-        return FilteredReduction(self._filtered, self._covariance)
+        if self._filtered.is_two_stage:
+            return Reduction(self._rows()[1].problem, self._covariance)
+        return FilteredReduction(self._filtered, self._sample, self._covariance)
 
     def agreement_test(self) -> HypothesisTest:
         """Hausman's test that this estimate and that of 2SLS differ by sampling error only.
@@ -198,6 +209,8 @@ class FilteredIVResults(LinearIVResults):
     @cached_property
     def _agreement(self) -> HypothesisTest:
         estimate, sample = self._filtered, self._sample
+        if estimate.share == 0:
+            return coincidence("2SLS")
         transformation, two_stage = estimate.transformation, TwoStageEstimate(sample)
         contrast = contrast_of(
             estimate.fitted.with_score(estimate.unmixed_score[:, None]),
@@ -210,19 +223,18 @@ class FilteredIVResults(LinearIVResults):
         of_bias = (estimate.regressors @ bias)[:, None] * transformation.scale
         return agreement_test(contrast, errors, self._covariance, "2SLS", of_bias)
 
-    def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance]:
+    def _diagnostic_problem(self) -> tuple[LinearProblem, Covariance] | None:
+        if self._filtered.is_two_stage:
+            return None
         return TwoStageEstimate(self._sample).problem, self._unfiltered_covariance
 
     @cached_property
     def _two_stage(self) -> tuple[FloatArray, FloatArray]:
-        """The coefficients and standard errors of 2SLS; Hansen-Hodrick's, if they exist."""
-        estimate, order = TwoStageEstimate(self._sample), self.model.ma_order
-        if order and not self._covariance.cluster_counts:
-            with suppress(ValueError):
-                exact = KernelHAC(np.ones(order), self._sample.timeline, order, "uniform")
-                return estimate.params, np.sqrt(estimate.sandwich(exact).matrix.diagonal())
+        """The coefficients and standard errors of 2SLS, under the covariance of these results."""
+        estimate = TwoStageEstimate(self._sample)
+        covariance = self._covariance.allowing_for(0.0).with_effects(self._sample)
         try:
-            variances = estimate.sandwich(self._unfiltered_covariance).matrix.diagonal()
+            variances = estimate.sandwich(covariance).matrix.diagonal()
         except ValueError:
             variances = np.full(len(self._names), np.nan)
         return estimate.params, np.sqrt(variances)
@@ -243,6 +255,10 @@ class FilteredIVResults(LinearIVResults):
             self.params
         )
 
+    @property
+    def _is_combined(self) -> bool:
+        return getattr(self.model, "combine", False) and self.instrument_report.share > 0
+
     def overid_test(self) -> HypothesisTest:
         """Hansen's J test of the user's instruments; with ``combine=True``, of those combined.
 
@@ -251,7 +267,7 @@ class FilteredIVResults(LinearIVResults):
         NotApplicableError
             If there is no overidentifying restriction, or the covariance cannot support the test.
         """
-        if not getattr(self.model, "combine", False):
+        if not self._is_combined:
             return super().overid_test()
         if self._combination_test is None:
             raise NotApplicableError(
@@ -261,6 +277,8 @@ class FilteredIVResults(LinearIVResults):
         return self._combination_test
 
     def _summary_tables(self, alpha: float, names: list[str]) -> list[Table]:
+        if self.instrument_report.share == 0:
+            return []
         return [
             comparison_table(names, self._endogenous, self.bse, self._two_stage),
             checks_table(self._checks()),
@@ -272,12 +290,14 @@ class FilteredIVResults(LinearIVResults):
         if self._context.is_time_series:
             beyond = f" beyond lag {self.model.ma_order}" if self.model.ma_order else ""
             checks[f"No autocorrelation{beyond}"] = attempted(self.autocorrelation_test)
-        if getattr(self.model, "combine", False):
+        if self._is_combined:
             checks["The combined instruments agree (J)"] = attempted(self.overid_test)
         return checks
 
     def _summary_notes(self, alpha: float) -> list[str]:
         notes = check_notes(self._checks(), self.model.ma_order)
+        if self.instrument_report.share > 0:
+            notes += comparison_notes(self._endogenous, self.bse, self._two_stage[1])
         if self.model.identify == "all" and self._endogenous.any():
             notes.append(
                 "With identify='all', functions and lags of any controls are instruments too."

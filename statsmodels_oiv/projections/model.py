@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,7 +21,6 @@ from statsmodels_oiv.optimal.models import OptimalIV
 from statsmodels_oiv.projections.default_covariance import (
     default_covariance,
     is_exact,
-    panel_covariance,
 )
 from statsmodels_oiv.projections.remarks import at_each
 from statsmodels_oiv.projections.results import LocalProjectionsIVResults
@@ -131,30 +129,24 @@ class LocalProjectionsIV(FormulaModel):
     ) -> LocalProjectionsIVResults:
         """Estimate every horizon; the arguments are those of `IV2SLS.fit`.
 
-        By default 2SLS has ``"HC3"`` errors if the controls leave the instrument and the outcome
+        By default the errors are ``"HC3"`` if the controls leave the instrument and the outcome
         serially uncorrelated, and otherwise ``"HAR"``. ``"HAC"`` takes ``h + 1`` lags unless told.
+        Both estimators follow these rules.
         """
         reason, last = "", self.horizons[-1]
         if cov_type is None and cov_kwds:
             raise ValueError("cov_kwds needs a cov_type, as the default depends on the data.")
-        if cov_type is None and self.estimator == "2sls":
+        if cov_type is None:
             cov_type, cov_kwds, reason = default_covariance(
                 self._impact, preparation(self._models[last]).sample, self.impulses, last
             )
-        elif cov_type is None:
-            cov_type, cov_kwds = panel_covariance(self._impact.rows) or (None, None)
-        request = Request.of(cov_type or "HAC", cov_kwds)
-        grows = request.kind.cov_type == "HAC" and self.estimator == "2sls"
+        request = Request.of(cov_type, cov_kwds)
 
         def fit_at(h: int) -> LinearIVResults:
-            lags = {"maxlags": h + 1} if grows else {}
-            fit = self._models[h].fit(cov_type, {**lags, **request.keywords}, use_t)
-            if cov_type is None and use_t is None and fit.cov_type == "HAC":
-                # The window grows with the horizon. These are its equivalent degrees of freedom.
-                df = math.ceil(1.5 * fit.nobs / (fit.cov_kwds["maxlags"] + 1))
-                fit._results.use_t, fit._results.df_resid_inference = True, df
-                fit.cov_kwds["description"] += f" Wald's tests use t({df})."
-            return fit
+            defaults = {}
+            if request.kind.cov_type == "HAC":
+                defaults = {"maxlags": h + 1, "use_correction": False}
+            return self._models[h].fit(cov_type, {**defaults, **request.keywords}, use_t)
 
         fits = at_each(self.horizons, fit_at, muted=self._exact)
         return LocalProjectionsIVResults(self, fits, request, reason, exact=self._exact)

@@ -18,6 +18,7 @@ from statsmodels_oiv.exceptions import InferenceWarning, NotApplicableError
 from statsmodels_oiv.inference.confidence_set import ConfidenceSet
 from statsmodels_oiv.linear.results import LinearIVResults, linear_fit
 from statsmodels_oiv.numerics.arrays import FloatArray
+from statsmodels_oiv.optimal.estimate import FilteredEstimate
 from statsmodels_oiv.projections.plots import Responses, checked_bands, draw_irfs
 from statsmodels_oiv.projections.remarks import at_each, merged, spans
 from statsmodels_oiv.projections.summary import summarise
@@ -193,9 +194,9 @@ class LocalProjectionsIVResults:
         influence = np.zeros((len(names), len(rows.kept), len(self._estimated)))
         for column, h in enumerate(self._estimated):
             sample, _, estimate, covariance = linear_fit(self[h])
-            weights = estimate.influence()[:, list(map(sample.exog_names.index, names))].T
-            errors = estimate.adjusted_residual(covariance)
-            influence[:, sample.rows.positions, column] = weights * errors
+            impulses = [sample.exog_names.index(name) for name in names]
+            contributions = estimate.contributions(covariance)[:, impulses]
+            influence[:, sample.rows.positions, column] = contributions.T
         lags = max(fit.cov_kwds.get("maxlags", 0) for fit in self._fits.values())
         keywords = {**self._request.keywords, **({"maxlags": lags} if lags else {})}
         covariance, roots = Request(self._request.kind, keywords).on(rows), {}
@@ -240,5 +241,6 @@ def _is_short_panel(fit: LinearIVResults, horizon: int) -> bool:
     weighted = sample.whiten(sample.whiten(sample.endog - sample.exog @ estimate.params))
     sums = np.bincount(np.unique(sample.timeline.series, return_inverse=True)[1], weighted)
     has_effects = np.abs(sums).sum() < 1e-6 * np.abs(weighted).sum()
-    has_effects &= getattr(estimate, "recurring", None) is None  # Forward demeaning has none.
+    if isinstance(estimate, FilteredEstimate) and estimate.transformation.unit_factor is not None:
+        return False  # Forward demeaning has no such bias.
     return len(sums) > 1 and has_effects and horizon * len(sums) > 3 * sample.nobs**0.5

@@ -114,7 +114,10 @@ CLASSES = {
     "HomoskedOptimalIVResults": Stored("optimal.results.HomoskedOptimalIVResults"),
     "LinearOptimalIVResults": Stored("optimal.results.LinearOptimalIVResults"),
     "OptimalIVResults": Stored("optimal.results.OptimalIVResults"),
-    "filtered reduction": Stored("optimal.weak_tests.FilteredReduction", "_source"),
+    "filtered reduction": Stored("optimal.weak_tests.FilteredReduction", "_source _basic"),
+    "mixed estimate": Stored(
+        "optimal.mixed_estimate.MixedEstimate", "whole given", derived="parts"
+    ),
     # algorithm/
     "instrument options": Stored(
         "algorithm.options.InstrumentOptions",
@@ -238,8 +241,11 @@ CLASSES = {
     "moments": Stored(
         "inference.moments.Moments",
         "cross omega transform nobs df_resid correction is_robust n_clusters df_variance seen "
-        "n_effective cap remedy n_nested shown_share",
-        derived="pooled",
+        "n_effective cap remedy n_nested shown_share null_filter",
+        derived="pooled with_leads",
+    ),
+    "null filter": Stored(
+        "inference.null_filter.NullFilter", "cross omega autocovariances first_step"
     ),
     "linear problem": Stored(
         "inference.problem.LinearProblem", "endog exog endogenous excluded control_instruments"
@@ -256,7 +262,7 @@ CLASSES = {
     ),
     # covariance/
     "covariance": Stored("covariance.base.Covariance", "effects"),
-    "covariance defaults": Stored("covariance.base.Defaults", "maxlags is_filtered"),
+    "covariance defaults": Stored("covariance.base.Defaults", "maxlags is_filtered spare_lags"),
     "cluster covariance": Stored(
         "covariance.cluster.Clustered",
         "clusters use_correction df_correction",
@@ -277,7 +283,8 @@ CLASSES = {
     "homoskedastic covariance": Stored("covariance.independent.Homoskedastic"),
     "jackknife covariance": Stored("covariance.jackknife.ClusterJackknife"),
     "kernel covariance": Stored(
-        "covariance.kernel.KernelHAC", "lag_weights timeline maxlags kernel use_correction n_fitted"
+        "covariance.kernel.KernelHAC",
+        "lag_weights timeline maxlags kernel use_correction n_fitted spare_lags",
     ),
     "covariance request": Stored("covariance.kinds.Request", "kind keywords"),
     "Wald distribution": Stored(

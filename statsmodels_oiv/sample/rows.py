@@ -118,6 +118,13 @@ class Rows:
         """Whether `in_time_order` would find rows out of place, or gaps."""
         return self._finding.calendar is not None and self._finding.calendar.is_news
 
+    @property
+    def shows_time_order(self) -> bool:
+        """Whether the user, a lag or the data's own dates say that the rows are periods."""
+        if self.is_settled or self.as_they_lie or self.series is not None:
+            return True
+        return self._finding.calendar is not None
+
     def in_time_order(self) -> Rows:
         """The rows for a fit that depends on their order, by the rule for undeclared data."""
         if self.is_settled:
