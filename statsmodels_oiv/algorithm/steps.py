@@ -12,7 +12,7 @@ from statsmodels_oiv.algorithm.orthogonal import Nuisance, Orthogonalised, ortho
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.instruments.fitted import FittedInstrument, for_unweighted_residual
 from statsmodels_oiv.instruments.methods import METHODS, Method
-from statsmodels_oiv.instruments.mixture import Comparison, Contrast, contrast_of, mixed
+from statsmodels_oiv.instruments.mixture import compared, contrast_of, mixed
 from statsmodels_oiv.instruments.settings import Settings
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
 from statsmodels_oiv.smoothers.protocol import State
@@ -35,8 +35,9 @@ class FirstStep:
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """The instrument as each of the steps 3 to 5 leaves it."""
+    """The first step, and the instrument as each of the steps 3 to 5 leaves it."""
 
+    first: FirstStep
     learnt: FittedInstrument
     orthogonal: Orthogonalised
     mixed: FittedInstrument
@@ -48,10 +49,6 @@ class Equations(Protocol[Solution]):
     def variables(self) -> Variables: ...
 
     def first_step(self, state: State) -> FirstStep: ...
-
-    def compare(
-        self, contrast: Contrast, fitted: FittedInstrument, first: FirstStep, settings: Settings
-    ) -> Comparison: ...
 
     def solve(self, stages: Stages, state: State) -> Solution: ...
 
@@ -69,9 +66,9 @@ def optimal_estimate(
     # 4. Make the instrument orthogonal to functions of the controls, and to any effects.
     orthogonal = orthogonalise(learnt, first.nuisance)
     # 5. Mix it with the basic instrument, as far as that helps under the fit's covariance.
-    mixture = mix_with_basic(equations, orthogonal.fitted, METHODS[method], first, settings)
+    mixture = mix_with_basic(orthogonal.fitted, METHODS[method], first, settings, covariance)
     # 6. Solve.
-    return equations.solve(Stages(learnt, orthogonal, mixture), settings.state)
+    return equations.solve(Stages(first, learnt, orthogonal, mixture), settings.state)
 
 
 def learn_instrument(method: Method, first: FirstStep, settings: Settings) -> FittedInstrument:
@@ -83,11 +80,11 @@ def learn_instrument(method: Method, first: FirstStep, settings: Settings) -> Fi
 
 
 def mix_with_basic(
-    equations: Equations[Solution],
     fitted: FittedInstrument,
     method: Method,
     first: FirstStep,
     settings: Settings,
+    covariance: Covariance,
 ) -> FittedInstrument:
     """Give the basic instrument as much weight as it takes to be as precise as it is."""
     if settings.is_termwise:
@@ -95,6 +92,8 @@ def mix_with_basic(
     contrast = contrast_of(fitted, first.score, first.instrument, first.judged)
     if contrast is None:
         return fitted
-    comparison = equations.compare(contrast, fitted, first, settings)
+    comparison = compared(
+        contrast, fitted, first.residual, first.weights, covariance, settings.state
+    )
     share = comparison.share(method.tolerance * first.overfit)
     return fitted if share == 1 else mixed(fitted, contrast, share)

@@ -12,9 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.instruments.fitted import FittedInstrument
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.smoothers.protocol import State
 
 # Two estimators whose difference has less than this share of their variance are the same.
 IDENTICAL = 1e-12
@@ -54,29 +56,6 @@ class Comparison:
     curve: float
     # What `basic` would be under a covariance that allows for the errors' serial correlation.
     credible: float
-
-    @classmethod
-    def of(
-        cls,
-        basic: FloatArray,
-        difference: FloatArray,
-        covariance: Covariance,
-        longer: Covariance | None = None,
-    ) -> Comparison:
-        """From each observation's part in the basic estimate's error, and in the `difference`.
-
-        `longer` stands in for a `covariance` that may miss the serial correlation of the first.
-        """
-        size = basic.shape[1]
-        joint = covariance.of_sum(np.hstack([basic, difference]))
-        own, cross, gap = joint[:size, :size], joint[:size, size:], joint[size:, size:]
-        metric = np.linalg.pinv(own + gap, 1e-10, hermitian=True)
-        # A variance that is clustered in two ways can be negative.
-        variance = max(float(np.sum(metric * own)), 0.0)
-        credible = variance
-        if longer is not None:
-            credible = max(variance, float(np.sum(metric * longer.of_sum(basic))))
-        return cls(variance, -float(np.sum(metric * cross)), float(np.sum(metric * gap)), credible)
 
     def share(self, tolerance: float) -> float:
         """The fitted instrument's share: 1 if it has at most `tolerance` times the basic variance.
@@ -120,6 +99,56 @@ def contrast_of(
         basic_jacobian=(_stacked(score).T @ spanning) @ correlations,
         n_judged=int(judged.sum()),
     )
+
+
+def compared(
+    contrast: Contrast,
+    fitted: FittedInstrument,
+    residual: FloatArray,
+    weights: FloatArray | None,
+    covariance: Covariance,
+    state: State,
+) -> Comparison:
+    """Estimate the variances of the mixtures as their standard errors will, under `covariance`.
+
+    The basic instrument multiplies the plain `residual`, (n, s), and the fitted one the filtered.
+    """
+    spread = np.broadcast_to(residual.std(axis=0), residual.shape)
+    if weights is not None:
+        spread = spread / np.sqrt(weights)[:, None]
+    basic = _scores(contrast.unfiltered_influence, residual, spread, covariance)
+    if covariance.is_for_unfiltered_scores:
+        influence, errors = fitted.filter.recurse(contrast.fitted_influence), residual
+    else:
+        influence, errors = contrast.fitted_influence, fitted.filter.forward(residual)
+        spread = np.sqrt(np.einsum("tii->ti", fitted.parts.variance))
+    difference = _scores(influence, errors, spread, covariance) - basic
+
+    size = contrast.n_judged
+    basic, difference = basic[:, -size:], difference[:, -size:]
+    joint = covariance.of_sum(np.hstack([basic, difference]))
+    own, cross, gap = joint[:size, :size], joint[:size, size:], joint[size:, size:]
+    metric = np.linalg.pinv(own + gap, 1e-10, hermitian=True)
+    # A variance that is clustered in two ways can be negative.
+    variance = credible = max(float(np.sum(metric * own)), 0.0)
+    if state.ma_order and covariance.relies_on_filter:
+        # Otherwise 2SLS would win wherever its standard error is most wrong.
+        longer = for_unfiltered_scores(covariance, state.ma_order, state.timeline)
+        credible = max(variance, float(np.sum(metric * longer.of_sum(basic))))
+    return Comparison(
+        variance, -float(np.sum(metric * cross)), float(np.sum(metric * gap)), credible
+    )
+
+
+def _scores(
+    influence: FloatArray, errors: FloatArray, spread: FloatArray, covariance: Covariance
+) -> FloatArray:
+    """Each observation's part in an estimate's error, given the `errors` and their `spread`."""
+    if covariance.leverage_power:
+        basis = ls.orthonormal_basis(_stacked(influence * spread[..., None]))
+        standardised = covariance.inflated((errors / spread).reshape(-1, 1), basis)
+        errors = standardised.reshape(errors.shape) * spread
+    return np.einsum("tsk,ts->tk", influence, errors)
 
 
 def judged_coefficients(is_endogenous: BoolArray, is_constant: BoolArray) -> BoolArray:

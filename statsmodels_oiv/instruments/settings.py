@@ -13,7 +13,7 @@ class Settings:
 
     state: State  # the conditioning variables, with the lags and the dependence of the errors
     is_exogenous: BoolArray | None  # for each regressor of a linear model
-    covariance: Covariance  # by which the precision of one instrument is compared with another's
+    covariance: Covariance  # by which a method weighs the moments that it combines
     score_smoother: Smoother
     variance_smoother: Smoother  # for the autocovariances too
     volatility: str | None  # what the variance follows besides the instruments

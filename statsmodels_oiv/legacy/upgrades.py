@@ -30,7 +30,7 @@ FIRST_RELEASE_NOTE = (
 )
 
 DEFAULTS: dict[str, Fields] = {
-    # Format 1 lacks these.
+    # Format 1 lacks these, and format 2 some of them.
     "ConditionalGMM": {"volatility": None, "_has_default_lags": False},
     "effect counts": {"rank": 0, "n_nested": 0, "n_lost": 0, "nested": (), "demeaner": None},
     "filtered estimate": {
@@ -44,6 +44,7 @@ DEFAULTS: dict[str, Fields] = {
     "formula": {"looks_ahead": False},
     "formula design": {"clock": None, "absorbs": False},
     "instrument report": {"share": 1.0, "follows_time": False},
+    "kernel covariance": {"spare_lags": 0},
     "moments": {
         "df_variance": None,
         "seen": (1.0,),
@@ -52,7 +53,9 @@ DEFAULTS: dict[str, Fields] = {
         "remedy": "",
         "n_nested": 0,
         "shown_share": 1.0,
+        "null_filter": None,
     },
+    "nonlinear estimate": {"mixed_from": None},
     "reduction": {"_can_impose_null": True, "_suggests_bootstrap": False},
     "rows": {
         "segment_labels": None,

@@ -160,3 +160,14 @@ class TwoStageEstimate(Estimate):
         sample = self.sample
         endog, excluded = sample.whiten(sample.endog), sample.whiten(sample.excluded)
         return LinearProblem(endog, self.regressors, sample.endogenous, excluded)
+
+
+def homoskedastic_mixture(first: Estimate, second: Estimate, share: float, df: int) -> Sandwich:
+    """The classical covariance of `share` times the `first` estimate and the rest of the `second`.
+
+    Each has errors of its own, with one variance. Taking the two as perfectly correlated errs on
+    the safe side, and is exact if they are the same errors.
+    """
+    root = share * first.influence() * np.linalg.norm(first.residual)
+    root += (1 - share) * second.influence() * np.linalg.norm(second.residual)
+    return Sandwich(root.T @ root / df)

@@ -35,7 +35,8 @@ class NonlinearContext:
             )
         rule = unfiltered_maxlags if method in (*BASIC_METHODS, "chamberlain") else filtered_maxlags
         is_filtered = method not in BASIC_METHODS and self.ma_order > 0
-        defaults = Defaults(rule(self.ma_order, self.sample.rows.nobs), is_filtered)
+        spare_lags = self.ma_order if rule is filtered_maxlags else 0
+        defaults = Defaults(rule(self.ma_order, self.sample.rows.nobs), is_filtered, spare_lags)
         return request.on(self.sample.rows, defaults)
 
     def basic(self, covariance: Covariance) -> MomentConditions:

@@ -14,14 +14,11 @@ from statsmodels_oiv.covariance.independent import HC0
 from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
 from statsmodels_oiv.instruments.fitted import FittedInstrument, residual_root
 from statsmodels_oiv.instruments.mixture import (
-    Comparison,
-    Contrast,
     judged_coefficients,
     overfit_of_first_stage,
 )
 from statsmodels_oiv.instruments.scores import ScoreParts
-from statsmodels_oiv.instruments.settings import Settings
-from statsmodels_oiv.linear.estimate import Estimate
+from statsmodels_oiv.linear.estimate import Estimate, homoskedastic_mixture
 from statsmodels_oiv.nonlinear.gmm import Minimum, SeparationError, minimise, one_step
 from statsmodels_oiv.nonlinear.inputs import NonlinearSample
 from statsmodels_oiv.nonlinear.moments import MomentConditions, unidentified
@@ -49,6 +46,9 @@ class NonlinearFit:
     minimum: Minimum
     fitted: FittedInstrument | None = None  # None for GMM on the basic instruments
     notes: tuple[str, ...] = ()
+    # If `fitted` is a mixture, its parts, each (n, s, k): the fitted instrument for the filtered
+    # residual, and the basic one for the plain residual.
+    mixed_from: tuple[FloatArray, FloatArray] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,18 +84,14 @@ class NonlinearEquations:
             ),
         )
 
-    def compare(
-        self, contrast: Contrast, fitted: FittedInstrument, first: FirstStep, settings: Settings
-    ) -> Comparison:
-        """Both instruments multiply the filtered residual, as they do in the standard errors."""
-        basic, difference = contrast.scores(fitted.filter.forward(first.residual))
-        return Comparison.of(basic, difference, settings.covariance)
-
     def solve(self, stages: Stages, state: State) -> NonlinearFit:
         """Find the root of the instrument's moment conditions, starting from `point`."""
         conditions = _conditions(self.sample.residual, stages.mixed)
         minimum = minimise(conditions, self.point, np.eye(len(self.point)))
-        return NonlinearFit(self.point, conditions, minimum, stages.mixed)
+        mixed_from = None
+        if stages.mixed.report.share < 1:
+            mixed_from = stages.orthogonal.fitted.forcing, stages.first.instrument
+        return NonlinearFit(self.point, conditions, minimum, stages.mixed, mixed_from=mixed_from)
 
 
 def with_fitted_instrument(
@@ -204,18 +200,39 @@ def covariance_of(fit: NonlinearFit, covariance: Covariance) -> Sandwich:
     params, conditions = fit.minimum.params, fit.conditions
     errors, score = conditions.residual.at(params)
     data: FloatArray = np.dstack([score, errors])
-    variance: FloatArray
+    plain_variance = (errors.T @ errors / len(errors))[None]
+
+    def by_observation(stacked: Estimate, covariance: Covariance) -> FloatArray:
+        return stacked.contributions(covariance).reshape(*errors.shape, -1).sum(axis=1)
+
     # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
     if fit.fitted is None or covariance.is_for_unfiltered_scores:
-        instrument, variance = effective_instrument(fit), (errors.T @ errors / len(errors))[None]
+        whole = _stacked_estimate(params, effective_instrument(fit), data, plain_variance)
+    elif fit.mixed_from is None:
+        variance = fit.fitted.parts.variance
+        whole = _stacked_estimate(
+            params, conditions.instrument, conditions.filtered(data), variance
+        )
     else:
-        instrument, variance = conditions.instrument, fit.fitted.parts.variance
-        data = conditions.filtered(data)
+        variance, share = fit.fitted.parts.variance, fit.fitted.report.share
+        fitted = _stacked_estimate(params, fit.mixed_from[0], conditions.filtered(data), variance)
+        basic = _stacked_estimate(params, fit.mixed_from[1], data, plain_variance)
+        if not covariance.is_robust:
+            return homoskedastic_mixture(fitted, basic, share, errors.size - len(params))
+        allowance = covariance.allowance(len(errors), is_for_wald=True)
+        plain = covariance.allowing_for(0.0)
+        of_fitted = share * np.sqrt(allowance) * by_observation(fitted, covariance)
+        return plain.sandwich(of_fitted + (1 - share) * by_observation(basic, plain))
+    if not covariance.is_robust:
+        return whole.sandwich(covariance)
+    return covariance.sandwich(by_observation(whole, covariance))
+
+
+def _stacked_estimate(
+    params: FloatArray, instrument: FloatArray, data: FloatArray, variance: FloatArray
+) -> Estimate:
+    """One equation from all, with errors of unit variance. `data` has the score, then the error."""
     root = np.linalg.cholesky(variance)
     instrument = (root.swapaxes(1, 2) @ instrument).reshape(-1, len(params))
     data = np.linalg.solve(root, data).reshape(len(instrument), -1)
-    stacked = Estimate(params, instrument, data[:, :-1], data[:, -1])
-    if not covariance.is_robust:
-        return stacked.sandwich(covariance)
-    influence = stacked.contributions(covariance)
-    return covariance.sandwich(influence.reshape(*errors.shape, -1).sum(axis=1))
+    return Estimate(params, orthonormal_basis(instrument), data[:, :-1], data[:, -1])

@@ -115,7 +115,8 @@ class ConditionalGMMResults(IVResults, GMMResults):
         context: NonlinearContext,
     ) -> None:
         if estimate.fitted is not None:
-            covariance = covariance.allowing_for(estimate.fitted.report.n_fitted)
+            report = estimate.fitted.report
+            covariance = covariance.widened(1 - report.share).allowing_for(report.n_fitted)
         self._context = context
         minimum, self._names = estimate.minimum, list(model.param_names)
         self.model, self.params = model, minimum.params.copy()

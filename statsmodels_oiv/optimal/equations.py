@@ -8,17 +8,11 @@ from statsmodels_oiv.algorithm.effects import purged, unit_factor_of, unit_notes
 from statsmodels_oiv.algorithm.options import Variables
 from statsmodels_oiv.algorithm.orthogonal import Nuisance
 from statsmodels_oiv.algorithm.steps import FirstStep, Stages
-from statsmodels_oiv.covariance.base import Covariance
-from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.instruments.controls import candidates_of, chosen_functions, relevance_to
-from statsmodels_oiv.instruments.fitted import FittedInstrument
 from statsmodels_oiv.instruments.mixture import (
-    Comparison,
-    Contrast,
     judged_coefficients,
     overfit_of_first_stage,
 )
-from statsmodels_oiv.instruments.settings import Settings
 from statsmodels_oiv.linear.estimate import TwoStageEstimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
@@ -29,10 +23,9 @@ from statsmodels_oiv.smoothers.protocol import State
 
 @dataclass(frozen=True, eq=False)
 class LinearEquations:
-    """The `Equations` of a linear model, for a fit under the user's `covariance`."""
+    """The `Equations` of a linear model."""
 
     sample: Sample
-    covariance: Covariance
 
     def variables(self) -> Variables:
         sample = self.sample
@@ -61,34 +54,6 @@ class LinearEquations:
             weights=sample.weights,
             nuisance=nuisance,
         )
-
-    def compare(
-        self, contrast: Contrast, fitted: FittedInstrument, first: FirstStep, settings: Settings
-    ) -> Comparison:
-        """Each instrument multiplies its own residual, as it does in the standard errors."""
-        sample, covariance = self.sample, self.covariance
-        root_weights = sample.whiten(np.ones((sample.nobs, 1)))
-
-        def scores(influence: FloatArray, errors: FloatArray, scale: FloatArray) -> FloatArray:
-            if covariance.leverage_power:
-                basis = ls.orthonormal_basis(influence * scale)
-                errors = covariance.inflated(errors / scale, basis) * scale
-            return influence[:, -contrast.n_judged :] * errors
-
-        basic = scores(contrast.unfiltered_influence[:, 0], first.residual, 1 / root_weights)
-        if covariance.is_for_unfiltered_scores:
-            influence = fitted.filter.recurse(contrast.fitted_influence[:, 0])
-            own = scores(influence, first.residual, 1 / root_weights)
-        else:
-            errors = fitted.filter.forward(first.residual)
-            own = scores(
-                contrast.fitted_influence[:, 0], errors, fitted.parts.variance[:, 0] ** 0.5
-            )
-        longer = None
-        if settings.state.ma_order and covariance.relies_on_filter:
-            # Otherwise 2SLS would win wherever its standard error is most wrong.
-            longer = for_unfiltered_scores(covariance, settings.state.ma_order, sample.timeline)
-        return Comparison.of(basic, own - basic, covariance, longer)
 
     def solve(self, stages: Stages, state: State) -> FilteredEstimate:
         """Just-identified IV on the transformed data."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance, Sandwich
 from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
-from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
+from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate, homoskedastic_mixture
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.optimal.equations import basic_instrument, judged_regressors
@@ -71,12 +71,8 @@ class MixedEstimate(Estimate):
             larger_part = fitted if share >= 0.5 else basic
             found = found._replace(law=covariance.of_estimate(larger_part).law)
         else:
-            # Each error has one variance. Taking the two as perfectly correlated errs on the safe
-            # side, and is exact if the filter and the weights change nothing.
             df = len(self.residual) - len(self.params) - covariance.effects.rank
-            root = share * fitted.influence() * np.linalg.norm(fitted.residual)
-            root += (1 - share) * basic.influence() * np.linalg.norm(basic.residual)
-            found = Sandwich(root.T @ root / df)
+            found = homoskedastic_mixture(fitted, basic, share, df)
         return self.whole.completed(found, covariance)
 
 

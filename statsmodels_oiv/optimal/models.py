@@ -98,7 +98,7 @@ class FilteredIVModel(LinearIVModel[Results]):
         return Defaults(maxlags, is_filtered=self.ma_order > 0, spare_lags=self.ma_order)
 
     def _estimate(self, covariance: Covariance) -> Estimate:
-        equations = LinearEquations(self._sample, covariance)
+        equations = LinearEquations(self._sample)
         return optimal_estimate(equations, self._instrument_method, self._options, covariance)
 
 

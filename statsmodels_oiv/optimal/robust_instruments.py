@@ -85,7 +85,7 @@ def mixed_data(
 def _first_stage_size(data: Partialled) -> float:
     """The length of the regressors' fitted values; for several, the geometric mean."""
     fitted = data.instruments.T @ data.outcomes @ data.transform[:, :-1]
-    return float(np.exp(np.log(np.abs(np.linalg.qr(fitted, mode="r").diagonal())).mean()))
+    return float(np.exp(np.log(np.linalg.svd(fitted, compute_uv=False)).mean()))
 
 
 def basic_problem(sample: Sample, unit_factor: int | None) -> LinearProblem:

@@ -36,7 +36,8 @@ def robust_moments(
     errors, curvature = data.outcomes, np.zeros_like(data.outcomes)
     if partialling is not None:
         errors, curvature = partialling.split(errors)
-    fitted, loadings = replace(data, outcomes=errors), np.eye(data.instruments.shape[1])
+    fitted = replace(data, outcomes=errors)
+    loadings: FloatArray = np.eye(data.instruments.shape[1])
     if isinstance(data, MixedData):
         fitted, loadings = replace(data.fitted, outcomes=errors), data.fitted_loadings
 

@@ -171,7 +171,7 @@ CLASSES = {
         "nonlinear.context.NonlinearContext", "sample ma_order n_equations"
     ),
     "nonlinear estimate": Stored(
-        "nonlinear.estimate.NonlinearFit", "first_step conditions minimum fitted notes"
+        "nonlinear.estimate.NonlinearFit", "first_step conditions minimum fitted notes mixed_from"
     ),
     "GMM minimum": Stored("nonlinear.gmm.Minimum", "solution whitener moments jacobian steps"),
     "nonlinear sample": Stored(

@@ -49,7 +49,9 @@ def test_only_a_weak_first_stage_gets_the_note():
 def test_a_spoilt_lm_set_brings_the_clr_set():
     results = draw(0, l=4, strength=30).fit("HC1")
     assert len(results.conf_set(0).intervals) > 1
-    assert f"is {results.conf_set(0, 'clr'):.4g}." in text(results)
+    clr = f"{results.conf_set(0, 'clr'):.4g}"
+    assert clr in text(results) and "Report the CLR set" in text(results)
+    assert f"is {clr}." in " ".join(str(results.summary(sets="lm")).split())
     assert "CLR" not in text(draw(1, l=1, strength=0).fit("HC1"))
 
 

@@ -77,8 +77,9 @@ def sets_table(summary):
 
 def test_sets_chooses_the_robust_sets(any_model, data, monkeypatch):
     results = any_model.from_formula(FORMULA, data).fit()
-    is_optimal = hasattr(results, "optimal_instrument")
-    assert list(sets_table(results.summary())[0][1:]) == ["Wald", "LM", *["CLR"] * is_optimal]
+    assert list(sets_table(results.summary())[0][1:]) == ["Wald", "LM", "CLR"]
+    just_identified = any_model.from_formula("y ~ w + [x ~ z1]", data).fit()
+    assert list(sets_table(just_identified.summary())[0][1:]) == ["Wald", "LM"]
     methods = "wald", "clr", "ar"
     row = sets_table(results.summary(alpha=0.1, sets=methods[1:]))[1]
     assert list(row[1:]) == [f"{results.conf_set('x', m, 0.1):.4g}" for m in methods]

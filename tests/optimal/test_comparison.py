@@ -14,15 +14,16 @@ def table(data):
 
 
 def test_each_row_is_the_fit_of_its_model(data, table):
+    optimal = oiv.OptimalIV.from_formula(FORMULA, data).fit()
+    covariance = "HAC", {"maxlags": optimal.cov_kwds["maxlags"], "use_correction": True}
     fits = {
-        "2SLS": oiv.IV2SLS.from_formula(FORMULA, data).fit(
-            "HAC", {"maxlags": 1, "kernel": "uniform"}
-        ),
-        "Hansen": oiv.HomoskedOptimalIV.from_formula(FORMULA, data).fit(),
-        "Linear": oiv.LinearOptimalIV.from_formula(FORMULA, data).fit(),
-        "Anatolyev": oiv.ApproxOptimalIV.from_formula(FORMULA, data).fit(),
-        "Optimal": oiv.OptimalIV.from_formula(FORMULA, data).fit(),
+        "2SLS": oiv.IV2SLS.from_formula(FORMULA, data).fit(*covariance),
+        "Hansen": oiv.HomoskedOptimalIV.from_formula(FORMULA, data).fit(*covariance),
+        "Linear": oiv.LinearOptimalIV.from_formula(FORMULA, data).fit(*covariance),
+        "Anatolyev": oiv.ApproxOptimalIV.from_formula(FORMULA, data).fit(*covariance),
+        "Optimal": optimal,
     }
+    assert f" {fits['2SLS'].bse['x']:.4g} " in str(optimal.summary())
     for label, fit in fits.items():
         ratio = (fit.bse["x"] / fits["2SLS"].bse["x"]) ** 2
         expected = [fit.params["x"], fit.bse["x"], ratio, *fit.conf_int().loc["x"]]

@@ -75,7 +75,7 @@ def test_a_combination_shows_its_j_and_that_of_the_given_instruments():
 def test_the_optimal_instrument_serves_2sls_without_a_warning():
     design = TwoPeriodIV(theta=0.6)
     endog, exog, instrument = design.matrices(design.simulate(500, seed=0))
-    results = oiv.OptimalIV(endog, exog, instrument).fit()
+    results = oiv.OptimalIV(endog, exog, instrument, ma_order=1).fit()
     again = oiv.IV2SLS(endog, exog, results.optimal_instrument).fit()
     np.testing.assert_allclose(again.params, results.params)
     with pytest.warns(oiv.DataWarning, match="in one order"):

@@ -69,12 +69,17 @@ def test_the_optimal_estimator_is_that_of_each_horizon(data, volatility):
         assert_allclose(lp.summary_frame()["agreement_pvalue"][h], fit.agreement_test().pvalue)
 
 
-def test_optimal_intervals_allow_for_the_width_of_the_window(data):
-    lp = LP(FORMULA, data, horizons=[8], estimator="optimal").fit()
-    law = stats.t(np.ceil(1.5 * 250 / (lp[8].cov_kwds["maxlags"] + 1)))
-    assert_allclose(lp.conf_int()[1] - lp.params, law.ppf(0.975) * lp.bse)
-    assert_allclose(lp.pvalues, 2 * law.sf(abs(lp.params / lp.bse)))
-    assert_allclose(lp[8].conf_int().loc["x"], lp.conf_int().loc[8])
+@pytest.mark.parametrize("cov_type", [None, "HAC"])
+@pytest.mark.parametrize("formula", [FORMULA, "y ~ [x ~ z]"])
+def test_the_estimator_does_not_change_the_covariance(data, formula, cov_type):
+    plain, optimal = (
+        LP(formula, data, horizons=[0, 8], estimator=estimator).fit(cov_type)
+        for estimator in ("2sls", "optimal")
+    )
+    for h in (0, 8):
+        assert optimal[h].cov_type == plain[h].cov_type
+        for keyword in ("maxlags", "use_correction"):
+            assert optimal[h].cov_kwds.get(keyword) == plain[h].cov_kwds.get(keyword)
 
 
 def test_a_summed_difference_is_the_long_difference(data):

@@ -117,8 +117,8 @@ def test_an_optimal_fit_that_is_2sls_says_so():
     data = sm.datasets.macrodata.load_pandas().data
     data["dc"] = 400 * np.log(data["realcons"] / data["pop"]).diff()
     fit = oiv.OptimalIV.from_formula("dc ~ [realint ~ lag(realint, 2)]", data).fit()
-    assert fit.instrument_report.share < 1
-    assert "of the weight" in " ".join(oiv.summary_table(fit, sets=()).notes)
+    assert fit.instrument_report.share == 0
+    assert "Nothing was gained" in " ".join(oiv.summary_table(fit, sets=()).notes)
 
 
 def test_a_model_is_not_a_fit(fits):

@@ -19,6 +19,8 @@ def model(name, data, control, **options):
     if name == "RiskIV":
         options |= {"variance": "I(z1 ** 2)", "mean": "linear"}
         return oiv.RiskIV.from_formula(f"y ~ x + {control}", data, **options)
+    if name in (*TIME_SERIES, "ConditionalGMM"):
+        options |= {"ma_order": 1}
     if name == "ConditionalGMM":
         start = {"a": 0, "b": 1}
         return oiv.ConditionalGMM.from_formula(

@@ -315,7 +315,7 @@ def test_plots_run_along_the_calendar():
 
 def test_compare_instruments_takes_the_time():
     data = series(months()).assign(t=np.arange(120))
-    expected = oiv.compare_instruments("y ~ [x ~ z]", data)
+    expected = oiv.compare_instruments("y ~ [x ~ z]", data, ma_order=1)
     table = oiv.compare_instruments("y ~ [x ~ z]", shuffled(data), time="t")
     pd.testing.assert_frame_equal(table, expected)
 
