@@ -19,6 +19,7 @@ ALL = [
     "small_samples",
     "projections",
     "defaults",
+    "robust_tests",
     "accuracy",
     "linear_instrument",
     "own_errors",

@@ -59,17 +59,6 @@ def rejections(draw, model=oiv.OptimalIV, methods=("ar", "lm", "clr")):
     return {m: results.weak_iv_test({"x": draw.truth}, method=m).pvalue < 0.05 for m in methods}
 
 
-def lengths(draw):
-    """The CLR set's length over that of Wald's interval, and whether each covers."""
-    results = fitted(draw)
-    found, (low, high) = results.conf_set("x", method="clr"), results.conf_int().loc["x"]
-    return {
-        "ratio": sum(end - start for start, end in found.intervals) / (high - low),
-        "CLR": draw.truth in found,
-        "Wald": low <= draw.truth <= high,
-    }
-
-
 def largest_step(seed, steps=200, nobs=200):
     """The estimate's largest move, in standard errors, as the outcome turns heteroskedastic."""
     rng = np.random.default_rng(seed)
@@ -110,22 +99,6 @@ def precision(draws):
     print_errors(runs, draws)
 
 
-def sizes(draws):
-    print("| design: AR, LM, CLR |", *(f"{model.__name__} |" for model in MODELS))
-    for name, design in designs.WEAK.items():
-        rates = [simulate(design, partial(rejections, model=m), draws).mean() for m in MODELS]
-        cells = (", ".join(f"{100 * rate:.1f}" for rate in row) + " |" for row in rates)
-        print(f"| {name} |", *cells, flush=True)
-
-
-def power(draws):
-    print("| design | median CLR / Wald length | CLR covers | Wald covers |")
-    for name, design in designs.STRONG.items():
-        found = simulate(design, lengths, draws)
-        cells = f"{found.ratio.median():.2f} | {found.CLR.mean():.1%} | {found.Wald.mean():.1%}"
-        print(f"| {name} | {cells} |", flush=True)
-
-
 def smoothness(draws):
     steps = [largest_step(seed) for seed in range(draws // 50)]
     print(f"Largest step of each path: median {np.median(steps):.3f}, most {max(steps):.3f}")
@@ -135,8 +108,6 @@ def smoothness(draws):
 
 
 def run(draws=1000):
-    # The robust tests take the longest, so they get half of the draws.
-    parts = {precision: draws, sizes: draws // 2, power: draws // 2, smoothness: draws}
-    for part, count in parts.items():
-        part(count)
-        print()
+    precision(draws)
+    print()
+    smoothness(draws)

@@ -40,7 +40,7 @@ def row(label, reps):
 def run(reps=1000):
     print("| design | T | RMSE / 2SLS | Wald coverage | LM coverage | failures |")
     for label in CASES:
-        print(row(label, reps // 2), flush=True)
+        print(row(label, reps), flush=True)
     print("\n| Heaton and Ogaki's system, T = 2000 | T * MSE / bound | Wald coverage | failures |")
     design = studies.HeatonOgaki(beta=0.3)
     fits = {

@@ -125,6 +125,22 @@ def noise_instrument(rng, nobs=1000):
     return Draw(pd.DataFrame({"y": y, "x": x, "z": z, "w": w}), "y ~ w + [x ~ z]", 0)
 
 
+def first_stage_follows_variance(rng, nobs=1000):
+    """Large firms are noisier and respond more, so weights throw the identification away."""
+    z, log_size, shock, noise = rng.standard_normal((4, nobs))
+    scale = np.exp(0.6 * log_size)
+    x = 0.125 * scale**2 * z + scale * (0.5 * shock + noise)
+    data = pd.DataFrame({"y": scale * shock, "x": x, "z": z, "w": log_size})
+    return Draw(data, "y ~ w + [x ~ z]", 0)
+
+
+def skewed_errors(rng, nobs=500):
+    """Two weak instruments, one of which moves the scale of a lognormal error."""
+    z, shock = rng.standard_normal((nobs, 2)), _lognormal_shocks(rng, nobs)
+    x = 0.1 * z.sum(axis=1) + 0.6 * shock + 0.8 * rng.standard_normal(nobs)
+    return _instrumented(shock * np.exp(0.3 * z[:, 0]), x, z, 0)
+
+
 def anatolyev(rng, nobs=500, **options):
     design = TwoPeriodIV(**{"endogeneity": 0.8, **options})
     return Draw(design.simulate(nobs, int(rng.integers(2**31))), "y ~ [x ~ z]", 1)
@@ -325,6 +341,8 @@ WEAK = {
     "noise, curved control": noise_instrument,
     "Anatolyev's, irrelevant": partial(anatolyev, theta=0.6, strength=0),
     "Anatolyev's, weak": partial(anatolyev, theta=-0.6, strength=0.08),
+    "first stage follows the variance": first_stage_follows_variance,
+    "lognormal errors": skewed_errors,
 }
 STRONG = {
     "overdifferenced noise, strong": partial(differenced_noise, strength=1.0),

@@ -32,7 +32,7 @@ def robust_moments(
 
     `partialling` holds the functions of the controls that the instruments are orthogonal to.
     """
-    sample, (nobs, width) = estimate.sample, data.outcomes.shape
+    sample, width = estimate.sample, data.outcomes.shape[1]
     errors, curvature = data.outcomes, np.zeros_like(data.outcomes)
     if partialling is not None:
         errors, curvature = partialling.split(errors)
@@ -47,22 +47,21 @@ def robust_moments(
     every_lead = replace(fitted, outcomes=np.hstack(leads))
     scores, df = _scores(every_lead, covariance, null_imposed)
     scores[:, width:] -= _through_controls(fitted, n_leads, sample.timeline)
-    scores = scores @ loadings * np.sqrt(covariance.allowance(nobs))
+    scores = scores @ loadings
     cross = loadings.T @ fitted.instruments.T @ every_lead.outcomes
     cross[:, :width] = data.instruments.T @ data.outcomes
 
-    plain = covariance.allowing_for(0.0)
     if isinstance(data, MixedData):
         to_common = np.linalg.solve(data.transform.T, data.basic.transform.T).T
         basic = replace(
             data.basic, outcomes=data.basic.outcomes @ to_common - sample.whiten(curvature)
         )
-        of_basic, basic_df = _scores(basic, plain, null_imposed)
+        of_basic, basic_df = _scores(basic, covariance, null_imposed)
         scores[:, :width] += of_basic @ data.basic_loadings
         if df is not None and basic_df is not None:
             df = estimate.share * df + (1 - estimate.share) * basic_df
     n_params = count_of_parameters(data, covariance, null_imposed=null_imposed)
-    omega = omega_of(scores, plain, n_params)
+    omega = omega_of(scores, covariance, n_params)
     if partialling is not None:
         of_curvature = curvature[:, :, None] * estimate.linear_part(data.instruments)[:, None]
         window = for_unfiltered_scores(covariance, estimate.ma_order, sample.timeline)

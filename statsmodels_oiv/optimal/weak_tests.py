@@ -75,7 +75,8 @@ class FilteredReduction(Reduction):
         problem, partialling = fitted_problem(estimate, covariance)
         if covariance.is_for_unfiltered_scores:
             problem = estimate.unfiltered_problem(problem)
-        super().__init__(problem, covariance)
+        # A variance that imposes the null holds no fitted residual, so it needs no allowance.
+        super().__init__(problem, covariance.allowing_for(0.0))
         self._source: tuple[FilteredEstimate, ControlPartialling | None] | None
         self._source = estimate, partialling
         if estimate.share < 1:

@@ -28,7 +28,9 @@ def test_a_row_and_its_neighbours_are_left_out_of_its_average():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_follows_a_fall_in_volatility(moderation, model):
-    drifting, constant = (fitted(moderation, model, volatility=v) for v in ("auto", None))
+    # Hansen's instrument has weights only on request.
+    volatility = "slow" if model is oiv.HomoskedOptimalIV else "auto"
+    drifting, constant = (fitted(moderation, model, volatility=v) for v in (volatility, None))
     path = drifting.components["volatility"].to_numpy()
     assert path[:400].mean() / path[600:].mean() == pytest.approx(3, rel=0.2)
     assert "volatility" not in constant.components
@@ -38,7 +40,7 @@ def test_every_model_follows_a_fall_in_volatility(moderation, model):
         two_stage = oiv.IV2SLS.from_formula(draw.formula, draw.data)
         # Hansen and Hodrick's sum has no bandwidth bias.
         error = two_stage.fit("HAC", {"maxlags": 1, "kernel": "uniform"}).bse["x"]
-        ratios.append(fitted(draw, model).bse["x"] / error)
+        ratios.append(fitted(draw, model, volatility=volatility).bse["x"] / error)
     # With the true weights the ratio is 0.6.
     assert np.mean(ratios) < 0.72
 
