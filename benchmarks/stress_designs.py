@@ -108,6 +108,12 @@ def borderline_products(rng, t_ratio=2.2, nobs=500):
     return _instrumented(error, signal + 0.9 * error + 0.44 * noise, z, 0)
 
 
+def square_among_many(rng, count=12, nobs=500):
+    """Of `count` instruments, only the square of the first matters."""
+    z, (error, noise) = rng.standard_normal((nobs, count)), rng.standard_normal((2, nobs))
+    return _instrumented(error, 0.35 * z[:, 0] ** 2 + 0.9 * error + 0.44 * noise, z, 0)
+
+
 def rough_instruments(rng, law, strength=0.03, ma_order=0, nobs=400):
     """Skewed or heavy-tailed instruments that move the variance of a skewed error."""
     z = rng.lognormal(size=(nobs, 3)) / 2 if law == "skewed" else rng.standard_t(3, (nobs, 3)) / 1.7
@@ -336,6 +342,7 @@ WEAK = {
     "overdifferenced noise": differenced_noise,
     "overlapping sums": overlapping_sums,
     "borderline products": borderline_products,
+    "one square among 12 instruments": square_among_many,
     "skewed instruments": partial(rough_instruments, law="skewed"),
     "heavy tails, MA(1)": partial(rough_instruments, law="heavy", ma_order=1),
     "noise, curved control": noise_instrument,

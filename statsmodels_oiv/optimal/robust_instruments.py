@@ -62,10 +62,12 @@ def mixed_data(
     `in_fitted_form` does for the outcomes of `fitted` what the instruments of `basic` do for its.
     """
     # Each basic instrument is paired with the combination of the fitted ones that is nearest to it.
-    left, _, right = np.linalg.svd(fitted.instruments.T @ basic.instruments, full_matrices=False)
+    # What was learnt may be a further instrument, which has no partner.
+    left, _, right = np.linalg.svd(fitted.instruments.T @ basic.instruments)
+    partners = right.T @ np.eye(len(right), len(left))
     # An instrument's influence on the estimate is inversely proportional to its first stage.
     fitted_loadings = left * share * _first_stage_size(basic)
-    basic_loadings = right.T * (1 - share) * _first_stage_size(fitted)
+    basic_loadings = partners * (1 - share) * _first_stage_size(fitted)
     mixture = fitted.instruments @ fitted_loadings + in_fitted_form @ basic_loadings
     instruments, triangle = np.linalg.qr(mixture)
     to_basis = ls.solve_triangular(triangle, np.eye(len(triangle)))
@@ -122,8 +124,10 @@ def fitted_problem(
         )
         given = _net(sample.excluded, sample) / scale
         targets = transformation.apply(_net(sample.exog[:, endogenous], sample))
-        learnt = _learnt(estimate, state, targets)
-        excluded = _with_first_stage(given, own, learnt, _reweighting(estimate), targets)
+        excluded = given
+        if estimate.share > 0:
+            learnt = _learnt(estimate, state, targets)
+            excluded = _extended(given, own, learnt, _reweighting(estimate), targets)
         residual = sample.endog - sample.exog @ TwoStageEstimate(sample).params
         nuisance = nuisance_of(sample, state, residual)
         partialling = control_partialling(nuisance, transformation, own, excluded)
@@ -139,24 +143,27 @@ def fitted_problem(
     return problem, partialling
 
 
-def _with_first_stage(
+def _extended(
     given: FloatArray,
     own: FloatArray,
     learnt: FloatArray,
     reweighting: FloatArray,
     targets: FloatArray,
 ) -> FloatArray:
-    """Add what was `learnt` to the combinations of the `given` instruments that predict `targets`.
-
-    As an instrument of its own it would cost a degree of freedom, and in a short series with it
-    most of the power.
-    """
+    """The `given` instruments, with what was `learnt` of the `targets` and any `reweighting`."""
     if not (learnt.any() or reweighting.any()):
         return given
-    net = ls.residualize(given, own)
-    basis = ls.orthonormal_basis(net)
-    first_stage = basis @ (basis.T @ (targets - learnt))
-    return given + (learnt + reweighting) @ ls.least_squares(first_stage, net)
+    if given.shape[1] == targets.shape[1]:
+        # One instrument for each regressor, as in the estimate, keeps the model just identified.
+        net = ls.residualize(given, own)
+        basis = ls.orthonormal_basis(net)
+        first_stage = basis @ (basis.T @ (targets - learnt))
+        return given + (learnt + reweighting) @ ls.least_squares(first_stage, net)
+    # Among surplus instruments, that sum would bring the bias of 2SLS into the tests. A further
+    # instrument costs a degree of freedom, so it must improve the prediction out of sample.
+    predicts = np.sum((targets - learnt) ** 2, axis=0) < np.sum(targets**2, axis=0)
+    added = np.where(predicts, learnt, 0.0) + reweighting
+    return np.c_[given, added[:, added.any(axis=0)]]
 
 
 def _reweighting(estimate: FilteredEstimate) -> FloatArray:
