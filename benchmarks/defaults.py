@@ -99,6 +99,16 @@ def precision(draws):
     print_errors(runs, draws)
 
 
+def wrong_order(draws):
+    def covers(draw):
+        model = oiv.OptimalIV.from_formula(draw.formula, draw.data, ma_order=draw.ma_order)
+        intervals = {kind: model.fit(kind).conf_int().loc["x"] for kind in ("HAC", "HAR")}
+        return {kind: low <= draw.truth <= high for kind, (low, high) in intervals.items()}
+
+    for kind, share in simulate(designs.autoregressive_error, covers, draws).mean().items():
+        print(f"With AR(1) errors taken for MA(1), {kind} covers {share:.1%}")
+
+
 def smoothness(draws):
     steps = [largest_step(seed) for seed in range(draws // 50)]
     print(f"Largest step of each path: median {np.median(steps):.3f}, most {max(steps):.3f}")
@@ -110,4 +120,5 @@ def smoothness(draws):
 def run(draws=1000):
     precision(draws)
     print()
+    wrong_order(draws)
     smoothness(draws)

@@ -14,6 +14,7 @@ from benchmarks.timing import best_times, report
 FORMULA = "y ~ lags(x, 1, 2) + lags(y, 1, 2) + [x ~ z]"
 SLOPES, IMPACT = np.array([[0.85, 0.1], [-0.12, 0.88]]), np.array([[1, 0.6], [-0.3, 1]])
 RESPONSES = np.array([(np.linalg.matrix_power(SLOPES, h) @ IMPACT)[1, 0] for h in range(21)])
+SOME_HORIZONS = range(0, 21, 4)
 _WARM_UP = 100
 
 
@@ -101,16 +102,23 @@ def show(title, errors, pointwise, band):
     return np.sqrt(np.mean(errors**2, axis=0))
 
 
+def compare_estimators(draws):
+    """Both estimators on the same draws. The optimal one is slow, so it gets some horizons only."""
+    for garch in (False, True):
+        rmse = [
+            show(f"{name}, garch={garch}", *paths(draws, SOME_HORIZONS, name, garch=garch))
+            for name in ("2sls", "optimal")
+        ]
+        print("RMSE over that of 2SLS, by horizon:", *np.round(rmse[1] / rmse[0], 2))
+
+
 def run(draws=1000):
     speed()
     for horizon in (1, 12):
         print(f"IVX at horizon {horizon} rejects {ivx_rejections(draws, horizon):.1%}")
     for garch in (False, True):
-        rmse = [
-            show(f"{name}, garch={garch}", *paths(draws, estimator=name, garch=garch))
-            for name in ("2sls", "optimal")
-        ]
-        print("RMSE over that of 2SLS, by horizon:", *np.round(rmse[1] / rmse[0], 2))
+        show(f"2sls, garch={garch}", *paths(draws, garch=garch))
+    compare_estimators(draws)
     for echo, cov_type in product((0.0, 0.5), (None, "HC3", "HAC", "HAR")):
-        found = paths(draws, range(0, 21, 4), cov_type=cov_type, echo=echo)
+        found = paths(draws, SOME_HORIZONS, cov_type=cov_type, echo=echo)
         show(f"2sls, noise AR({echo}), {cov_type or 'default'} errors", *found)

@@ -222,6 +222,12 @@ def realised_variance(rng, nobs=1000):
     return Draw(data, "y ~ x", 0, 0.85)
 
 
+def autoregressive_error(rng, nobs=500):
+    """An AR(1) error that is taken for MA(1). The instrument is strictly exogenous."""
+    z, error = autoregression(rng, nobs, 0.8), autoregression(rng, nobs, 0.8)
+    return _instrumented(error, z + 0.5 * error + rng.standard_normal(nobs), z[:, None], 1)
+
+
 def predictable_error(rng, nobs=500):
     """The error is uncorrelated with the instrument of its row, but not with the one before."""
     z, shocks, noise = rng.standard_normal((3, nobs + 1))

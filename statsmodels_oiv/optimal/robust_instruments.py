@@ -104,10 +104,14 @@ def basic_problem(sample: Sample, unit_factor: int | None) -> LinearProblem:
 
 
 def fitted_problem(
-    estimate: FilteredEstimate, covariance: Covariance
+    estimate: FilteredEstimate, sample: Sample, covariance: Covariance
 ) -> tuple[LinearProblem, ControlPartialling | None]:
-    """Return the tests' problem, and the functions of the controls that were taken out of it."""
-    sample, transformation = estimate.sample, estimate.transformation
+    """Return the tests' problem, and the functions of the controls that were taken out of it.
+
+    The `sample` is the user's. That of the `estimate` demeans with the fitted weights, and a control
+    that is demeaned in both ways would pass for a function of itself.
+    """
+    transformation = estimate.transformation
     endogenous, scale = sample.endogenous, transformation.scale
     own: FloatArray = estimate.learnt_score[:, ~endogenous] / scale
     excluded: FloatArray = own[:, :0]

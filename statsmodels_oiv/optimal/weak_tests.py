@@ -72,7 +72,7 @@ class FilteredReduction(Reduction):
     _basic: LinearProblem | None = None
 
     def __init__(self, estimate: FilteredEstimate, sample: Sample, covariance: Covariance) -> None:
-        problem, partialling = fitted_problem(estimate, covariance)
+        problem, partialling = fitted_problem(estimate, sample, covariance)
         if covariance.is_for_unfiltered_scores:
             problem = estimate.unfiltered_problem(problem)
         # A variance that imposes the null holds no fitted residual, so it needs no allowance.

@@ -165,3 +165,16 @@ def test_an_exact_fit_is_withheld():
 def test_bad_arguments(call, error, message):
     with pytest.raises(error, match=message):
         call(draw(7).fit())
+
+
+def test_a_strong_first_stage_with_a_powerless_set_is_explained():
+    rng = np.random.default_rng(0)
+    z = np.cumsum(rng.standard_normal(80))
+    data = {"y": rng.standard_normal(80), "x": z + 0.1 * rng.standard_normal(80), "z": z}
+    model = oiv.IV2SLS.from_formula("y ~ [x ~ z]", data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", oiv.InferenceWarning)
+        wide, narrow = model.fit("HAC", {"maxlags": 30}), model.fit("HC1")
+        assert not wide.first_stage().is_weak and not wide.conf_set("x").is_bounded
+        assert "has little power" in text(wide) and "has little power" not in text(narrow)
+        assert wide.conf_set("x", variance="unrestricted").is_bounded
