@@ -188,7 +188,7 @@ class FilteredIVResults(LinearIVResults):
     @cached_property
     def _test_reduction(self) -> Reduction:
         if self._filtered.is_two_stage:
-            return Reduction(self._rows()[1].problem, self._covariance)
+            return Reduction(TwoStageEstimate(self._sample).problem, self._covariance)
         return FilteredReduction(self._filtered, self._sample, self._covariance)
 
     def agreement_test(self) -> HypothesisTest:

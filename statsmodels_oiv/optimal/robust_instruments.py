@@ -108,8 +108,8 @@ def fitted_problem(
 ) -> tuple[LinearProblem, ControlPartialling | None]:
     """Return the tests' problem, and the functions of the controls that were taken out of it.
 
-    The `sample` is the user's. That of the `estimate` demeans with the fitted weights, and a control
-    that is demeaned in both ways would pass for a function of itself.
+    The `sample` is the user's. That of the `estimate` demeans with the fitted weights, and a
+    control that is demeaned in both ways would pass for a function of itself.
     """
     transformation = estimate.transformation
     endogenous, scale = sample.endogenous, transformation.scale

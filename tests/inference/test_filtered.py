@@ -10,6 +10,7 @@ import statsmodels_oiv as oiv
 from statsmodels_oiv.studies import TwoPeriodIV
 from tests.inference.designs import ends, shape
 from tests.inference.test_sets import METHODS, assert_inverts_its_test
+from tests.optimal.mixing import forced
 
 MODELS = ["HomoskedOptimalIV", "ApproxOptimalIV", "OptimalIV"]
 NOBS = 400
@@ -37,7 +38,8 @@ def test_with_dummies_the_lm_statistic_is_that_of_weighted_iv_at_each_end(model)
     rng = np.random.default_rng(0)
     z, (error, noise) = rng.integers(2, size=NOBS), rng.standard_normal((2, NOBS))
     data = pd.DataFrame({"y": error * (1 + 3 * z), "x": 2 * z + error + noise, "z": z})
-    results = getattr(oiv, model).from_formula("y ~ [x ~ z]", data, ma_order=0).fit("HC0")
+    with forced(1.0):
+        results = getattr(oiv, model).from_formula("y ~ [x ~ z]", data, ma_order=0).fit("HC0")
     instrument, ones = np.c_[np.ones(NOBS), z], np.ones((NOBS, 1))
     pairs = np.eye(NOBS)
     found = results.conf_set("x")

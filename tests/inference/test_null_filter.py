@@ -8,7 +8,7 @@ from scipy.linalg import toeplitz
 import statsmodels_oiv as oiv
 from benchmarks import stress_designs as designs
 from tests.inference.test_sets import assert_inverts_its_test
-from tests.optimal.test_one_answer import forced
+from tests.optimal.mixing import forced
 
 
 def lead(values, periods):

@@ -1,7 +1,6 @@
 """A fit's estimate, standard errors, sets and checks all describe one estimator."""
 
 import pickle
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from numpy.testing import assert_allclose
 import statsmodels_oiv as oiv
 from benchmarks import stress_designs as designs
 from benchmarks.defaults import MODELS, fitted
-from statsmodels_oiv.instruments.mixture import Comparison
+from tests.optimal.mixing import forced
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_oiv.InferenceWarning")
 
@@ -51,10 +50,6 @@ def sample(seed):
     return pd.DataFrame(columns).assign(
         weight=rng.uniform(0.5, 2, NOBS), cluster=rng.permutation(rows) // 6, level=rows // 50
     )
-
-
-def forced(share):
-    return mock.patch.object(Comparison, "share", lambda self, tolerance: share)
 
 
 def cases(without=()):

@@ -1,6 +1,7 @@
 """Columns as Stata, Arrow and arch deliver them, and frames that the user edits later."""
 
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,8 @@ def test_numbers_with_a_value_label_do_not_become_dummies(name):
 @pytest.mark.parametrize("name", CROSS_SECTION + TIME_SERIES)
 def test_perfect_compliance_gives_the_regression_on_the_offer(name):
     data = make_data().eval("took = d")
-    build = getattr(oiv, name).from_formula
+    options = {"ma_order": 1} if name in TIME_SERIES else {}
+    build = partial(getattr(oiv, name).from_formula, **options)
     with pytest.warns(DataWarning, match="perfect compliance"):
         results = build("y ~ w + [took ~ d]", data).fit()
     assert_same_fit(results, build("y ~ w + d", data).fit())
