@@ -29,11 +29,18 @@ def has_estimated_instrument(results):
     return hasattr(results, "instrument_report")
 
 
+def share_of(results):
+    """The weight of a fitted instrument; 1 for results that have none to mix."""
+    return results.instrument_report.share if hasattr(results, "instrument_report") else 1.0
+
+
 def open_questions(results, version, stage):
     """The questions that today's code answers anew, and may answer differently."""
     questions = set()
     if stage == "fresh" and has_estimated_instrument(results):
         questions |= ROBUST_TESTS
+    if stage == "fresh" and version == 2 and share_of(results) == 0:
+        questions.add("effective_f")  # It is now that of IV2SLS under the same covariance.
     if stage == "fresh" and version == 1:
         questions |= CHANGED_SINCE_FORMAT_1
     if isinstance(results.model, oiv.ConditionalGMM) and has_estimated_instrument(results):
@@ -68,8 +75,7 @@ def check_rows(results, expected, version):
     """Results that hold their rows can work out their covariance again."""
     again = results.get_robustcov_results(results.cov_type, **results.cov_kwds)
     assert_allclose(again.params, expected["params"], rtol=1e-12)
-    is_mixed = has_estimated_instrument(results) and results.instrument_report.share < 1
-    if is_mixed and version == 2:
+    if version == 2 and share_of(results) < 1:
         # Release 0.2.0 filtered the part of 2SLS too. Both forms estimate the same variance.
         assert np.all(np.abs(np.log(again.bse / expected["bse"])) < np.log(2))
     else:
