@@ -10,6 +10,8 @@ import pandas as pd
 from statsmodels_oiv._checks import check_alpha
 from statsmodels_oiv._signatures import lists_its_options
 from statsmodels_oiv.algorithm.options import DEFAULT_MA_ORDER
+from statsmodels_oiv.covariance.kernel import unfiltered_maxlags
+from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.linear.gmm import LinearGMM
 from statsmodels_oiv.linear.iv2sls import IV2SLS
 from statsmodels_oiv.linear.model import LinearIVModel, preparation
@@ -64,7 +66,8 @@ def compare_instruments(
     subset : array_like, optional
         As in ``from_formula``.
     cov_type, cov_kwds : optional
-        One covariance for all estimators, as in ``fit``. By default it is that of `OptimalIV`.
+        One covariance for all estimators, as in ``fit``. By default it is Newey and West's, with
+        ``2 * ma_order + nobs ** (1 / 3)`` lags, or ``"HC1"`` if ``ma_order=0``.
     alpha : float
         One minus the coverage of the Wald intervals.
 
@@ -94,15 +97,16 @@ def compare_instruments(
         solved = OptimalIV(formula, data, instrument, **inputs, **options)
     else:
         raise TypeError("subset needs a formula. With arrays, pass the rows that you want.")
-    sample, is_time_series, _ = preparation(solved)
-    optimal = solved.fit(cov_type, cov_kwds)
-    shared = dict(cov_kwds or {})
-    if optimal.cov_type == "HAC":
-        # The models' own defaults for these differ.
-        shared |= {name: optimal.cov_kwds[name] for name in ("maxlags", "use_correction")}
+    sample, is_time_series, default_cov_type = preparation(solved)
+    request = Request.of(cov_type or default_cov_type, cov_kwds)
+    shared = dict(request.keywords)
+    if request.kind.cov_type == "HAC":
+        # The window must suit the estimators that do not filter. The models' own defaults differ.
+        window = unfiltered_maxlags(ma_order, sample.nobs)
+        shared = {"maxlags": window, "use_correction": True, **shared}
 
     def fit(model: LinearIVModel) -> LinearIVResults:
-        return model.fit(optimal.cov_type, shared)
+        return model.fit(request.kind.cov_type, shared)
 
     chamberlain = OptimalIV(sample, None, ma_order=0, max_lag=solved.max_lag, **smoothing)
     # Its default lags grow with the sample, but a cross-section has none.
@@ -116,7 +120,7 @@ def compare_instruments(
             LinearOptimalIV(sample, None, ma_order=ma_order, max_lag=linear_lags, **assumed)
         ),
         "Anatolyev": fit(ApproxOptimalIV(sample, None, **options)),
-        "Optimal": optimal,
+        "Optimal": fit(solved),
     }
     return _table(fits, sample.exog_names, alpha)
 

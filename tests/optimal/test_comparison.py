@@ -14,8 +14,8 @@ def table(data):
 
 
 def test_each_row_is_the_fit_of_its_model(data, table):
-    optimal = oiv.OptimalIV.from_formula(FORMULA, data).fit()
-    covariance = "HAC", {"maxlags": optimal.cov_kwds["maxlags"], "use_correction": True}
+    covariance = "HAC", {"maxlags": 2 + int(len(data) ** (1 / 3)), "use_correction": True}
+    optimal = oiv.OptimalIV.from_formula(FORMULA, data).fit(*covariance)
     fits = {
         "2SLS": oiv.IV2SLS.from_formula(FORMULA, data).fit(*covariance),
         "Hansen": oiv.HomoskedOptimalIV.from_formula(FORMULA, data).fit(*covariance),

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from benchmarks import defaults
+from benchmarks import defaults, robust_tests
 from benchmarks import stress_designs as designs
 
 pytestmark = pytest.mark.slow
@@ -54,7 +54,9 @@ def test_the_agreement_test_finds_an_error_that_past_instruments_predict():
 
 
 @pytest.mark.parametrize("model", defaults.MODELS)
-@pytest.mark.parametrize("name", ["overdifferenced noise", "borderline products"])
+@pytest.mark.parametrize(
+    "name", ["overdifferenced noise", "borderline products", "one square among 12 instruments"]
+)
 def test_the_robust_tests_keep_their_size(name, model):
     measure = partial(defaults.rejections, model=model, methods=("lm", "clr"))
     found = defaults.simulate(designs.WEAK[name], measure, DRAWS)
@@ -70,7 +72,7 @@ def test_a_noise_instrument_gives_an_unbounded_set_whatever_the_control_predicts
 
 
 def test_with_strong_instruments_clr_is_nearly_as_short_as_wald():
-    found = defaults.simulate(designs.STRONG["Anatolyev's, 0.3"], defaults.lengths, 30)
+    found = defaults.simulate(designs.STRONG["Anatolyev's, 0.3"], robust_tests.lengths, 30)
     assert found.ratio.median() < 1.15
 
 
