@@ -6,7 +6,7 @@ import statsmodels_oiv as oiv
 
 y, x = np.random.default_rng(0).standard_normal((2, 100))
 try:
-    oiv.OptimalIV(y, x).fit().plot_components()
+    oiv.OptimalIV(y, x, ma_order=1).fit().plot_components()
 except ImportError as error:
     assert "pip install" in str(error) and "[plot]" in str(error), error
     print(error)

@@ -77,7 +77,9 @@ def system_variance(beta, seed, nobs=20_000):
     """n times the squared standard error in Heaton and Ogaki's system; the bound is 1 - beta**2."""
     design = HeatonOgaki(beta=beta)
     sample = design.simulate(nobs, seed)
-    model = oiv.ConditionalGMM(design.residual, sample, sample[["z"]], param_names=["beta"])
+    model = oiv.ConditionalGMM(
+        design.residual, sample, sample[["z"]], param_names=["beta"], ma_order=1
+    )
     results = model.fit([0.1], "optimal")
     return results.nobs * results.bse["beta"] ** 2
 

@@ -14,7 +14,7 @@ DESIGN = TwoPeriodIV(theta=0.6)
 
 
 def ours(matrices):
-    return oiv.OptimalIV(*matrices).fit().bse
+    return oiv.OptimalIV(*matrices, ma_order=1).fit().bse
 
 
 def kernel_gmm(endog, controls, endogenous, excluded):

@@ -35,7 +35,7 @@ def summaries(count):
     z, u = np.c_[np.ones(NOBS), rng.normal(size=(NOBS, 2 * count))], rng.normal(size=NOBS)
     x = (z[:, 1::2] + z[:, 2::2] + u[:, None]) / 2 + rng.normal(size=(NOBS, count))
     y, names = x.sum(axis=1) + u, [f"b{j}" for j in range(count)]
-    nonlinear = oiv.ConditionalGMM(lambda b, data: y - x @ b, y, z, param_names=names)
+    nonlinear = oiv.ConditionalGMM(lambda b, data: y - x @ b, y, z, param_names=names, ma_order=1)
     fits = {
         "IV2SLS": partial(oiv.IV2SLS(y, np.c_[z[:, 0], x], z).fit, "HC1"),
         "ConditionalGMM": partial(nonlinear.fit, np.ones(count)),

@@ -54,12 +54,14 @@ def sample(seed):
 
 def cases(without=()):
     """Every model with every covariance. The options take turns, and so do the formulas."""
+    found = []
     for i, model in enumerate(MODELS):
         for j, covariance in enumerate(COVARIANCES):
             options = [*OPTIONS][(i + j) % len(OPTIONS)]
             label = f"{model.__name__}, {covariance}, {options}"
             if covariance not in without:
-                yield pytest.param(model, covariance, OPTIONS[options], [i, j], id=label)
+                found.append(pytest.param(model, covariance, OPTIONS[options], [i, j], id=label))
+    return found
 
 
 def fit(model, formula, data, covariance, options, **more):
