@@ -113,12 +113,9 @@ class KernelHAC(Covariance):
         return replace(self, n_fitted=n_fitted) if self.use_correction else self
 
     def allowance(self, nobs: int, *, is_for_wald: bool = False) -> float:
-        # As in Akaike's final prediction error: fitting adds variance, and hides as much.
-        share = min(self.n_fitted / nobs, 1 / 3)
-        factor = (1 + share) / (1 - share)
+        factor = _fitting_factor(self.n_fitted, nobs)
         if is_for_wald and self.allows_for_fitting:
-            # To first order, the fixed-b critical value of Kiefer and Vogelsang (2005).
-            factor *= 1 + 3 * (1 + 2 * self.lag_weights.sum()) / nobs
+            factor *= _bandwidth_factor(1 + 2 * self.lag_weights.sum(), nobs)
         return factor
 
     @property
@@ -164,6 +161,29 @@ class KernelHAC(Covariance):
                 '"quadratic-spectral", which are always positive.'
             )
         return found
+
+
+def filter_allowance(covariance: Covariance, ma_order: int, nobs: int) -> float:
+    """The factor on the variance of filtered scores under HC1, HC2 and HC3; otherwise 1.
+
+    With no window, the fitted filter alone estimates the serial correlation. That is as noisy as a
+    window of `ma_order` lags, so it takes the corrections that such a window does.
+    """
+    is_corrected = covariance.use_correction or covariance.leverage_power > 0
+    if ma_order == 0 or covariance.allows_serial_correlation or not is_corrected:
+        return 1.0
+    return _fitting_factor(ma_order, nobs) * _bandwidth_factor(ma_order + 1, nobs)
+
+
+def _fitting_factor(n_fitted: float, nobs: int) -> float:
+    """As in Akaike's final prediction error: fitting adds variance, and hides as much."""
+    share = min(n_fitted / nobs, 1 / 3)
+    return (1 + share) / (1 - share)
+
+
+def _bandwidth_factor(bandwidth: float, nobs: int) -> float:
+    """To first order, the fixed-b critical value of Kiefer and Vogelsang (2005), as a variance."""
+    return 1 + 3 * bandwidth / nobs
 
 
 def filtered_maxlags(ma_order: int, nobs: int) -> int:

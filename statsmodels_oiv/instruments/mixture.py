@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance
-from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
+from statsmodels_oiv.covariance.kernel import filter_allowance, for_unfiltered_scores
 from statsmodels_oiv.instruments.fitted import FittedInstrument
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
@@ -122,7 +122,8 @@ def compared(
     else:
         influence, errors = contrast.fitted_influence, fitted.filter.forward(residual)
         spread = np.sqrt(np.einsum("tii->ti", fitted.parts.variance))
-    difference = _scores(influence, errors, spread, covariance) - basic
+    allowance = filter_allowance(covariance, fitted.parts.phi.shape[1], state.nobs)
+    difference = np.sqrt(allowance) * _scores(influence, errors, spread, covariance) - basic
 
     size = contrast.n_judged
     basic, difference = basic[:, -size:], difference[:, -size:]

@@ -11,6 +11,7 @@ from statsmodels_oiv.algorithm.options import InstrumentOptions, Variables
 from statsmodels_oiv.algorithm.steps import FirstStep, Stages, optimal_estimate
 from statsmodels_oiv.covariance.base import Covariance, Sandwich
 from statsmodels_oiv.covariance.independent import HC0
+from statsmodels_oiv.covariance.kernel import filter_allowance
 from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
 from statsmodels_oiv.instruments.fitted import FittedInstrument, residual_root
 from statsmodels_oiv.instruments.mixture import (
@@ -205,6 +206,8 @@ def covariance_of(fit: NonlinearFit, covariance: Covariance) -> Sandwich:
     def by_observation(stacked: Estimate, covariance: Covariance) -> FloatArray:
         return stacked.contributions(covariance).reshape(*errors.shape, -1).sum(axis=1)
 
+    order = 0 if fit.fitted is None else fit.fitted.parts.phi.shape[1]
+    for_filter = filter_allowance(covariance, order, len(errors))
     # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
     if fit.fitted is None or covariance.is_for_unfiltered_scores:
         whole = _stacked_estimate(params, effective_instrument(fit), data, plain_variance)
@@ -219,13 +222,13 @@ def covariance_of(fit: NonlinearFit, covariance: Covariance) -> Sandwich:
         basic = _stacked_estimate(params, fit.mixed_from[1], data, plain_variance)
         if not covariance.is_robust:
             return homoskedastic_mixture(fitted, basic, share, errors.size - len(params))
-        allowance = covariance.allowance(len(errors), is_for_wald=True)
+        allowance = for_filter * covariance.allowance(len(errors), is_for_wald=True)
         plain = covariance.allowing_for(0.0)
         of_fitted = share * np.sqrt(allowance) * by_observation(fitted, covariance)
         return plain.sandwich(of_fitted + (1 - share) * by_observation(basic, plain))
     if not covariance.is_robust:
         return whole.sandwich(covariance)
-    return covariance.sandwich(by_observation(whole, covariance))
+    return covariance.sandwich(np.sqrt(for_filter) * by_observation(whole, covariance))
 
 
 def _stacked_estimate(

@@ -7,7 +7,7 @@ import numpy as np
 from statsmodels_oiv.algorithm.dependence import cautions_on_clusters
 from statsmodels_oiv.algorithm.orthogonal import Transformation
 from statsmodels_oiv.covariance.base import Covariance, Sandwich, leverages
-from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
+from statsmodels_oiv.covariance.kernel import filter_allowance, for_unfiltered_scores
 from statsmodels_oiv.inference.problem import LinearProblem
 from statsmodels_oiv.instruments.controls import ControlPartialling
 from statsmodels_oiv.instruments.fitted import FittedInstrument
@@ -75,7 +75,9 @@ class FilteredEstimate(Estimate):
         return self.partialling.split(self.endog - self.regressors @ self.params)[1]
 
     def sandwich(self, covariance: Covariance) -> Sandwich:
-        return self.completed(super().sandwich(covariance), covariance)
+        found = super().sandwich(covariance)
+        allowance = filter_allowance(covariance, self.ma_order, len(self.residual))
+        return self.completed(found._replace(matrix=found.matrix * allowance), covariance)
 
     def completed(self, found: Sandwich, covariance: Covariance) -> Sandwich:
         """Add the variance that the `curvature` brings, and any caution on the clusters."""

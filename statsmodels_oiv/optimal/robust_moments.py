@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance
-from statsmodels_oiv.covariance.kernel import KernelHAC, for_unfiltered_scores
+from statsmodels_oiv.covariance.kernel import KernelHAC, filter_allowance, for_unfiltered_scores
 from statsmodels_oiv.inference.moments import Moments, count_of_parameters, omega_of, reduce
 from statsmodels_oiv.inference.null_filter import NullFilter
 from statsmodels_oiv.inference.partialling import Partialled
@@ -32,7 +32,7 @@ def robust_moments(
 
     `partialling` holds the functions of the controls that the instruments are orthogonal to.
     """
-    sample, width = estimate.sample, data.outcomes.shape[1]
+    sample, (nobs, width) = estimate.sample, data.outcomes.shape
     errors, curvature = data.outcomes, np.zeros_like(data.outcomes)
     if partialling is not None:
         errors, curvature = partialling.split(errors)
@@ -47,7 +47,7 @@ def robust_moments(
     every_lead = replace(fitted, outcomes=np.hstack(leads))
     scores, df = _scores(every_lead, covariance, null_imposed)
     scores[:, width:] -= _through_controls(fitted, n_leads, sample.timeline)
-    scores = scores @ loadings
+    scores = scores @ loadings * np.sqrt(filter_allowance(covariance, estimate.ma_order, nobs))
     cross = loadings.T @ fitted.instruments.T @ every_lead.outcomes
     cross[:, :width] = data.instruments.T @ data.outcomes
 

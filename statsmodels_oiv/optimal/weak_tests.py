@@ -75,7 +75,7 @@ class FilteredReduction(Reduction):
         problem, partialling = fitted_problem(estimate, sample, covariance)
         if covariance.is_for_unfiltered_scores:
             problem = estimate.unfiltered_problem(problem)
-        # A variance that imposes the null holds no fitted residual, so it needs no allowance.
+        # A window that imposes the null holds no fitted residual, so it needs no allowance.
         super().__init__(problem, covariance.allowing_for(0.0))
         self._source: tuple[FilteredEstimate, ControlPartialling | None] | None
         self._source = estimate, partialling

@@ -143,10 +143,8 @@ class LocalProjectionsIV(FormulaModel):
         request = Request.of(cov_type, cov_kwds)
 
         def fit_at(h: int) -> LinearIVResults:
-            defaults = {}
-            if request.kind.cov_type == "HAC":
-                defaults = {"maxlags": h + 1, "use_correction": False}
-            return self._models[h].fit(cov_type, {**defaults, **request.keywords}, use_t)
+            lags = {"maxlags": h + 1} if request.kind.cov_type == "HAC" else {}
+            return self._models[h].fit(cov_type, {**lags, **request.keywords}, use_t)
 
         fits = at_each(self.horizons, fit_at, muted=self._exact)
         return LocalProjectionsIVResults(self, fits, request, reason, exact=self._exact)

@@ -226,3 +226,11 @@ def test_results_without_their_rows_keep_the_sets_of_the_mixture(share):
     for stored in (pickle.loads(pickle.dumps(each)) for each in (whole, small)):
         assert_allclose(stored.conf_set("x", "clr").intervals, whole.conf_set("x", "clr").intervals)
         assert text(stored).count("Nothing was gained") == (share == 0)
+
+
+def test_whites_corrected_covariance_allows_for_the_fitted_filter():
+    model = oiv.HomoskedOptimalIV.from_formula("y ~ [x ~ z0]", sample(3), ma_order=10)
+    with forced(1.0):
+        plain, corrected = model.fit("HC0"), model.fit("HC1")
+    factor = NOBS / (NOBS - 2) * (NOBS + 10) / (NOBS - 10) * (1 + 3 * 11 / NOBS)
+    assert_allclose(corrected.cov_params(), factor * plain.cov_params())

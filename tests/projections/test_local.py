@@ -78,8 +78,7 @@ def test_the_estimator_does_not_change_the_covariance(data, formula, cov_type):
     )
     for h in (0, 8):
         assert optimal[h].cov_type == plain[h].cov_type
-        for keyword in ("maxlags", "use_correction"):
-            assert optimal[h].cov_kwds.get(keyword) == plain[h].cov_kwds.get(keyword)
+        assert optimal[h].cov_kwds.get("maxlags") == plain[h].cov_kwds.get("maxlags")
 
 
 def test_a_summed_difference_is_the_long_difference(data):
