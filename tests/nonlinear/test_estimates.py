@@ -140,6 +140,7 @@ def test_the_heaton_ogaki_system_attains_table_2(beta):
     model = heaton_ogaki(beta, 50_000, seed=0)
     fits = [model.fit([0.1], method) for method in ("optimal", "approx", "homosked")]
     variances = [fit.nobs * fit.bse["beta"] ** 2 for fit in fits]
+    print(f"\nbeta = {beta}: {np.round(variances, 3)}")
     assert_allclose(variances, TABLE_2[beta], rtol=0.1)
     for fit in fits:
         assert abs(fit.params["beta"] - beta) < 4 * fit.bse["beta"]

@@ -266,7 +266,9 @@ def test_bad_input(data, formula, options, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("design", [{}, {"garch": True}, {"echo": 0.5}], ids=str)
+@pytest.mark.parametrize(
+    "design", [{}, {"garch": True}, {"echo": 0.5}, {"estimator": "optimal"}], ids=str
+)
 def test_default_intervals_and_bands_cover(design):
     draws = 200
     _, pointwise, band = paths(draws, (0, 8, 20), **design)
