@@ -20,7 +20,7 @@ from statsmodels_oiv.inference.moments import RIDGE, solve
 from statsmodels_oiv.inference.partialling import Partialled
 from statsmodels_oiv.inference.statistics import anderson_rubin
 from statsmodels_oiv.inference.weak_tests import WeakIVTest
-from statsmodels_oiv.numerics.arrays import FloatArray, IntArray
+from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
 from statsmodels_oiv.numerics.k_class import KClass
 
 Seed = int | np.random.Generator | None
@@ -82,6 +82,9 @@ class WildBootstrap:
     label: str
     df: int
     sides = 1
+    # The draws that repeat the sample's statistic by construction. They are counted, not computed,
+    # so that rounding cannot put them on either side of it.
+    n_ties: int
 
     def __init__(self, plain: WeakIVTest, data: Partialled, codes: IntArray, plan: Plan) -> None:
         self.plain = plain
@@ -106,7 +109,7 @@ class WildBootstrap:
         beyond = min(np.sum(sign * draws >= _less_ties(sign * observed)) for sign in signs)
         return HypothesisTest(
             observed**self.sides,
-            min(self.sides * float(beyond) / len(self._picks), 1.0),
+            min(self.sides * float(beyond + self.n_ties) / len(self._picks), 1.0),
             self.df,
             distribution="bootstrap",
             method=f"{self.label} test",
@@ -116,8 +119,11 @@ class WildBootstrap:
 
     def margin(self, direction: FloatArray, alpha: float) -> float:
         """Positive where the p-value is below `alpha`. Unlike the p-value, it is continuous."""
+        rank = math.ceil(alpha * len(self._picks) / self.sides - _TIE) - self.n_ties
+        if rank < 1:
+            return -1.0  # The ties alone keep every p-value at `alpha` or above.
         observed, draws = self._statistics(direction)
-        rank = min(math.ceil(alpha * len(self._picks) / self.sides - _TIE), len(draws))
+        rank = min(rank, len(draws))
         return max(
             math.asinh(_less_ties(sign * observed))
             - math.asinh(np.partition(sign * draws, -rank)[-rank])
@@ -127,6 +133,13 @@ class WildBootstrap:
     def _statistics(self, direction: FloatArray) -> tuple[float, FloatArray]:
         """That of the sample, and those of the draws that do not merely repeat the sample."""
         raise NotImplementedError
+
+    def _count_ties(self, differs: BoolArray) -> None:
+        """Count the draws that repeat the sample, and say so if they keep p-values large."""
+        self.n_ties = int(np.count_nonzero(~differs))
+        least = self.sides * self.n_ties / len(differs)
+        if least >= 0.01:
+            self.note += f" With so few clusters, no p-value is below {least:.3g}."
 
     def _blocks(self, picks: IntArray) -> Iterator[FloatArray]:
         step = max(_BLOCK_SIZE // self._with_instruments[:, :, 0].size, 1)
@@ -154,7 +167,10 @@ class BootstrapAR(WildBootstrap):
         skipped = size if plain.null_imposed else 0
         fitted = self._fitted[:, :, skipped:].T.reshape(loadings.shape[1] - skipped, own[0].size)
         cross, omega = [], []
-        for weights in self._blocks(self._picks[(self._picks != self._picks[:, :1]).any(axis=1)]):
+        # One weight for all clusters only rescales the errors, which leaves the statistic as it is.
+        differs = (self._picks != self._picks[:, :1]).any(axis=1)
+        self._count_ties(differs)
+        for weights in self._blocks(self._picks[differs]):
             sums = np.tensordot(weights, loadings, (1, 2))
             scores = weights[:, None, :] * own.reshape(width * size, -1)
             scores -= np.tensordot(sums[:, :, skipped:], fitted, 1).reshape(scores.shape)
@@ -188,11 +204,13 @@ class BootstrapWald(WildBootstrap):
         self._estimator, self._factor, self.df = estimator, factor, plain.n_tested
         self._cross = plain.moments.cross / math.sqrt(len(codes))
         # The first weight is one. The sample itself goes first.
-        live = self._picks[self._picks.any(axis=1)]
+        differs = np.asarray(self._picks.any(axis=1))
+        live = self._picks[differs]
         self._live = np.vstack([np.zeros_like(live[:1]), live])
         self.sides = 2 if plain.n_tested == 1 and plan.tails == "equal" else 1
         if plain.n_tested == 1:
             self.note += f" It is {'equal-tailed' if self.sides == 2 else 'symmetric'}."
+        self._count_ties(differs)
 
     def _statistics(self, direction: FloatArray) -> tuple[float, FloatArray]:
         cross, free = self._cross, self.plain.n_free

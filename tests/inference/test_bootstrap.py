@@ -43,7 +43,7 @@ def test_the_ar_bootstrap_matches_a_refit_of_every_draw(variance, count):
     )
     test = data.fit("cluster").weak_iv_test({0: 0.6}, "ar", variance=variance, **SIGNS)
     assert_allclose(test.statistic, statistics[0])
-    assert test.pvalue == np.mean(statistics > statistics[0] * (1 + 1e-8))
+    assert test.pvalue == np.mean(statistics >= statistics[0] * (1 - 1e-8))
 
 
 @pytest.mark.parametrize(
@@ -68,14 +68,14 @@ def test_the_wald_bootstrap_matches_a_refit_of_every_draw(model, options, free):
         x = fixed + signs[:, None] * (data.x - fixed)
         refit = fit(x=x, y=x @ slopes + signs * error)
         ratios.append((refit.params[0] - null) / refit.bse[0])
-    observed, others = ratios[0], np.array(ratios[1:])
+    observed, ratios = ratios[0], np.array(ratios)
     equal, symmetric = (
         fit().weak_iv_test({0: null}, "wald", tails=tails, **SIGNS)
         for tails in ("equal", "symmetric")
     )
     assert_allclose([equal.statistic, symmetric.statistic], observed**2)
-    assert equal.pvalue == 2 * min(np.sum(others > observed), np.sum(others < observed)) / 128
-    assert symmetric.pvalue == np.sum(np.abs(others) > abs(observed)) / 128
+    assert equal.pvalue == 2 * min(np.sum(ratios >= observed), np.sum(ratios <= observed)) / 128
+    assert symmetric.pvalue == np.sum(np.abs(ratios) >= abs(observed)) / 128
 
 
 @pytest.mark.parametrize("method", ["ar", "wald"])
@@ -98,6 +98,31 @@ def test_draws_are_seeded_and_enumerated_when_they_are_few():
     assert first == again != other and "999 draws of Rademacher" in first.note
     few = draw(0, l=1, cluster_size=40).fit("cluster").weak_iv_test({0: 1}, "ar", bootstrap=9999)
     assert "all 7,776 draws of Webb" in few.note
+
+
+def exogenous_fit(n_clusters, seed, slope=0.0):
+    x, error = np.random.default_rng(seed).normal(size=(2, 20 * n_clusters))
+    data = pd.DataFrame({"y": slope * x + error, "x": x})
+    return oiv.IV2SLS.from_formula("y ~ x", data).fit("cluster", {"groups": data.index // 20})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_without_endogenous_regressors_both_kinds_of_tails_agree(seed):
+    results = exogenous_fit(8, seed)
+    equal, symmetric = (
+        results.weak_iv_test({"x": 0}, "wald", tails=tails, **SIGNS).pvalue
+        for tails in ("equal", "symmetric")
+    )
+    assert equal == symmetric
+
+
+@pytest.mark.parametrize("method", ["ar", "wald"])
+def test_sixteen_draws_give_no_p_value_below_an_eighth(method):
+    results = exogenous_fit(4, 0, slope=5.0)
+    test = results.weak_iv_test({"x": 0}, method, **SIGNS)
+    assert test.pvalue == 2 / 16 and "no p-value is below 0.125" in test.note
+    assert [*results.conf_set("x", method, **SIGNS).intervals] == [(-np.inf, np.inf)]
+    assert 0 not in results.conf_set("x", method, alpha=0.2, **SIGNS)
 
 
 def test_independent_rows_are_clusters_of_one():
@@ -129,12 +154,15 @@ def test_enumerated_draws_match_boottest(reference):
     model = oiv.IV2SLS.from_formula("wage ~ ttl_exp + collgrad + [tenure ~ union]", data)
     results = model.fit("cluster", {"groups": "industry", "use_correction": False})
     test = results.weak_iv_test("tenure = 0", "wald", bootstrap=9999)
-    assert_allclose([test.statistic**0.5, test.pvalue], [2.6040, 0.0444], atol=5e-5)
+    # boottest leaves out the sample itself, which is one of the 4,096 draws in each tail.
+    assert_allclose([test.statistic**0.5, test.pvalue - 2 / 4096], [2.6040, 0.0444], atol=5e-5)
     # boottest stops searching within a step of the p-value.
-    found = results.conf_set("tenure", "wald", bootstrap=9999)
+    found = results.conf_set("tenure", "wald", alpha=0.05 + 2 / 4096, bootstrap=9999)
     assert (np.abs(np.subtract(ends(found), [0.1188, 2.21])) < [0.002, 0.03]).all()
     # The Python package statspai.
-    symmetric = results.conf_set("tenure", "wald", bootstrap=9999, tails="symmetric")
+    symmetric = results.conf_set(
+        "tenure", "wald", alpha=0.05 + 1 / 4096, bootstrap=9999, tails="symmetric"
+    )
     assert_allclose(ends(symmetric), [0.2025, 1.7916], atol=1e-4)
     ar = results.weak_iv_test("tenure = 0", "ar", bootstrap=9999)
     assert_allclose(ar.statistic**0.5, 2.4454, atol=5e-5)
