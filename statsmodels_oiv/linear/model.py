@@ -137,9 +137,10 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
         ----------
         formula : str
             ``"y ~ w + [x1 + x2 ~ z1 + z2]"``, or as in R, ``"y ~ x + w | z + w"``. The intercept
-            is implicit. Every part may use patsy's terms, ``lag(x, k)``, ``lags(x, first, last)``
-            and ``lead(x, k)``. Without instruments, the regressors are their own. A formula is
-            evaluated as Python code, so never take one from a source that you do not trust.
+            is implicit. Every part may use patsy's terms, ``lag(x, k)``, ``lags(x, first, last)``,
+            ``lead(x, k)`` and ``diff(x, k)``. Without instruments, the regressors are their own. A
+            formula is evaluated as Python code, so never take one from a source that you do not
+            trust.
         data : DataFrame or dict
             From pandas or polars.
         subset : array_like, optional
@@ -180,8 +181,9 @@ class LinearIVModel(gmm.IV2SLS, Generic[Results]):
             ``"uniform"``, ``"parzen"``, ``"quadratic-spectral"`` or a statsmodels weights
             function; and ``use_correction`` (False). For ``"HAR"``: ``maxlags``. For ``"EWC"``:
             ``df`` and ``use_correction`` (False). For clusters: ``groups``, one or two columns of
-            labels or their names; ``use_correction`` and ``df_correction`` (both True).
-            ``"hac-groupsum"`` takes those of both, with ``time`` in place of ``groups``.
+            labels or their names, with ``"a:b"`` for the combinations of two; ``use_correction``
+            and ``df_correction`` (both True). ``"hac-groupsum"``, which is also spelled
+            ``"nw-groupsum"``, takes those of both, with ``time`` in place of ``groups``.
         use_t : bool, optional
             Whether Wald tests use the t and F distributions. By default they do under
             ``"nonrobust"``, ``"HAR"``, ``"EWC"`` and ``"cluster-crv3"``.

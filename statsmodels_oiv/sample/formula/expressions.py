@@ -17,7 +17,7 @@ from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_column
 from statsmodels_oiv.sample.formula.factors import Evaluator
-from statsmodels_oiv.sample.formula.syntax import called_name
+from statsmodels_oiv.sample.formula.syntax import DifferencesAsLags, called_name, has_own_diff
 from statsmodels_oiv.sample.rows import Rows
 
 _MATHEMATICS = {name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "sqrt")}
@@ -59,6 +59,8 @@ def parse_residuals(
     parameters = tuple(normalize("NFKC", name) for name in names)
     evaluator = Evaluator(rows.source, ChainMap({}, namespace, _MATHEMATICS), rows)  # type: ignore[arg-type]
     trees = [parsed(formula) for formula in formulas]
+    if not has_own_diff(namespace):
+        trees = [DifferencesAsLags().visit(tree) for tree in trees]
     used = set().union(*map(_names_in, trees))
     unused = [name for name in parameters if name not in used]
     if unused:

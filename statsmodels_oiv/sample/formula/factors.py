@@ -35,9 +35,11 @@ from statsmodels_oiv.sample.formula.operators import check_logical_operators
 from statsmodels_oiv.sample.formula.syntax import (
     REACHING,
     SHIFTS,
+    DifferencesAsLags,
     arithmetic_names,
     called_name,
     decided_on,
+    has_own_diff,
     method_name,
     parse_expression,
 )
@@ -79,6 +81,9 @@ class Evaluator:
 
     def __call__(self, code: str) -> Any:
         tree = parse_expression(code)
+        written = tree.body
+        if not has_own_diff(self.namespace):
+            tree = DifferencesAsLags().visit(tree)
         nodes = list(ast.walk(tree))
         self._check_reach(code, nodes)
         if self.rows.order is not None and any(map(self._may_reach, nodes)):
@@ -98,7 +103,7 @@ class Evaluator:
                 scope[node.id] = self._variable(node.id, as_float)
         for node in nodes:
             _refuse_text({name: scope.get(name) for name in arithmetic_names(node)})
-        self._note_use(tree.body, scope)
+        self._note_use(written, scope)
         invalid: list[str] = []
         try:
             # An inf that arises is reported later, with its row.
@@ -166,7 +171,8 @@ class Evaluator:
         return replace(value, values=values) if isinstance(value, Labels) else values
 
     def _note_use(self, node: ast.AST, scope: dict[str, Any]) -> None:
-        if isinstance(node, ast.Call) and str(called_name(node)).split()[0] in SHIFTS and node.args:
+        function = str(called_name(node)).split()[0]
+        if isinstance(node, ast.Call) and function in (*SHIFTS, "diff") and node.args:
             node = node.args[0]
         column = scope.get(node.id) if isinstance(node, ast.Name) else None
         if isinstance(column, pd.Series) and column.dtype == float:

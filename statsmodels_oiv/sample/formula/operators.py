@@ -14,12 +14,12 @@ from statsmodels_oiv._checks import warn
 
 def is_one_expression(text: str) -> bool:
     """Whether `text` has none of the formula's own operators outside a function call."""
-    return bool(_tree(text).args[-1].type == "PYTHON_EXPR")
+    return bool(parse_tree(text).args[-1].type == "PYTHON_EXPR")
 
 
 def warn_of_idle_operators(text: str) -> None:
     """Warn of ``x**2``, ``x*x`` and ``r - rf``, which patsy reads as ``x``, ``x`` and ``r``."""
-    for node in _nodes(_tree(text)):
+    for node in _nodes(parse_tree(text)):
         if node.type not in ("**", "*", ":", "-") or len(node.args) != 2:
             continue
         left = _terms(node.args[0])
@@ -38,8 +38,13 @@ def warn_of_idle_operators(text: str) -> None:
             )
 
 
-def _tree(text: str) -> Any:
-    return parse_formula(" ".join(text.splitlines()))
+def parse_tree(text: str) -> Any:
+    """Return patsy's tree of `text`, in which ``inf`` and ``nan`` are names and not numbers."""
+    tree = parse_formula(" ".join(text.splitlines()))
+    for node in _nodes(tree):
+        if node.type == "NUMBER" and node.token.extra.isidentifier():
+            node.type = "PYTHON_EXPR"
+    return tree
 
 
 def _nodes(node: Any) -> Iterator[Any]:

@@ -6,7 +6,11 @@ from dataclasses import dataclass
 import patsy
 
 from statsmodels_oiv._checks import listed, warn
-from statsmodels_oiv.sample.formula.operators import is_one_expression, warn_of_idle_operators
+from statsmodels_oiv.sample.formula.operators import (
+    is_one_expression,
+    parse_tree,
+    warn_of_idle_operators,
+)
 
 # A term is the code of its factors; the intercept has none.
 Term = tuple[str, ...]
@@ -38,7 +42,7 @@ class Formula:
 def parse_terms(text: str) -> tuple[Term, ...]:
     """The terms of one right-hand side, with the intercept unless it is removed."""
     try:
-        description = patsy.ModelDesc.from_formula(" ".join(text.splitlines()))
+        description = patsy.ModelDesc.from_formula(parse_tree(text))
     except patsy.PatsyError as error:
         raise ValueError(
             f"Cannot read {text.strip()!r} in the formula: {error.message}. Write a name with "

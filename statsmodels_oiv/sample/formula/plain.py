@@ -35,7 +35,7 @@ class PlainRegression(ast.NodeTransformer):
         return source.assign(**lagged)[rows.kept]
 
     def _plain(self, code: str) -> str:
-        if not re.search(r"\b(lags?|lead)\(", code):
+        if not re.search(r"\b(lags?|lead|(?<!\.)diff)\(", code):
             return code
         if code.startswith("lags(") and (parts := self._design.codings[code].column_names):
             return f"np.column_stack([{', '.join(map(self._plain_expression, parts))}])"
@@ -45,7 +45,8 @@ class PlainRegression(ast.NodeTransformer):
         return ast.unparse(self.visit(parse_expression(code)))
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        if called_name(node) not in ("lag", "lead"):
+        function = called_name(node)
+        if function not in ("lag", "lead", "diff") or function in self._design.borrowed:
             return self.generic_visit(node)
         code = ast.unparse(node)
         name, taken = "_".join(re.findall(r"\w+", code)), getattr(self._rows.source, "columns", ())

@@ -1,7 +1,11 @@
 """What the syntax tree of an expression in a formula says, before it is evaluated."""
 
 import ast
-from collections.abc import Iterable
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
 
 SHIFTS = ("lag", "lags", "lead")
 # pandas' methods that reach other rows, knowing nothing of segments or of the calendar.
@@ -21,7 +25,7 @@ def takes_lags(codes: Iterable[str]) -> bool:
     """Whether any of the expressions takes the next row for the next period."""
     for nodes in (list(ast.walk(parse_expression(code))) for code in codes):
         methods = set(map(method_name, nodes))
-        if set(map(called_name, nodes)) & {*SHIFTS} or (
+        if set(map(called_name, nodes)) & {*SHIFTS, "diff"} or (
             methods & REACHING and "groupby" not in methods
         ):
             return True
@@ -36,6 +40,27 @@ def parse_expression(code: str) -> ast.Expression:
             f"Cannot read {code!r} in the formula. Write a name with spaces or symbols as "
             "Q('the name')."
         ) from None
+
+
+def has_own_diff(namespace: Mapping[str, Any]) -> bool:
+    """Whether the user has a function `diff`, which formulas called before they had their own."""
+    function = namespace.get("diff")
+    # NumPy's makes a column that is too short, so it was never of use in a formula.
+    return callable(function) and function is not np.diff
+
+
+class DifferencesAsLags(ast.NodeTransformer):
+    """Rewrites ``diff(x, k)`` as ``x - lag(x, k)``, so that the rules for lags apply to it."""
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        if called_name(node) != "diff":
+            return node
+        if not node.args:
+            raise ValueError("diff in a formula takes a variable, as in diff(x) or diff(x, 4).")
+        lagged = copy.deepcopy(node)
+        lagged.func = ast.Name("lag", ast.Load())
+        return ast.BinOp(node.args[0], ast.Sub(), lagged)
 
 
 def called_name(node: ast.AST) -> str | None:
