@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,7 @@ from statsmodels_oiv.nonlinear.user_data import LaidOut, in_64_bits, laid_out, r
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_columns, as_frame, from_foreign
+from statsmodels_oiv.sample.dates.gaps import is_costly, warn_of_gaps
 from statsmodels_oiv.sample.formula.design import caller_namespace, formula_frame, subset_mask
 from statsmodels_oiv.sample.formula.expressions import Expressions, parse_residuals, parsed
 from statsmodels_oiv.sample.formula.parsing import parse_terms
@@ -85,6 +86,8 @@ class NonlinearSample:
     def in_time_order(self) -> NonlinearSample:
         """The sample for a fit that depends on the order of the rows."""
         rows = self.rows.in_time_order()
+        if rows is not self.rows:
+            warn_of_gaps(rows.calendar)
         return self.on(rows.without_missing({}, rows.missing))
 
     def following_the_calendar(self, start: FloatArray) -> NonlinearSample:
@@ -96,7 +99,14 @@ class NonlinearSample:
         if not reaches_other_rows(self.residual, start):
             return self
         sample = self.in_time_order()
-        return replace(sample, residual=laid_out(sample.residual))
+        residual = laid_out(sample.residual)
+        before, after = (
+            np.count_nonzero(sample.rows.kept & ~each.blank(start))
+            for each in (sample.residual, residual)
+        )
+        if is_costly(int(before - after), int(after)):
+            warn_of_gaps(sample.rows.calendar, int(after), int(before - after))
+        return replace(sample, residual=residual)
 
     def started_at(self, start: FloatArray) -> NonlinearSample:
         """The sample less the rows with a missing residual, if all is finite at `start`."""
@@ -144,8 +154,11 @@ def sample_from_function(
     if isinstance(instrument, str):
         frame = as_frame(data)
         rows = Rows.of(len(frame), frame.index, source=frame, **timing)
-        rows = rows.in_time_order() if takes_lags(_codes(instrument)) else rows
-        instrument = _instrument_frame(instrument, caller_namespace(), rows)
+        terms, namespace = instrument, caller_namespace()
+        if takes_lags(_codes(terms)):
+            rows = rows.in_time_order(takes_lags=True)
+        instrument = _instrument_frame(terms, namespace, rows)
+        _warn_of_gaps(rows, lambda each: {"": _instrument_frame(terms, namespace, each).to_numpy()})
         missing = missing or "drop"
     else:
         instrument = from_foreign(instrument)
@@ -158,6 +171,7 @@ def sample_from_function(
         source = data if labelled and labelled[0] is data and data.ndim == 2 else None
         index = labelled[0].index if labelled else None
         rows = Rows.of(nrows, index, source=source, **timing)
+        warn_of_gaps(rows.calendar)
     residual = ResidualFunction(function, jacobian, data, rows, names, bounds)
     return _sample(residual, instrument, {}, missing or "none")
 
@@ -179,11 +193,24 @@ def sample_from_expressions(
     if subset is not None:
         rows = rows.keep(subset_mask(subset, rows))
     if takes_lags([*(ast.unparse(parsed(formula)) for formula in formulas), *_codes(instruments)]):
-        rows = rows.in_time_order()
+        rows = rows.in_time_order(takes_lags=True)
     function, terms, columns = parse_residuals(formulas, names, namespace, rows)
     residual = ResidualFunction(function, None, terms, rows, names, bounds)
     instrument = _instrument_frame(instruments, namespace, rows)
+
+    def evaluated(each: Rows) -> dict[str, FloatArray]:
+        matrix = _instrument_frame(instruments, namespace, each).to_numpy()
+        return {**parse_residuals(formulas, names, namespace, each)[2], "instrument": matrix}
+
+    _warn_of_gaps(rows, evaluated)
     return _sample(residual, instrument, columns, missing or "drop")
+
+
+def _warn_of_gaps(rows: Rows, evaluated: Callable[[Rows], dict[str, FloatArray]]) -> None:
+    """Apply the rule for gaps, given a function that evaluates the model's columns on any rows."""
+    if rows.calendar is not None and rows.calendar.n_gaps:
+        used, most = (each.count_complete(evaluated(each)) for each in (rows, rows.without_gaps()))
+        warn_of_gaps(rows.calendar, used, most - used)
 
 
 def _codes(terms: str) -> list[str]:

@@ -104,6 +104,7 @@ class LocalProjectionsIV(FormulaModel):
         self.horizons = _checked_horizons(horizons, len(given.rows.kept))
         self.cumulative, self.estimator, self.outcome = cumulative, estimator, parsed.endog[1:-1]
         ahead = _ahead(given, {0, *self.horizons}, cumulative)
+        given.warn_of_gaps_ahead(range(self.horizons[-1] + 1) if cumulative else self.horizons[-1:])
 
         def sample_at(h: int) -> Sample:
             # At a normalised impact, the outcome is its own regressor or control.

@@ -299,7 +299,7 @@ CLASSES = {
     ),
     "clock": Stored("sample.dates.calendar.Clock", "columns is_declared spelling step is_panel"),
     "segments": Stored("sample.dates.calendar.Segments", "codes labels"),
-    "calendar step": Stored("sample.dates.calendar.Step", "length name is_dated skips_weekends"),
+    "calendar step": Stored("sample.dates.periods.Step", "length name is_dated skips_weekends"),
     "expressions": Stored("sample.formula.expressions.Expressions", "codes names nrows"),
     "formula": Stored(
         "sample.formula.parsing.Formula", "text endog regressors instruments declared looks_ahead"

@@ -7,6 +7,7 @@ import pandas as pd
 
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_column, as_columns, is_foreign
+from statsmodels_oiv.sample.dates.gaps import warn_of_gaps
 from statsmodels_oiv.sample.misread import warn_of_missing_codes
 from statsmodels_oiv.sample.rows import Rows
 from statsmodels_oiv.sample.sample import Sample, check_row_count
@@ -51,6 +52,7 @@ def sample_from_arrays(
         else:
             inputs.update({f"{name} ({label})": columns[:, i] for i, name in enumerate(names)})
     rows = rows.without_missing(inputs, missing)
+    warn_of_gaps(rows.calendar)
     endog_names = [endog_name] if endog_name else None
     for named, matrix in ((endog_names, y[:, None]), (exog_names, x), (instrument_names, z)):
         if named:

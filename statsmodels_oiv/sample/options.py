@@ -9,19 +9,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv.numerics.arrays import IntArray
+from statsmodels_oiv.sample.absorbed import Factor
 from statsmodels_oiv.sample.columns import from_foreign, level
 from statsmodels_oiv.sample.dates.calendar import Calendar, Clock, Segments
+from statsmodels_oiv.sample.dates.gaps import warn_of_gaps
 from statsmodels_oiv.sample.dates.time_index import read_times
 from statsmodels_oiv.sample.labels import factorized
 
 if TYPE_CHECKING:
     from statsmodels_oiv.sample.rows import Rows
 
+# Shuffled times rise for two rows on average, and those of a panel's unit for more than this.
+_LEAST_RUN = 3
+
 
 def declared_calendar(rows: Rows, time: Any) -> Calendar:
     """The calendar of the user's ``time=``, or of the `Clock` of a fit."""
     (clock, columns), segments = time_columns(rows, time), rows.segments
-    times = read_times(columns, clock.label, clock.spelling)
+    times = read_times(columns, clock.label, clock.reading)
     names = [] if rows.index is None else list(rows.index.names)
     is_level = len(names) == 2 and clock.columns in ((names[0],), (names[1],))
     if is_level and segments is None and (clock.is_panel or times.values.has_duplicates):
@@ -33,6 +39,27 @@ def declared_calendar(rows: Rows, time: Any) -> Calendar:
             "combine the repeats, or for a panel, name its units with segments=."
         )
     return calendar
+
+
+def shared_periods(rows: Rows, time: Any) -> IntArray:
+    """Each input row's period by the ``time`` of a covariance, whose periods may repeat."""
+    clock, columns = time_columns(rows, time)
+    times = read_times(columns, clock.label)
+    segments = rows.segments or _rising_runs(times.values)
+    calendar = Calendar.of(times, segments, clock)
+    if segments is not None and not (calendar.steps > 0).any():
+        # If every row is a series, only the rows together show a step.
+        calendar = Calendar.of(times, None, clock)
+    if rows.calendar is None:
+        warn_of_gaps(calendar)
+    return calendar.periods
+
+
+def _rising_runs(times: pd.Index) -> Segments | None:
+    """The units of a panel that is sorted by unit, which begin where the time falls."""
+    codes = np.append(0, np.cumsum(times[1:] < times[:-1]))
+    count = codes[-1] + 1
+    return Segments(codes, pd.RangeIndex(count)) if 1 < count <= len(codes) / _LEAST_RUN else None
 
 
 def time_columns(rows: Rows, time: Any) -> tuple[Clock, list[pd.Series]]:
@@ -56,6 +83,26 @@ def option_columns(rows: Rows, values: Any, label: str, most: int) -> list[pd.Se
     return columns
 
 
+def label_columns(rows: Rows, labels: Any, label: str) -> list[pd.Series]:
+    """The one or two columns of labels in an option; ``"a:b"`` stands for their combinations."""
+    columns = []
+    for part in _parts(labels, 2):
+        if isinstance(part, str) and len(named := _named_columns(rows, part, label)) > 1:
+            codes = Factor.of(named, part).codes
+            columns.append(pd.Series(codes).mask(codes < 0))
+        else:
+            columns += option_columns(rows, [part], label, 1)
+    return columns
+
+
+def _named_columns(rows: Rows, text: str, label: str) -> list[pd.Series]:
+    """The column that is called `text`, or else those that it joins with colons."""
+    in_index = rows.index is not None and text in rows.index.names
+    if in_index or text in getattr(rows.source, "columns", ()):
+        return [rows.column(text, label)]
+    return [rows.column(name, label) for name in text.split(":")]
+
+
 def factor_columns(rows: Rows, absorb: Any) -> dict[str, list[pd.Series]]:
     """Each factor of an ``absorb=`` by name: its column, or those that it combines."""
     found: dict[str, list[pd.Series]] = {}
@@ -65,8 +112,7 @@ def factor_columns(rows: Rows, absorb: Any) -> dict[str, list[pd.Series]]:
         parts = parts if are_labels else list(absorb)
     for part in parts:
         if isinstance(part, str):
-            names = [part] if part in getattr(rows.source, "columns", ()) else part.split(":")
-            found[part] = [rows.column(name, "absorb") for name in names]
+            found[part] = _named_columns(rows, part, "absorb")
             continue
         for _, column in pd.DataFrame(from_foreign(rows.aligned(part, "absorb"))).items():
             is_named = isinstance(column.name, str) and column.name not in found

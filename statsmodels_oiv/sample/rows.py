@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -18,14 +17,13 @@ from statsmodels_oiv.numerics.timeline import Timeline
 from statsmodels_oiv.sample.absorbed import Factor, singletons
 from statsmodels_oiv.sample.columns import as_column, from_foreign, level, named_column
 from statsmodels_oiv.sample.dates.calendar import Calendar, Clock, Segments
-from statsmodels_oiv.sample.dates.time_index import read_times
-from statsmodels_oiv.sample.dates.undeclared import Finding, Search
+from statsmodels_oiv.sample.dates.undeclared import Finding, Search, warning_of_moved_rows
 from statsmodels_oiv.sample.labels import factorized
 from statsmodels_oiv.sample.options import (
     declared_calendar,
     factor_columns,
-    option_columns,
-    time_columns,
+    label_columns,
+    shared_periods,
 )
 
 Array = TypeVar("Array", FloatArray, IntArray)
@@ -91,7 +89,7 @@ class Rows:
                 f"{listed(distinct[pd.unique(returns)])} are not. Sort the data by segment and "
                 "then by time, or name the periods with time=."
             )
-        return rows._on(rows._finding.calendar) if len(returns) else rows
+        return rows.in_time_order() if len(returns) else rows
 
     @property
     def segments(self) -> Segments | None:
@@ -118,34 +116,56 @@ class Rows:
         """Whether `in_time_order` would find rows out of place, or gaps."""
         return self._finding.calendar is not None and self._finding.calendar.is_news
 
-    def in_time_order(self) -> Rows:
-        """The rows for a fit that depends on their order, by the rule for undeclared data."""
+    def in_time_order(self, *, takes_lags: bool = False) -> Rows:
+        """The rows for a fit that depends on their order, by the rule for undeclared data.
+
+        A guess gets a warning. It raises only if the fit `takes_lags` that are surely wrong.
+        """
         if self.is_settled:
             return self
-        self._announce(refuse=self._finding.is_of_index)
-        return self._on(self._finding.calendar)
+        calendar, doubt, mixes_units = self._finding
+        if mixes_units and takes_lags:
+            raise ValueError(doubt)
+        if doubt:
+            warn(doubt)
+        if calendar is not None and calendar.is_shuffled:
+            warn(warning_of_moved_rows(calendar))
+        if takes_lags and calendar is None and not doubt:
+            self._warn_if_lags_cross_factors()
+        return self._on(calendar)
+
+    def _warn_if_lags_cross_factors(self) -> None:
+        """Without dates, an absorbed factor whose rows come in blocks is the sign of a panel."""
+        if self.series is not None or self.as_they_lie:
+            return
+        for name, factor in (self.factors or {}).items():
+            n_blocks = 1 + np.count_nonzero(np.diff(factor.codes[factor.codes >= 0]))
+            if 1 < n_blocks == len(factor.labels):
+                warn(
+                    f"The rows come in {n_blocks} blocks, one for each {name!r}, and lags cross "
+                    "from each block to the next. If these are the units of a panel, name them "
+                    "with segments=. If the rows are one series, pass time= or time=False."
+                )
+                return
 
     def warn_if_shuffled(self) -> None:
         """Apply that rule for a covariance that needs the order, which it is too late to change."""
-        self._announce(refuse=False)
-        calendar = self._finding.calendar
-        if calendar is not None and self.hides_a_calendar:
-            message = (
+        calendar, doubt, _ = self._finding
+        if doubt:
+            warn(doubt)
+        if calendar is None or not calendar.is_news:
+            return
+        # A kernel is symmetric, so rows that run newest first are no harm.
+        if (np.abs(calendar.moves) > 1).any() or calendar.n_gaps or calendar.clock.is_panel:
+            warn(
                 f"This covariance pairs neighbouring rows, but by {calendar.clock.label} they are "
                 "not all consecutive periods of a series. Ask for it as the cov_type of fit(), "
                 "which follows the calendar; or pass time= to the model, or time=False."
             )
-            # A kernel is symmetric, so rows that run newest first are no harm.
-            if (np.abs(calendar.moves) > 1).any():
-                raise ValueError(message)
-            if calendar.n_gaps or calendar.clock.is_panel:
-                warn(message)
 
-    def _announce(self, *, refuse: bool) -> None:
-        if doubt := self._finding.doubt:
-            if refuse or self._finding.is_wrong:
-                raise ValueError(doubt)
-            warn(doubt)
+    def without_gaps(self) -> Rows:
+        """The same rows, as if no period were absent between them."""
+        return replace(self, calendar=self.calendar and self.calendar.without_gaps())
 
     @property
     def clock(self) -> Clock | None:
@@ -218,12 +238,7 @@ class Rows:
 
     def period_codes(self, time: Any) -> IntArray:
         """`periods` by a value of ``time=``, whose periods may repeat; -1 where one is missing."""
-        clock, columns = time_columns(self, time)
-        times = read_times(columns, clock.label)
-        with suppress(ValueError):  # If every row is a series, only the rows together show a step.
-            if (calendar := Calendar.of(times, self.segments, clock)).step.length:
-                return self.take(calendar.periods)
-        return self.take(Calendar.of(times, None, clock).periods)
+        return self.take(shared_periods(self, time))
 
     def earlier(self, periods: int) -> IntArray:
         """For each input row, that of so many `periods` earlier (later, if negative), or -1.
@@ -346,12 +361,7 @@ class Rows:
         check_choice("missing", missing, ("none", "drop", "raise"))
         suspect = {name: values for name, values in arrays.items() if not _all_finite(values)}
         blank = {name: _any_by_row(np.isnan(values)) for name, values in suspect.items()}
-        if self.series is not None:
-            blank["segments"] = self.series < 0
-        if self.calendar is not None and self.order is not None:
-            blank["time"] = self.calendar.times.isna()
-        blank |= {name: factor.codes < 0 for name, factor in (self.factors or {}).items()}
-        rows = replace(self, missing=missing).without_blanks(blank)
+        rows = replace(self, missing=missing).without_blanks(blank | self._blank_labels())
         for name, values in suspect.items():
             infinite = _any_by_row(np.isinf(values)) & rows.kept
             if infinite.any():
@@ -360,6 +370,24 @@ class Rows:
                     "zero or a division by zero; to drop such rows, replace inf by NaN."
                 )
         return rows.without_singletons()
+
+    def count_complete(self, arrays: Mapping[str, FloatArray]) -> int:
+        """Count the rows in use that have every label, and a value in each of the `arrays`."""
+        blank = np.zeros_like(self.kept)
+        for mask in self._blank_labels().values():
+            blank |= mask
+        for values in arrays.values():
+            blank |= _any_by_row(np.isnan(values))
+        return int(np.count_nonzero(self.kept & ~blank))
+
+    def _blank_labels(self) -> dict[str, BoolArray]:
+        """The rows that lack a segment, a time or a level of an absorbed factor."""
+        blank = {}
+        if self.series is not None:
+            blank["segments"] = self.series < 0
+        if self.calendar is not None and self.order is not None:
+            blank["time"] = self.calendar.times.isna()
+        return blank | {name: factor.codes < 0 for name, factor in (self.factors or {}).items()}
 
     def without_singletons(self) -> Rows:
         """Drop the rows that are alone in a level of an absorbed factor."""
@@ -416,7 +444,7 @@ class Rows:
 
     def label_codes(self, labels: Any, name: str) -> list[IntArray]:
         """Codes of the rows in use for one or two columns of `labels`; -1 where one is missing."""
-        columns = option_columns(self, labels, name, 2)
+        columns = label_columns(self, labels, name)
         if len(columns) not in (1, 2):
             raise ValueError(f"{name} must have one or two columns, but it has {len(columns)}.")
         return [factorized(column.iloc[self.positions], name)[0] for column in columns]

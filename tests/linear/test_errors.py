@@ -136,9 +136,10 @@ def test_segments_must_be_adjacent(any_model, data):
 
 def test_time_series_models_check_a_time_index(series_model, data):
     months = pd.period_range("2001-01", periods=161, freq="M")
-    with pytest.raises(ValueError, match="duplicates"):
+    with pytest.warns(DataWarning, match="duplicates"):
         series_model(*arrays(data.set_index(months[:80].repeat(2))))
-    backwards = series_model(*arrays(data.set_index(months[:0:-1])))
+    with pytest.warns(DataWarning, match="put in the order of the index"):
+        backwards = series_model(*arrays(data.set_index(months[:0:-1])))
     assert_same_fit(backwards.fit(), series_model(*arrays(data[::-1])).fit())
     skipping = series_model.from_formula(FORMULA, data.set_index(months.delete(4)))
     assert skipping._sample.timeline.run_lengths.tolist() == [4, 156]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
 
 import statsmodels_oiv as oiv
-from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.exceptions import DataWarning, NotApplicableError
 from tests.linear.common import assert_same_fit, make_data
 from tests.linear.test_contract import REFUSED, VALUES
 from tests.results.test_storage import without_clock
@@ -66,10 +66,11 @@ def test_bad_inputs_name_their_cause():
         (data, "r ~ w + I(2 * w)", "collinear"),
         (data, "r ~ np.log(d)", "infinite"),
         (data[:9], "r ~ 1", "Too few rows"),
-        (data.set_index(months[:80].repeat(2)), "r ~ 1", "repeats the period"),
     ]:
         with pytest.raises(ValueError, match=message):
             model(frame, formula)
+    with pytest.warns(DataWarning, match="repeats the period"):
+        model(data.set_index(months[:80].repeat(2)))
     with pytest.raises(TypeError, match="valid options"):
         model(data, weights="weight")
     assert "in 1 gap(s)" in model(data.set_index(months.delete(4))).fit().notes[0]

@@ -25,7 +25,10 @@ from tests.sample.dated import (
     shuffled,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::statsmodels_oiv.exceptions.DataWarning")
+# These tests delete many rows on purpose. test_gaps.py checks the warning that this earns.
+pytestmark = pytest.mark.filterwarnings(
+    "error::statsmodels_oiv.exceptions.DataWarning", r"ignore:.* has \d+ gap"
+)
 ABSENT = [11, 12, 40, 77]
 
 
@@ -199,7 +202,7 @@ def test_panel_hac_equals_statsmodels_on_sorted_rows():
     for results in (
         fit(mixed, "y ~ x + w", time="year", segments="firm"),
         fit(mixed.set_index(["firm", "year"]), "y ~ x + w", time="year"),
-        fit(mixed.set_index(["firm", "year"]), "y ~ x + w"),
+        fit(data.set_index(["firm", "year"]), "y ~ x + w"),
     ):
         assert_allclose(results.cov_params(), expected.cov_params(), rtol=1e-10)
 
@@ -357,7 +360,7 @@ def test_periods_are_shared_by_the_segments():
         ([*months(119).strftime("%Y-%m-%d"), "Total"], "Cannot read 'Total'"),
         ([*months(119).strftime("%Y%m").astype(int), 199913], "Cannot read '199913"),
         ([f"{1 + i % 10}/{1 + i // 10 % 10}/{2000 + i // 100}" for i in range(120)], "ambiguous"),
-        ([f"{1990 + i // 52}w{1 + i % 52}" for i in range(120)], "Cannot read '1990w1'"),
+        ([f"{1990 + i // 60}w{1 + i % 60}" for i in range(120)], "Cannot read '1990w54'"),
         (["x", "y"], "Cannot make one time"),
         ("when", "not a column"),
         (np.arange(5), "has 5 rows"),

@@ -1,4 +1,4 @@
-"""From times to periods: the length of a period, the order of the rows, and the gaps."""
+"""Where each row sits in time: its period, the order of the rows, and the gaps."""
 
 from __future__ import annotations
 
@@ -10,29 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray, IntArray
-from statsmodels_oiv.sample.dates.time_index import MOST, Spelling, Times, ticks_per_second
-
-DAY = 86_400.0
-MONTH = 365.2425 * DAY / 12
-_UNITS = {"year": 12 * MONTH, "quarter": 3 * MONTH, "month": MONTH, "week": 7 * DAY, "day": DAY}
-# In periods. It absorbs months of unequal length, last trading days and changes of the clocks.
-_SLACK = 0.2
-# Times are regular if at least this share of the steps are one period long.
-_LEAST_SHARE = 0.2
-# In days: a weekend and four weekdays of holiday. A longer closure is a gap.
-_LONGEST_CLOSURE = 7
-_SIX_WEEKS = 30
-_STEPS_INSPECTED = 5000
-
-
-class Step(NamedTuple):
-    """A period. Its `length`, in seconds for dates, is 0 if the times are irregular."""
-
-    length: float
-    name: str
-    is_dated: bool
-    skips_weekends: bool = False
+from statsmodels_oiv.numerics.arrays import BoolArray, IntArray
+from statsmodels_oiv.sample.dates.periods import Numbering, SortedTimes, Step, number_periods
+from statsmodels_oiv.sample.dates.serial import number_serial_dates
+from statsmodels_oiv.sample.dates.times import COUNT, Spelling, Times, ticks_per_second
 
 
 @dataclass(frozen=True)
@@ -53,6 +34,11 @@ class Clock:
     def label(self) -> str:
         names = [repr(name) if name is not None else "the index" for name in self.columns]
         return " and ".join(names) or "time"
+
+    @property
+    def reading(self) -> Spelling:
+        """How to read more times. What was a count stays one, even if a few look like dates."""
+        return COUNT if self.step is not None and not self.step.is_dated else self.spelling
 
 
 class Segments(NamedTuple):
@@ -83,34 +69,24 @@ class Calendar:
     @classmethod
     def of(cls, times: Times, segments: Segments | None, clock: Clock) -> Calendar:
         """Sort and number the rows, by the step of `clock` if it has one. Periods may repeat."""
-        index, is_dated = times.values, isinstance(times.values, pd.DatetimeIndex)
-        values = index.asi8 if is_dated else index.to_numpy()
+        index = times.values
         known = ~index.isna() if segments is None else ~index.isna() & (segments.codes >= 0)
-        if not known.any() or (clock.step is not None and clock.step.is_dated != is_dated):
-            raise ValueError(f"{clock.label} holds no times, or times of another kind than before.")
+        if not known.any():
+            raise ValueError(f"{clock.label} holds no times.")
+        values = index.asi8 if isinstance(index, pd.DatetimeIndex) else index.to_numpy()
         order, firsts = _sorted(values, None if segments is None else segments.ranked(), known)
         dated = slice(None) if order is None else order[: np.count_nonzero(known)]
-        values = values[dated]
-        spans = np.diff(values) / (ticks_per_second(index) if is_dated else 1.0)
-        spans[firsts[1:] - 1] = 0
-        step = clock.step or _step_of(spans, is_dated)
-        if step.length:
-            starts = _starts(index[firsts if order is None else order[firsts]], step)
-            numbers = np.append(0, np.rint(spans / step.length).astype(np.int64)).cumsum()
-            numbers += np.repeat(starts - numbers[firsts], np.diff(firsts, append=len(numbers)))
-            if step.length == (DAY if is_dated else 1):
-                numbers, step = _trading_days(numbers, step, is_known=clock.step is not None)
-        else:
-            numbers = np.unique(values, return_inverse=True)[1]
-        steps = np.diff(numbers)
-        steps[firsts[1:] - 1] = -1
-        # Series that each have irregular times of their own, as trades do, share no periods.
-        if not step.length and np.sum(steps == 1) < np.sum(steps > 1):
-            steps = np.minimum(steps, 1)
-        periods = np.full(len(index), -1)
-        periods[dated] = numbers
-        clock = replace(clock, spelling=times.spelling, step=step)
-        return cls(clock, step, index, segments, periods, order, steps)
+        numbering, spelling = _numbered(times, dated, firsts[1:] - 1, clock)
+        periods = numbering.periods
+        if order is not None:
+            periods = np.full(len(index), -1)
+            periods[dated] = numbering.periods
+        clock = replace(clock, spelling=spelling, step=numbering.step)
+        return cls(clock, numbering.step, index, segments, periods, order, numbering.steps)
+
+    def without_gaps(self) -> Calendar:
+        """Return the calendar in which each row of a series follows the one before."""
+        return replace(self, steps=np.minimum(self.steps, 1))
 
     @property
     def sequence(self) -> IntArray:
@@ -185,7 +161,8 @@ def _sorted(
     """The order of the rows, None if they lie in it, and where in it each series starts."""
     falls = values[1:] < values[:-1]
     if series is not None:
-        falls = np.where(series[1:] == series[:-1], falls, series[1:] < series[:-1])
+        falls &= series[1:] == series[:-1]
+        falls |= series[1:] < series[:-1]
     order = None
     if falls.any() or not known.all():
         order = np.lexsort((values, ~known) if series is None else (values, series, ~known))
@@ -202,50 +179,19 @@ def _sorted(
     return order, firsts
 
 
-def _step_of(spans: FloatArray, is_dated: bool) -> Step:
-    """The longest unit of which nearly all `spans` are multiples, and a fair share just one."""
-    spans = spans[spans > 0]
-    spans = np.sort(spans[:: 1 + len(spans) // _STEPS_INSPECTED])
-    units = list(_UNITS.items()) if is_dated else [("", 1.0)]
-    typical = spans[[len(spans) // 10, len(spans) // 2]].tolist() if len(spans) else []
-    for unit, length in [*units, *(("", length) for length in typical)] if typical else ():
-        counts = np.rint(spans / length)
-        counts = counts[(counts > 0) & (abs(spans / length - counts) <= _SLACK)].astype(np.int64)
-        if len(counts) < MOST * len(spans):
-            continue
-        size = int(np.gcd.reduce(counts))
-        if np.mean(counts == size) >= _LEAST_SHARE:
-            name = f"one {unit}" if size == 1 else f"{size} {unit}s"
-            if not unit:
-                name = f"{size * length:g} seconds" if is_dated else f"a step of {size * length:g}"
-            return Step(size * length, name, is_dated)
-    return Step(0.0, "the step to the next time, as the times are irregular", is_dated)
-
-
-def _starts(firsts: pd.Index, step: Step) -> IntArray:
-    """The period in which each series starts."""
-    months = step.length / MONTH
-    if step.is_dated and months >= 1 and np.isclose(months, round(months)):
-        starts = np.asarray(12 * firsts.year + firsts.month - 1, np.int64) // round(months)
-        return starts - starts.min()
-    values = firsts.asi8 / ticks_per_second(firsts) if step.is_dated else firsts.to_numpy()
-    return np.rint((values - values.min()) / step.length).astype(np.int64)
-
-
-def _trading_days(days: IntArray, step: Step, *, is_known: bool) -> tuple[IntArray, Step]:
-    """If some weekday hardly occurs, count only the days on which any series has a row."""
-    if days.max() > _LONGEST_CLOSURE * len(days) and not step.is_dated:
-        return days, step
-    is_open = np.bincount(days) > 0
-    dates = np.flatnonzero(is_open)
-    weekdays = np.bincount(dates % 7, minlength=7)
-    week = 10 * weekdays > weekdays.max()
-    # Plain numbers are a spreadsheet's serial dates only if many weeks lack the same two days.
-    skips = not week.all() if step.is_dated else week.sum() == 5 and len(dates) >= _SIX_WEEKS
-    if not (step.skips_weekends if is_known else skips):
-        return days, step
-    # The days of a long closure count, so that a gap has its true length.
-    closure = np.diff(dates, append=dates[-1])[np.cumsum(is_open) - 1]
-    is_open |= (closure > _LONGEST_CLOSURE) & week[np.arange(len(is_open)) % 7]
-    name = "one trading day, with no gap at weekends and holidays"
-    return (np.cumsum(is_open) - 1)[days], step._replace(name=name, skips_weekends=True)
+def _numbered(
+    times: Times, rows: slice | IntArray, ends: IntArray, clock: Clock
+) -> tuple[Numbering, Spelling]:
+    """Number the sorted `rows`, whose series have those `ends`, and say how times are spelled."""
+    index = times.values[rows]
+    if isinstance(index, pd.DatetimeIndex):
+        local = index if times.local is None else times.local[rows]
+        in_order = SortedTimes(index.asi8, ends, ticks_per_second(index), local)
+    else:
+        in_order = SortedTimes(index.to_numpy(), ends)
+        if serial := number_serial_dates(in_order, clock.label, clock.spelling, clock.step):
+            return serial
+    if clock.step is not None and clock.step.is_dated != in_order.is_dated:
+        raise ValueError(f"{clock.label} holds times of another kind than those of the fit.")
+    spelling = None if times.spelling == COUNT else times.spelling
+    return number_periods(in_order, clock.step), spelling

@@ -1,22 +1,20 @@
 """The one rule for data whose time is not declared. It goes by what a column holds."""
 
-import re
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from statsmodels_oiv._checks import listed
 from statsmodels_oiv.numerics.arrays import IntArray
 from statsmodels_oiv.sample.columns import level, native
-from statsmodels_oiv.sample.dates.calendar import DAY, MONTH, Calendar, Clock, Segments
-from statsmodels_oiv.sample.dates.time_index import MONTHS, MOST, YEAR, part_numbers, read_times
+from statsmodels_oiv.sample.dates.calendar import Calendar, Clock, Segments
+from statsmodels_oiv.sample.dates.codes import LEAST_OF_SIX_DIGITS
+from statsmodels_oiv.sample.dates.screening import is_named_as_time, screened
+from statsmodels_oiv.sample.dates.time_index import part_numbers, read_times
+from statsmodels_oiv.sample.dates.times import DAY, MONTH, MOST
 
-_DATE_LIKE = re.compile(
-    rf"{YEAR}|^(1[7-9]|20)\d{{3,6}}$|^\d\d?[-/.]\d\d?[-/.]\d\d\b|^(\dq|q\d\W)\d\d$|^\d\dq\d$|"
-    rf"^(0\d|1[0-2])/\d\d$|(?<![a-z])({'|'.join(MONTHS)})[a-z]*\W*\d|\d\W({'|'.join(MONTHS)})$"
-)
 # Columns are screened on their first rows, and only the likeliest are read whole.
 _HEAD, _MOST_READ = 200, 4
 # The share of steps that must be one period long, for gaps to be believed and for rows to move.
@@ -26,45 +24,60 @@ _IF_SO = " if that is the calendar, with segments= for a panel"
 
 
 class Finding(NamedTuple):
-    """A calendar, or a doubt, or neither. `is_wrong` says that the rows cannot be periods."""
+    """A calendar to follow, a doubt to tell the user of, both, or neither.
+
+    `mixes_units` says that the row above is surely another unit's, so that no lag can be right.
+    """
 
     calendar: Calendar | None = None
     doubt: str = ""
-    is_wrong: bool = False
-    is_of_index: bool = False
+    mixes_units: bool = False
 
 
 class Search:
     """Looks for the calendar in the index of `frame`, and then in its columns."""
 
     def __init__(self, frame: pd.DataFrame, segments: Segments | None) -> None:
-        self.frame, self.segments, self.is_panel, self.unread = frame, segments, False, ""
+        self.frame = frame
+        self.segments = segments
+        self.is_panel = False  # whether the segments were found in the index
+        self.unread = ""  # why a column that looks like dates could not be read
         index = frame.index
-        # Numbers without a name are row labels.
-        is_plain = index.nlevels == 1 and index.name is None and index.dtype.kind in "iuf"
-        self.levels = [] if is_plain else [level(index, i) for i in range(index.nlevels)]
+        is_row_number = isinstance(index, pd.RangeIndex) and index.name is None
+        self.levels = [] if is_row_number else [level(index, i) for i in range(index.nlevels)]
 
     def finding(self) -> Finding:
         head = pd.DataFrame({i: values.array[:_HEAD] for i, values in enumerate(self.levels)})
-        dated, counts = ([self.levels[i] for i in found] for found in _screened(head, "mM"))
-        dated = [c for c in dated if c.name is not None or c.dtype.kind not in "iuf"]
+        in_index = screened(head.set_axis([each.name for each in self.levels], axis=1), "mM")
+        dated = [self.levels[i] for i in in_index.dates]
+        # Numbers without a name are row labels, unless their digits spell dates.
+        labels = [c for c in dated if c.name is None and c.dtype.kind in "iuf"]
+        if len(self.levels) == 1 and labels and _spells_dates(labels[0]):
+            labels = []
+        dated = [c for c in dated if not any(c is each for each in labels)]
         if len(self.levels) == 2:
             dated = self._as_panel(dated)
-        if (found := self._decided(dated)).calendar is not None:
+        if (found := self._decided(dated)) is not None and found.calendar is not None:
             return found
-        columns, counters = _screened(self.frame.iloc[:_HEAD], "M")
-        if columns:
-            found = self._decided(dated + [self.frame.iloc[:, i] for i in columns])
-        if dated or columns:
+        in_columns = screened(self.frame.iloc[:_HEAD], "M")
+        if in_columns.dates:
+            found = self._decided(dated + [self.frame.iloc[:, i] for i in in_columns.dates])
+        if found is not None:
             return found
-        # Plain counts may be anything, so they move no row, but they can raise a doubt.
-        counts = [c for c in counts if c.name] + [self.frame.iloc[:, i] for i in counters[:2]]
+        counts = [self.levels[i] for i in in_index.counts if self.levels[i].name is not None]
+        counts += [self.frame.iloc[:, i] for i in in_columns.counts[:2]]
+        if len(self.levels) == 1:
+            counts += labels
+        return self._doubt_of_counts(counts) or Finding(doubt=self.unread)
+
+    def _doubt_of_counts(self, counts: list[pd.Series]) -> Finding | None:
+        """Plain counts may be anything, so they move no row, but they can raise a doubt."""
         for calendar in filter(None, map(self._read, counts)):
             if not calendar.repeat and (calendar.moves < 0).all():
                 return _doubt(calendar, f"{calendar.clock.label} counts backwards")
             if calendar.periods.max() + 1 not in (4, 12) and (panel := self._stacked(calendar)):
-                return panel._replace(is_wrong=False)
-        return found
+                return panel._replace(mixes_units=False)
+        return None
 
     def _as_panel(self, dated: list[pd.Series]) -> list[pd.Series]:
         """Take the segments from a (unit, time) index, and return the levels that hold times."""
@@ -93,13 +106,13 @@ class Search:
             segments = Segments(codes, segments.labels[: codes.max() + 1])
         try:
             times = read_times([c.iloc[:nrows] for c in columns], clock.label, strict=False)
+            if times.values.isna().all():
+                return None
+            calendar = Calendar.of(times, segments, clock)
         except ValueError as error:
             self.unread = self.unread if nrows else str(error)
             return None
-        with suppress(ValueError):
-            calendar = Calendar.of(times, segments, clock)
-            return calendar if (calendar.steps > 0).any() else None
-        return None
+        return calendar if (calendar.steps > 0).any() else None
 
     def _likeliest(self, columns: list[pd.Series]) -> Iterator[tuple[pd.Series, Calendar, bool]]:
         """The columns that do hold times, with their calendars and whether they are the index."""
@@ -115,24 +128,71 @@ class Search:
             is_index = any(columns[i] is each for each in self.levels)
             # Only a column that runs the other way can cast doubt on a clean calendar.
             calendar = self._read(columns[i]) if not is_clean or ranks[i] == 1 else None
-            if calendar and (_are_dates(calendar.times) or (is_index and len(self.levels) == 2)):
+            if calendar and self._holds_times(columns[i], calendar):
                 is_clean |= _is_plain(calendar) and not calendar.is_news
                 yield columns[i], calendar, is_index
 
-    def _decided(self, columns: list[pd.Series]) -> Finding:
+    def _holds_times(self, column: pd.Series, calendar: Calendar) -> bool:
+        """Whether `column` holds times. Bare numbers must behave so: a price of 1900 is no year."""
+        if len(self.levels) == 2 and any(column is each for each in self.levels):
+            return True
+        if not _are_dates(calendar):
+            return False
+        if column.dtype.kind not in "iuf" or is_named_as_time(column.name):
+            return True
+        if _is_plain(calendar) or _spells_dates(column):
+            return True
+        if not calendar.step.length:
+            return False
+        present = np.unique(calendar.periods[calendar.periods >= 0])
+        is_full = np.mean(np.diff(present) == 1) >= _FOR_SORTING
+        return bool(is_full) and (_is_monotone(calendar) or self._stacked(calendar) is not None)
+
+    def _decided(self, columns: list[pd.Series]) -> Finding | None:
+        """The verdict on `columns`, or None if none of them holds times."""
         if not (read := list(self._likeliest(columns))):
-            return Finding(doubt=self.unread)
+            return None
         calendars, (_, first, is_index) = [each[1] for each in read], read[0]
-        is_panel = is_index and self.is_panel and _are_dates(first.times)
-        if is_panel and not first.repeat and (first.step.length or first.rises):
-            return Finding(first)
-        is_index &= first.step.is_dated
-        repeated = (self._repeated([c], each, is_index) for c, each, _ in read if each.repeat)
-        found = _among(calendars) or next(filter(None, repeated), None)
+        is_panel = is_index and self.is_panel and _are_dates(first)
+        found: Finding | None = Finding(first)
+        if not (is_panel and not first.repeat and (first.step.length or first.rises)):
+            is_index &= first.step.is_dated
+            repeated = (self._repeated([c], each, is_index) for c, each, _ in read if each.repeat)
+            found = _among(calendars) or next(filter(None, repeated), None)
         if found is None and not any(calendar.rises for calendar in calendars):
             found = _doubt(first, f"The rows are not in the order of {first.clock.label}")
-        is_of_index = is_index and bool(first.repeat or not first.rises)
-        return found._replace(is_of_index=is_of_index) if found else Finding()
+        found = found or Finding()
+        if found.doubt:
+            return found
+        # The calendar that is followed counts, or else the one that dates the most rows.
+        followed = [each for each in read if each[1] is found.calendar]
+        column, calendar, _ = min(followed or read, key=lambda each: np.sum(each[1].periods < 0))
+        return self._with_undated_rows(found, column, calendar)
+
+    def _with_undated_rows(self, found: Finding, column: pd.Series, calendar: Calendar) -> Finding:
+        """Add a doubt if rows that hold numbers have no date, as totals and headings have none."""
+        rows = np.flatnonzero(calendar.times.isna())
+        if not len(rows):
+            return found
+        numbers = self.frame.iloc[rows].select_dtypes("number")
+        numbers = numbers.loc[:, [name != column.name for name in numbers.columns]]
+        if numbers.shape[1]:
+            rows = rows[numbers.notna().any(axis=1).to_numpy()]
+        values = column.iloc[rows]
+        if not len(rows) or (values.isna().all() and _fill_gaps(rows, calendar)):
+            return found
+        fault = (
+            f"{calendar.clock.label} has no date that can be read in {len(rows)} row(s), where it "
+            f"holds {listed(values.drop_duplicates()[:3])}"
+        )
+        remedy = "If those rows are totals or headings, drop them. "
+        # Inputs without a frame are arrays, whose rows are not dropped unless the user says so.
+        if found.calendar is None or not found.calendar.is_news or self.frame.columns.empty:
+            return _doubt(calendar, fault, remedy)
+        return found._replace(
+            doubt=f"{fault}. They are left out. Mend or drop them, or pass time=False to take the "
+            "rows as they lie."
+        )
 
     def _repeated(self, ours: list[pd.Series], cal: Calendar, is_index: bool) -> Finding | None:
         """Why periods repeat: months of a year, units of a panel, or rows that were doubled."""
@@ -150,7 +210,7 @@ class Search:
         rows, next_ = (self.frame.iloc[cal.sequence[ties[:_HEAD] + i]] for i in (0, 1))
         is_doubled = rows.shape[1] > 2 and rows.set_axis(next_.index).equals(next_)
         if cal.step.length and (is_doubled or is_stray or is_index):
-            return _doubt(cal, cal.repeat, "Drop the repeats. ")._replace(is_wrong=is_doubled)
+            return _doubt(cal, cal.repeat, "Drop any rows that were doubled by mistake. ")
         return None
 
     def _stacked(self, cal: Calendar) -> Finding | None:
@@ -169,10 +229,13 @@ class Search:
             return None
         name, may_divide = labels.name, _may_divide(cal, labels)
         fault = f"The data look like a panel: {cal.repeat}, once for each {name!r}"
-        parts = f"If {name!r} counts quarters or months, pass time={[cal.clock.columns[0], name]}. "
+        remedy = ""
+        if may_divide and _is_yearly(cal):
+            time = [cal.clock.columns[0], name]
+            remedy = f"If {name!r} counts quarters or months, pass time={time}. "
         follows = (np.diff(codes) == 0) & (np.diff(cal.periods) > 0)
-        found = _doubt(cal, fault, parts * (may_divide and _is_yearly(cal)), f", segments={name!r}")
-        return found._replace(is_wrong=2 * follows.sum() < ties and not may_divide)
+        found = _doubt(cal, fault, remedy, f", segments={name!r}")
+        return found._replace(mixes_units=2 * follows.sum() < ties and not may_divide)
 
     def _labels(self, rows: slice | IntArray, distinct: float = 0) -> Iterator[pd.Series]:
         """The columns that, in some `rows`, are neither measurements nor times of day."""
@@ -207,13 +270,31 @@ def _among(calendars: list[Calendar]) -> Finding | None:
     return _doubt(best, f"{best.clock.label} skips periods in {best.n_gaps} place(s)")
 
 
+def warning_of_moved_rows(calendar: Calendar) -> str:
+    return (
+        f"The rows were put in the order of {calendar.clock.label}, which looks like the calendar. "
+        f"Pass time={_as_option(calendar)} to confirm that, or time=False to take the rows as they "
+        "lie."
+    )
+
+
 def _doubt(cal: Calendar, fault: str, remedy: str = "", more: str = _IF_SO) -> Finding:
-    names = list(cal.clock.columns)
-    time = "data.index" if None in names else repr(names if names[1:] else names[0])
     return Finding(
         doubt=f"{fault}, but lags, filters and HAC sums take each row to follow the one above it. "
-        f"{remedy}Pass time={time}{more}; or time=False to take the rows as they lie."
+        f"{remedy}Pass time={_as_option(cal)}{more}; or time=False to take the rows as they lie."
     )
+
+
+def _as_option(calendar: Calendar) -> str:
+    """The value of ``time=`` that would declare the `calendar`, as code."""
+    names = list(calendar.clock.columns)
+    return "data.index" if None in names else repr(names if names[1:] else names[0])
+
+
+def _fill_gaps(rows: IntArray, calendar: Calendar) -> bool:
+    """Whether `rows` without a date lie just where the calendar lacks periods."""
+    is_inside = calendar.sequence.min() < rows[0] and rows[-1] < calendar.sequence.max()
+    return bool(is_inside) and np.array_equal(calendar.steps[calendar.steps > 0], calendar.moves)
 
 
 def _is_plain(calendar: Calendar) -> bool:
@@ -249,34 +330,20 @@ def _last(values: pd.Series) -> float:
     return np.inf if parts is None or np.nanmin(parts[0]) < 1 else float(np.nanmax(parts[0]))
 
 
-def _are_dates(times: pd.Index) -> bool:
-    """Whether these are dates, years, or months and quarters as a spreadsheet's serial days."""
-    if times.dtype.kind == "M":
+def _are_dates(calendar: Calendar) -> bool:
+    """Whether the times are dates or years, and not some other count."""
+    if calendar.step.is_dated:
         return True
-    head = times[:_HEAD].dropna().to_numpy(dtype=float)
-    years, long_months = np.isin(head, range(1000, 3000)), np.isin(abs(np.diff(head)), (31, 92))
-    return bool(years.sum() > MOST * len(head) or 3 * long_months.sum() > len(head))
+    head = calendar.times[:_HEAD].dropna().to_numpy(dtype=float)
+    return bool(np.isin(head, range(1000, 3000)).sum() > MOST * len(head))
 
 
-def _screened(head: pd.DataFrame, kinds: str) -> tuple[list[int], list[int]]:
-    """The columns that may hold times, by their first rows; and those that move in even steps."""
-    if head.empty:
-        return [], []
-    dtypes = list(head.dtypes)
-    numeric = np.flatnonzero([dtype.kind in "iuf" for dtype in dtypes])
-    numbers = head.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
-    is_year = np.zeros(numbers.shape, dtype=bool)
-    for scale in (1, 10, 100, 10_000):
-        is_year |= (numbers >= 1700 * scale) & (numbers < 2101 * scale)
-    with np.errstate(invalid="ignore"):
-        steps = np.nan_to_num(np.diff(numbers, axis=0, prepend=np.nan), posinf=0, neginf=0)
-    usual = np.sort(steps, axis=0)[len(head) // 2].round()
-    is_even = (abs(steps - usual) < 0.1 * abs(usual)).sum(axis=0) > 0.6 * len(head)
-    are_days = is_even & np.isin(abs(usual), (31, 91, 92))
-    found = numeric[(2 * is_year.sum(axis=0) > len(head)) | are_days].tolist()
-    for position in np.flatnonzero([dtype.kind in f"OUS{kinds}" for dtype in dtypes]):
-        sample = head.iloc[:, position].array[:: 1 + len(head) // 8].dropna()
-        matches = sum(bool(_DATE_LIKE.search(str(value)[:40].lower())) for value in sample)
-        if dtypes[position].kind in kinds or 2 * matches > len(sample):
-            found.append(position)
-    return sorted(found), numeric[is_even].tolist()
+def _spells_dates(numbers: pd.Series) -> bool:
+    """Whether `numbers` have six digits or more, and most of the first ones are dates in a code."""
+    head = numbers.iloc[:_HEAD].dropna()
+    if head.empty or head.median() < LEAST_OF_SIX_DIGITS:
+        return False
+    try:
+        return read_times([head], "", strict=False).values.dtype.kind == "M"
+    except ValueError:  # They fit two codes.
+        return True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ import patsy
 from statsmodels_oiv._checks import listed, warn
 from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.columns import as_frame, from_foreign
+from statsmodels_oiv.sample.dates.gaps import is_costly, recur_regularly, warn_of_gaps
 from statsmodels_oiv.sample.formula.factors import Evaluator
 from statsmodels_oiv.sample.formula.parsing import Formula, parse_formula, parse_terms
 from statsmodels_oiv.sample.formula.syntax import current_variables, parse_expression, takes_lags
@@ -65,6 +66,18 @@ class Evaluated:
         """An expression so many `periods` earlier (later, if negative)."""
         found = self.rows.earlier(periods)
         return np.where(found[:, None] < 0, np.nan, self.values[code].numbers[found])
+
+    def warn_of_gaps_ahead(self, leads: Sequence[int]) -> None:
+        """Warn if gaps cost many rows the values of the dependent variable at these `leads`."""
+        calendar, endog = self.rows.calendar, self.design.formula.endog
+        if calendar is None or not calendar.n_gaps:
+            return
+        counts = []
+        for each in (self, replace(self, rows=self.rows.without_gaps())):
+            total = sum(each.shifted(endog, -lead) for lead in leads)
+            counts.append(each.rows.count_complete({endog: np.asarray(total)}))
+        if is_costly(counts[1] - counts[0], counts[0]):
+            warn_of_gaps(calendar, counts[0], counts[1] - counts[0])
 
     def with_values(self, changed: Mapping[str, FloatArray]) -> Evaluated:
         """With `changed` expressions, on the rows that have them and with the levels of those."""
@@ -131,9 +144,32 @@ def evaluate_formula(
         rows = rows.keep(subset_mask(subset, rows))
     rows, weighting = rows.absorbing(absorb).with_weights(weights)
     if formula.looks_ahead or takes_lags(_codes(formula)):
-        rows = rows.in_time_order()
+        rows = rows.in_time_order(takes_lags=True)
     segment_column = segments if isinstance(segments, str) else segments is not None
-    return _evaluated(formula, namespace, replace(rows, missing=missing), weighting, segment_column)
+    offered = replace(rows, missing=missing)
+    evaluated = _evaluated(formula, namespace, offered, weighting, segment_column)
+    n_lost = _count_lost_to_gaps(evaluated, offered, namespace)
+    warn_of_gaps(rows.calendar, evaluated.rows.nobs, n_lost)
+    return evaluated
+
+
+def _count_lost_to_gaps(evaluated: Evaluated, offered: Rows, namespace: Mapping[str, Any]) -> int:
+    """Count the `offered` rows that lack nothing but a lag, which a gap takes from them."""
+    rows, design = evaluated.rows, evaluated.design
+    if rows.calendar is None or not rows.calendar.n_gaps:
+        return 0
+    if not is_costly(offered.nobs - rows.nobs, rows.nobs) and not recur_regularly(rows.calendar):
+        return 0  # There will be no warning, so the count is not worth a second evaluation.
+    assert rows.source is not None
+    closed = offered.without_gaps()
+    evaluator = Evaluator(rows.source, namespace, closed, design.transforms)
+    columns = dict(evaluated.weighting)
+    for code, values in evaluated.values.items():
+        if takes_lags([code]):
+            values = Values.of(code, evaluator(code), closed)
+        if code != design.formula.endog or not design.formula.looks_ahead:
+            columns[code] = values.numbers
+    return closed.count_complete(columns) - rows.nobs - rows.n_singletons
 
 
 def in_time_order(sample: Sample) -> Sample:
@@ -141,6 +177,7 @@ def in_time_order(sample: Sample) -> Sample:
     rows = sample.rows.in_time_order()
     if rows is sample.rows:
         return sample
+    warn_of_gaps(rows.calendar)
     if rows.order is not None or sample.rows.hides_a_calendar:
         return restricted(sample, rows.without_missing({}, rows.missing))
     design = sample.design and replace(sample.design, clock=rows.clock)
@@ -173,7 +210,7 @@ def formula_frame(
 ) -> pd.DataFrame:
     """A one-sided formula on all rows, NaN where a value is missing. The intercept is implicit."""
     parsed = parse_terms(terms)
-    rows = rows.in_time_order() if takes_lags(factor_codes(parsed)) else rows
+    rows = rows.in_time_order(takes_lags=True) if takes_lags(factor_codes(parsed)) else rows
     evaluator = Evaluator(frame, namespace, rows)
     values = {code: Values.of(code, evaluator(code), rows) for code in factor_codes(parsed)}
     complete = rows.kept.copy()

@@ -206,6 +206,9 @@ class Design:
         """The coded expressions `codes`; `namespace` has what a pickle could not keep."""
         rows = self._in_time_order(frame) if takes_lags(codes) else _rows_of(frame)
         names = {**self.borrowed, **{k: namespace[k] for k in self.lost if k in namespace}}
+        if "diff" in self.lost and "diff" not in names:
+            # The formula's own diff() must not stand in for the user's.
+            raise ValueError("The formula calls your function 'diff'. Define it again here.")
         evaluator = Evaluator(frame, names, rows, self.transforms)
         values = {code: Values.of(code, evaluator(code), rows) for code in codes}
         return {
@@ -223,7 +226,7 @@ class Design:
             is_named = clock.is_declared and None not in clock.columns
             with nullcontext() if is_named else suppress(ValueError):
                 rows = _rows_of(frame, segments=segments, time=clock)
-        rows = rows or _rows_of(frame, segments=segments).in_time_order()
+        rows = rows or _rows_of(frame, segments=segments).in_time_order(takes_lags=True)
         if clock is not None and clock.step and clock.is_declared and rows.calendar is None:
             warn(f"The new data lack {clock.label}, so their lags follow the order of the rows.")
         if rows.series is None and (self.segments or (clock and clock.is_panel)):
