@@ -22,6 +22,21 @@ from statsmodels_oiv.covariance.protocols import RowsLike, SameRows
 _INDEPENDENT = Homoskedastic, HC0, HC1, HC2, HC3
 _DEPENDENT = KernelHAC, HAR, EWC, DriscollKraay, Clustered, ClusterJackknife
 KINDS: dict[str, type[Covariance]] = {kind.cov_type: kind for kind in _INDEPENDENT + _DEPENDENT}
+# The names in any case, and statsmodels' older one.
+_SPELLINGS = {name.lower(): name for name in KINDS} | {"nw-groupsum": "hac-groupsum"}
+_AS_HAC_PANEL = (
+    'Name the units with segments= in the model, and use cov_type="HAC" with the same maxlags. '
+    "With use_correction=True, that gives the standard errors of statsmodels."
+)
+# statsmodels' covariances that are asked for in another way here.
+_EQUIVALENTS = {
+    "hac-panel": _AS_HAC_PANEL,
+    "nw-panel": _AS_HAC_PANEL,
+    "cluster-jk": (
+        'Use cov_type="cluster-crv3". It is the same jackknife, centred on the estimate and not on '
+        "the mean of the refits, so its standard errors are slightly larger."
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +55,13 @@ class Request:
 
     @classmethod
     def of(cls, cov_type: str, cov_kwds: Keywords | None) -> Request:
-        name = {name.lower(): name for name in KINDS}.get(str(cov_type).lower(), cov_type)
+        spelling = str(cov_type).lower()
+        if spelling in _EQUIVALENTS:
+            raise ValueError(
+                f"statsmodels' cov_type={cov_type!r} has an equivalent here. "
+                f"{_EQUIVALENTS[spelling]}"
+            )
+        name = _SPELLINGS.get(spelling, cov_type)
         check_choice("cov_type", name, KINDS)
         if not isinstance(cov_kwds, Mapping | None):
             raise TypeError(f"cov_kwds must be a dict, not {type(cov_kwds).__name__}.")

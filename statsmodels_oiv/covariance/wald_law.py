@@ -102,6 +102,20 @@ class WaldLaw:
             self._found[key] = self._model.df(directions) if directions.size else math.inf
         return max(self._found[key] * self.retained, 1.0)
 
+    def df_of_each(self, combinations: FloatArray) -> FloatArray:
+        """`df` for each of many `combinations` alone, if it `varies`. They are not remembered."""
+        distinct, inverse = np.unique(combinations, axis=0, return_inverse=True)
+        if self._model is None:
+            return np.array([self.df(row[None]) for row in distinct])[inverse.ravel()]
+        if not self._model.can_afford(len(distinct)):
+            raise NotApplicableError(
+                f"The degrees of freedom of {len(distinct):,} combinations of so many coefficients "
+                "would take too long. Ask for a few hundred at a time."
+            )
+        dfs, is_zero = np.full(len(distinct), math.inf), ~distinct.any(axis=1)
+        dfs[~is_zero] = self._model.df_of_each(self._shares[0] @ distinct[~is_zero].T)
+        return np.maximum(dfs * self.retained, 1.0)[inverse.ravel()]
+
     def release(self) -> None:
         """Drop the rows; tests of single coefficients, and those already made, stay available."""
         count = self._shares[0].shape[1] if self._is_robust else 0

@@ -5,6 +5,7 @@ Gaussian errors with covariance ``O``, its mean and variance are traces in ``M O
 ``O - Q W' - W Q'`` with ``W = O Q - Q (Q'O Q) / 2``: a band, less a matrix of low rank.
 """
 
+import math
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -27,6 +28,9 @@ _LEAST_SHARE = 1e-4
 _BLOCKS = 450
 _BLOCK_SIZE = 15_000
 _MOST_DIRECTIONS = 6
+# Each evaluation of the degrees of freedom passes over the rows.
+_MOST_EVALUATIONS = 2000
+_MONOMIALS_AT_ONCE = 250_000
 
 
 class WorkingModel:
@@ -74,6 +78,36 @@ class WorkingModel:
         The columns of `directions` are combinations of the weights. For one, this is
         Satterthwaite's number.
         """
+        count = min(directions.shape[1], _MOST_DIRECTIONS)
+        return max(count * (count + 1) / self._squared_error(directions), 1.0)
+
+    def can_afford(self, n_directions: int) -> bool:
+        """Whether `df_of_each` takes a bounded time for so many directions."""
+        return min(n_directions, _count_quartic_terms(len(self._root))) <= _MOST_EVALUATIONS
+
+    def df_of_each(self, directions: FloatArray) -> FloatArray:
+        """`df` for each column of `directions`, none of them zero, taken alone.
+
+        The squared error is a quartic form in the standardised direction. So its values in a
+        fixed number of directions give it exactly in all the others.
+        """
+        size = len(self._root)
+        if directions.shape[1] <= _count_quartic_terms(size):
+            return np.array([self.df(direction[:, None]) for direction in directions.T])
+        terms = np.array(list(combinations_with_replacement(range(size), 4)))
+
+        def monomials(points: FloatArray) -> FloatArray:
+            return (points / np.linalg.norm(points, axis=0))[terms].prod(axis=1).T
+
+        # These points form a simplex lattice, on which a quartic form is determined.
+        lattice = np.eye(size)[terms].sum(axis=1).T
+        errors = [self._squared_error(d[:, None]) for d in np.linalg.solve(self._root, lattice).T]
+        coefficients = np.linalg.solve(monomials(lattice), errors)
+        n_blocks = 1 + directions.shape[1] * len(terms) // _MONOMIALS_AT_ONCE
+        blocks = np.array_split(self._root @ directions, n_blocks, axis=1)
+        return np.maximum(2 / np.concatenate([monomials(b) @ coefficients for b in blocks]), 1.0)
+
+    def _squared_error(self, directions: FloatArray) -> float:
         directions = np.linalg.qr(self._root @ directions)[0]
         if directions.shape[1] > _MOST_DIRECTIONS:
             # A few stand for all. They range from the least biased to the most.
@@ -105,7 +139,11 @@ class WorkingModel:
             square = _traces(
                 kernel, np.sum(bands, axis=0), np.hstack(list(left)), np.hstack(list(right))
             )[1]
-        return max(count * (count + 1) / (error + square), 1.0)
+        return float(error + square)
+
+
+def _count_quartic_terms(n_variables: int) -> int:
+    return math.comb(n_variables + 3, 4)
 
 
 def autocorrelations(values: FloatArray, timeline: Timeline, count: int) -> FloatArray:

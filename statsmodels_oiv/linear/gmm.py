@@ -11,7 +11,7 @@ import numpy as np
 
 from statsmodels_oiv._checks import check_choice
 from statsmodels_oiv._signatures import lists_its_options
-from statsmodels_oiv.covariance.base import Covariance, Sandwich
+from statsmodels_oiv.covariance.base import Covariance, Sandwich, leverages
 from statsmodels_oiv.covariance.effects import Effects
 from statsmodels_oiv.covariance.kinds import Request
 from statsmodels_oiv.exceptions import NotApplicableError
@@ -28,6 +28,19 @@ from statsmodels_oiv.numerics.arrays import FloatArray
 from statsmodels_oiv.sample.sample import Sample
 
 METHODS = {"two-step": "Two-step", "iterated": "Iterated", "cue": "Continuously updated"}
+
+
+class _WeightedEstimate(Estimate):
+    """An estimate whose instrument is a weighted mix, which need not span the controls."""
+
+    def leverage(self) -> FloatArray:
+        """That of the controls and of the instrument net of them, as in the second stage of 2SLS.
+
+        So it is the same whether fixed effects are absorbed or are among the controls.
+        """
+        endogenous = self.problem.endogenous
+        columns = np.hstack([self.regressors[:, ~endogenous], self.weights(endogenous)])
+        return leverages(ls.orthonormal_basis(columns))
 
 
 class GMMEstimate(Estimate):
@@ -72,7 +85,7 @@ class GMMEstimate(Estimate):
         # whenever the weighting and the covariance are of one kind.
         errors = self._weight_errors if covariance.is_robust else self.residual
         parts = self.params, self.instrument, self.regressors, errors, self.problem
-        found = Estimate(*parts).sandwich(covariance)
+        found = _WeightedEstimate(*parts).sandwich(covariance)
         is_noisy = covariance.is_fixed_smoothing and not self.estimator
         if not (is_noisy and self.is_weighted_by(covariance)):
             return found

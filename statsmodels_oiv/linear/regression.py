@@ -14,11 +14,11 @@ from statsmodels.regression.linear_model import PredictionResults
 from statsmodels.sandbox.regression.gmm import IVRegressionResults
 from statsmodels.stats.stattools import durbin_watson, jarque_bera, omni_normtest
 
-from statsmodels_oiv._checks import refusal
+from statsmodels_oiv._checks import refusal, warn
 from statsmodels_oiv._compat import cache_readonly, cache_writable
 from statsmodels_oiv.covariance.base import Covariance
 from statsmodels_oiv.covariance.independent import HC0, HC1, HC2, HC3
-from statsmodels_oiv.exceptions import NotApplicableError
+from statsmodels_oiv.exceptions import FallbackWarning, NotApplicableError
 from statsmodels_oiv.linear.context import LinearContext
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -223,6 +223,7 @@ class RegressionFit(IVResults, IVRegressionResults):
         """`predict` with Wald standard errors and intervals; the arguments are statsmodels'.
 
         These are for the structural equation: for regressors that are set, not merely observed.
+        Under ``"HAR"`` each row has degrees of freedom of its own, as in `t_test`.
         """
         if self.absorbed:
             raise NotApplicableError("Absorbed effects have no standard errors. Use predict().")
@@ -237,10 +238,28 @@ class RegressionFit(IVResults, IVRegressionResults):
             matrix @ self.params,
             combination_variances(matrix, self.cov_params()),
             self.scale if weights is None else self.scale / np.asarray(weights, dtype=float),
-            df=np.nanmin(self.effective_df) if self._law.varies else self._common_df,
+            df=self._prediction_df(matrix),
             dist="t" if self.use_t else "norm",
             row_labels=index if row_labels is None else row_labels,
         )
+
+    def _prediction_df(self, matrix: FloatArray) -> FloatArray | float:
+        """The degrees of freedom for each row of regressors; NaN if it has a missing value."""
+        if not self._law.varies or not self.use_t:
+            return self._common_df
+        usable = np.asarray(np.isfinite(matrix).all(axis=1))
+        usable[usable] = ~self._law.blind_rows(matrix[usable])
+        dfs = np.full(len(matrix), np.nan)
+        try:
+            dfs[usable] = self._law.df_of_each(matrix[usable])
+        except NotApplicableError as error:
+            warn(
+                "These intervals take the fewest degrees of freedom of any coefficient, so they "
+                f"may be too wide. {error}",
+                FallbackWarning,
+            )
+            return float(np.nanmin(self.effective_df))
+        return dfs
 
     @property
     def _estimate(self) -> Estimate:
