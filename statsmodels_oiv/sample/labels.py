@@ -13,6 +13,7 @@ from statsmodels_oiv.sample.columns import MOST_IMPLIED_LEVELS, native, refuse_n
 # Not "NA", which is also Namibia and North America, nor "-", which is also a sign.
 _BLANKS = {"", ".", "..", "...", "?", "n/a", "n.a.", "#n/a", "nan", "<na>", "null"}
 _MOST_GRADES = 12
+_LONG_RUN = 10
 
 
 def factorized(column: pd.Series, name: str) -> tuple[IntArray, pd.Index]:
@@ -22,6 +23,14 @@ def factorized(column: pd.Series, name: str) -> tuple[IntArray, pd.Index]:
     categorical column has been declared by the user, and is taken as it is.
     """
     column = native(column)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and len(column):
+        # The units of a panel come in long runs, and the first row of each stands for the others.
+        values = column.to_numpy()
+        changes = values[1:] != values[:-1]
+        if np.count_nonzero(changes) < len(values) / _LONG_RUN:
+            starts = np.append(0, np.flatnonzero(changes) + 1)
+            codes, labels = pd.factorize(column.iloc[starts])
+            return np.repeat(codes, np.diff(starts, append=len(values))), labels
     if column.dtype.kind == "f":  # Nullable and Arrow floats can hold NaN beside their own NA.
         column = pd.Series(column.to_numpy(dtype=float, na_value=np.nan))
     codes, labels = pd.factorize(column)

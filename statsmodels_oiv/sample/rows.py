@@ -252,8 +252,13 @@ class Rows:
         else:
             sequence, found = calendar.sequence, np.full(nrows, -1)
             places = calendar.places[sequence]
-            at = places.searchsorted(places - periods).clip(max=len(places) - 1)
-            found[sequence] = np.where(places[at] == places - periods, sequence[at], -1)
+            wanted, last = places - periods, len(places) - 1
+            # It is so many rows away unless a gap lies between, and only then is it searched for.
+            at = np.arange(-periods, len(places) - periods).clip(0, last)
+            across = np.flatnonzero(places[at] != wanted)
+            at[across] = places.searchsorted(wanted[across]).clip(max=last)
+            found[sequence] = sequence[at]
+            found[sequence[across[places[at[across]] != wanted[across]]]] = -1
         if calendar is not None:
             found[(calendar.periods < 0) | (calendar.periods[found] < 0)] = -1
         if self.series is not None:
