@@ -244,3 +244,16 @@ def test_predict_reads_new_data_in_the_code_of_the_fit(frequency, spell):
     results = pickle.loads(pickle.dumps(results))
     assert_allclose(results.predict(shuffled(data)).sort_index()[1:], fitted)
     assert_allclose(results.predict(data.loc[[64, 63]]), [fitted[64], np.nan])
+
+
+def test_a_code_is_recognised_when_evenly_spread_rows_skip_its_steps():
+    # Of 12,480 rows, every thirteenth is sampled, and those are never in adjacent weeks.
+    unit, week = np.divmod(np.arange(12_480), 104)
+    assert_array_equal(periods(200_101 + 100 * (week // 52) + week % 52, unit), week)
+
+
+def test_the_edges_of_months_tell_the_epoch_of_a_few_serial_days():
+    starts = pd.date_range("2003-07-01", periods=14, freq="QS")
+    dates = starts.append(starts + pd.offsets.QuarterEnd())
+    found = periods(SERIAL["Stata"](dates), np.repeat([0, 1], 14))
+    assert_array_equal(found, np.tile(np.arange(14), 2))

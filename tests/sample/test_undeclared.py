@@ -317,3 +317,9 @@ def test_a_price_near_1900_is_no_year(seed):
         data = DATA.assign(firm=np.arange(120) // 6, **{name: price})
         assert_as_they_lie(data)
         assert_as_they_lie(data, segments="firm")
+
+
+def test_days_that_are_counted_within_each_year_are_not_surely_units():
+    data = DATA.assign(year=1961 + np.arange(120) // 40, day=1 + np.arange(120) % 40)
+    with pytest.warns(DataWarning, match="once for each 'day'"):
+        assert_as_they_lie(data)

@@ -219,7 +219,7 @@ def _on_a_grid(times: SortedTimes, step: Step, shift: float) -> IntArray:
         places, days = times.local_days(shift * step.length)
         if step.months:
             months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-            periods = (months + 12 * 1970) // step.months
+            periods: IntArray = (months + 12 * 1970) // step.months
         else:
             # Weeks begin on Monday, and 1970 began on a Thursday.
             periods = (days + 3) // int(step.length / DAY)

@@ -99,6 +99,9 @@ def _evidence(sample: FloatArray, code: str) -> float:
     dates = pd.DatetimeIndex(np.rint(sample / per_second + epoch * DAY).astype("datetime64[s]"))
     is_past = np.mean(dates.year < 2060) >= MOST
     on_weekdays = np.mean(dates.day_of_week < 5) >= MOST
-    # Epochs ten years apart differ by a day at most, so here the exact share matters.
-    at_edges = np.mean((dates.day == 1) | (dates.day == dates.days_in_month))
-    return int(is_past) + int(on_weekdays) + (float(at_edges) if at_edges > 0.5 else 0.0)
+    # Epochs ten years apart differ by a day at most, so here the exact share matters. A perfect
+    # one outweighs the weekdays, which a few dates may hit by chance.
+    at_edges = float(np.mean((dates.day == 1) | (dates.day == dates.days_in_month)))
+    return (
+        int(is_past) + int(on_weekdays) + int(at_edges == 1) + (at_edges if at_edges > 0.5 else 0)
+    )

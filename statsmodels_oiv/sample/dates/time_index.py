@@ -20,6 +20,8 @@ from statsmodels_oiv.sample.dates.text import (
 )
 from statsmodels_oiv.sample.dates.times import Spelling, Times
 
+_SAMPLE = 1000
+
 
 def read_times(
     columns: Sequence[pd.Series], label: str, spelling: Spelling = None, *, strict: bool = True
@@ -113,9 +115,10 @@ def _is_plain_count(column: pd.Series, spelling: Spelling) -> bool:
     least, most = values.min(), values.max()
     if not np.isfinite([least, most]).all():
         return False
-    sample = np.unique(values[:: 1 + len(values) // 1000]).astype(float)
+    # The first rows show the steps, which rows that are spread evenly may all skip.
+    sample = np.union1d(values[:_SAMPLE], values[:: 1 + len(values) // _SAMPLE]).astype(float)
     if (sample % 1).any():
-        return bool(most < 1000 or least >= 3000)  # Only years are written with decimals.
+        return not ((sample >= 1000) & (sample < 3000)).mean() > 0.5  # Only years have decimals.
     # The years 2001 to 2012 fit yymm, but short numbers without a break are a count.
     is_unbroken = most < 10_000 and len(sample) == float(most) - float(least) + 1
     return bool(is_unbroken and spelling is None) or not readings_of(sample, spelling, 0.5)

@@ -194,30 +194,32 @@ class Search:
             "rows as they lie."
         )
 
-    def _repeated(self, ours: list[pd.Series], cal: Calendar, is_index: bool) -> Finding | None:
+    def _repeated(
+        self, columns: list[pd.Series], calendar: Calendar, is_index: bool
+    ) -> Finding | None:
         """Why periods repeat: months of a year, units of a panel, or rows that were doubled."""
-        ties = np.flatnonzero(cal.steps == 0)
-        is_stray = 4 * len(ties) < np.sum(cal.steps == 1)
-        lasts = range(28, 32) if ours[1:] else (4, 12) if _is_yearly(cal) else ()
+        ties = np.flatnonzero(calendar.steps == 0)
+        is_stray = 4 * len(ties) < np.sum(calendar.steps == 1)
+        lasts = range(28, 32) if columns[1:] else (4, 12) if _is_yearly(calendar) else ()
         for other in self._labels(slice(_HEAD)) if lasts and not is_stray else ():
             if _last(other.iloc[:_HEAD]) <= max(lasts) and _last(other) in lasts:
-                joint = self._read(*ours, other)
+                joint = self._read(*columns, other)
                 # In any other order these could as well be a panel's 4 or 12 units.
-                if joint and len(joint.steps) >= len(cal.steps) and _is_monotone(joint):
-                    return _among([joint]) or self._repeated([*ours, other], joint, is_index)
-        if (panel := self._stacked(cal)) or not len(ties):
+                if joint and len(joint.steps) >= len(calendar.steps) and _is_monotone(joint):
+                    return _among([joint]) or self._repeated([*columns, other], joint, is_index)
+        if (panel := self._stacked(calendar)) or not len(ties):
             return panel
-        rows, next_ = (self.frame.iloc[cal.sequence[ties[:_HEAD] + i]] for i in (0, 1))
+        rows, next_ = (self.frame.iloc[calendar.sequence[ties[:_HEAD] + i]] for i in (0, 1))
         is_doubled = rows.shape[1] > 2 and rows.set_axis(next_.index).equals(next_)
-        if cal.step.length and (is_doubled or is_stray or is_index):
-            return _doubt(cal, cal.repeat, "Drop any rows that were doubled by mistake. ")
+        if calendar.step.length and (is_doubled or is_stray or is_index):
+            return _doubt(calendar, calendar.repeat, "Drop any rows that were doubled by mistake. ")
         return None
 
-    def _stacked(self, cal: Calendar) -> Finding | None:
+    def _stacked(self, calendar: Calendar) -> Finding | None:
         """The doubt, if some labels recur from period to period and tell apart the rows of each."""
-        if 3 * (ties := np.sum(cal.steps == 0)) < np.sum(cal.steps >= 0):
+        if 3 * (ties := np.sum(calendar.steps == 0)) < np.sum(calendar.steps >= 0):
             return None
-        rows, cells = cal.sequence, np.append(0, np.cumsum(cal.steps != 0))
+        rows, cells = calendar.sequence, np.append(0, np.cumsum(calendar.steps != 0))
         fullest = rows[cells == np.bincount(cells).argmax()]
         for labels in self._labels(fullest[:: 1 + len(fullest) // _HEAD], distinct=0.5):
             codes, units = pd.factorize(native(labels))
@@ -227,15 +229,17 @@ class Search:
                 break
         else:
             return None
-        name, may_divide = labels.name, _may_divide(cal, labels)
-        fault = f"The data look like a panel: {cal.repeat}, once for each {name!r}"
+        name, may_divide = labels.name, _may_divide(calendar, labels)
+        fault = f"The data look like a panel: {calendar.repeat}, once for each {name!r}"
         remedy = ""
-        if may_divide and _is_yearly(cal):
-            time = [cal.clock.columns[0], name]
+        if may_divide and _is_yearly(calendar):
+            time = [calendar.clock.columns[0], name]
             remedy = f"If {name!r} counts quarters or months, pass time={time}. "
-        follows = (np.diff(codes) == 0) & (np.diff(cal.periods) > 0)
-        found = _doubt(cal, fault, remedy, f", segments={name!r}")
-        return found._replace(mixes_units=2 * follows.sum() < ties and not may_divide)
+        follows = (np.diff(codes) == 0) & (np.diff(calendar.periods) > 0)
+        found = _doubt(calendar, fault, remedy, f", segments={name!r}")
+        # Labels such as 'day' may count the parts of a period, and then the rows are one series.
+        may_be_one_series = may_divide or is_named_as_time(name)
+        return found._replace(mixes_units=2 * follows.sum() < ties and not may_be_one_series)
 
     def _labels(self, rows: slice | IntArray, distinct: float = 0) -> Iterator[pd.Series]:
         """The columns that, in some `rows`, are neither measurements nor times of day."""
@@ -278,10 +282,11 @@ def warning_of_moved_rows(calendar: Calendar) -> str:
     )
 
 
-def _doubt(cal: Calendar, fault: str, remedy: str = "", more: str = _IF_SO) -> Finding:
+def _doubt(calendar: Calendar, fault: str, remedy: str = "", more: str = _IF_SO) -> Finding:
     return Finding(
         doubt=f"{fault}, but lags, filters and HAC sums take each row to follow the one above it. "
-        f"{remedy}Pass time={_as_option(cal)}{more}; or time=False to take the rows as they lie."
+        f"{remedy}Pass time={_as_option(calendar)}{more}; or time=False to take the rows as "
+        "they lie."
     )
 
 
