@@ -19,10 +19,12 @@ ALL = [
     "small_samples",
     "projections",
     "defaults",
+    "robust_tests",
     "accuracy",
     "linear_instrument",
     "own_errors",
     "ablation",
+    "real_data",
 ]
 
 if __name__ == "__main__":

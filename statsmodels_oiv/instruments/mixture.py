@@ -12,9 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance
+from statsmodels_oiv.covariance.kernel import for_unfiltered_scores
 from statsmodels_oiv.instruments.fitted import FittedInstrument
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
+from statsmodels_oiv.smoothers.protocol import State
 
 # Two estimators whose difference has less than this share of their variance are the same.
 IDENTICAL = 1e-12
@@ -29,6 +31,7 @@ class Contrast:
 
     fitted_influence: FloatArray  # (n, s, k)
     basic_influence: FloatArray
+    unfiltered_influence: FloatArray  # that of each plain residual on the basic estimate
     fitted_jacobian: FloatArray  # (k, k); fitted_influence @ fitted_jacobian.T is the forcing term
     basic_jacobian: FloatArray  # the like for the score's projection on the basic instruments
     n_judged: int
@@ -39,6 +42,33 @@ class Contrast:
         fitted = np.einsum("tsk,ts->tk", self.fitted_influence[..., judged], errors)
         basic = np.einsum("tsk,ts->tk", self.basic_influence[..., judged], errors)
         return basic, fitted - basic
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """With a share s of the fitted instrument, the variance is ``basic - 2 s slope + s**2 curve``.
+
+    Those of several coefficients are summed in a metric that is free of their units.
+    """
+
+    basic: float
+    slope: float
+    curve: float
+    # What `basic` would be under a covariance that allows for the errors' serial correlation.
+    credible: float
+
+    def share(self, tolerance: float) -> float:
+        """The fitted instrument's share: 1 if it has at most `tolerance` times the basic variance.
+
+        Otherwise it is the square of the largest share that loses nothing. That largest share is
+        twice the best one. Its square joins 1 without a jump, and lies nearer to the best.
+        """
+        if np.isinf(tolerance):
+            return 1.0
+        room = 2 * self.slope + tolerance * self.credible - self.basic
+        if self.curve <= max(room, IDENTICAL):
+            return 1.0
+        return (max(room, 0.0) / self.curve) ** 2
 
 
 def contrast_of(
@@ -64,10 +94,61 @@ def contrast_of(
     return Contrast(
         fitted_influence=fitted_influence,
         basic_influence=fitted.filter.forcing_of(basic_influence),
+        unfiltered_influence=basic_influence,
         fitted_jacobian=jacobian,
         basic_jacobian=(_stacked(score).T @ spanning) @ correlations,
         n_judged=int(judged.sum()),
     )
+
+
+def compared(
+    contrast: Contrast,
+    fitted: FittedInstrument,
+    residual: FloatArray,
+    weights: FloatArray | None,
+    covariance: Covariance,
+    state: State,
+) -> Comparison:
+    """Estimate the variances of the mixtures as their standard errors will, under `covariance`.
+
+    The basic instrument multiplies the plain `residual`, (n, s), and the fitted one the filtered.
+    """
+    spread = np.broadcast_to(residual.std(axis=0), residual.shape)
+    if weights is not None:
+        spread = spread / np.sqrt(weights)[:, None]
+    basic = _scores(contrast.unfiltered_influence, residual, spread, covariance)
+    if covariance.is_for_unfiltered_scores:
+        influence, errors = fitted.filter.recurse(contrast.fitted_influence), residual
+    else:
+        influence, errors = contrast.fitted_influence, fitted.filter.forward(residual)
+        spread = np.sqrt(np.einsum("tii->ti", fitted.parts.variance))
+    difference = _scores(influence, errors, spread, covariance) - basic
+
+    size = contrast.n_judged
+    basic, difference = basic[:, -size:], difference[:, -size:]
+    joint = covariance.of_sum(np.hstack([basic, difference]))
+    own, cross, gap = joint[:size, :size], joint[:size, size:], joint[size:, size:]
+    metric = np.linalg.pinv(own + gap, 1e-10, hermitian=True)
+    # A variance that is clustered in two ways can be negative.
+    variance = credible = max(float(np.sum(metric * own)), 0.0)
+    if state.ma_order and covariance.relies_on_filter:
+        # Otherwise 2SLS would win wherever its standard error is most wrong.
+        longer = for_unfiltered_scores(covariance, state.ma_order, state.timeline)
+        credible = max(variance, float(np.sum(metric * longer.of_sum(basic))))
+    return Comparison(
+        variance, -float(np.sum(metric * cross)), float(np.sum(metric * gap)), credible
+    )
+
+
+def _scores(
+    influence: FloatArray, errors: FloatArray, spread: FloatArray, covariance: Covariance
+) -> FloatArray:
+    """Each observation's part in an estimate's error, given the `errors` and their `spread`."""
+    if covariance.leverage_power:
+        basis = ls.orthonormal_basis(_stacked(influence * spread[..., None]))
+        standardised = covariance.inflated((errors / spread).reshape(-1, 1), basis)
+        errors = standardised.reshape(errors.shape) * spread
+    return np.einsum("tsk,ts->tk", influence, errors)
 
 
 def judged_coefficients(is_endogenous: BoolArray, is_constant: BoolArray) -> BoolArray:
@@ -99,29 +180,8 @@ def overfit_of_first_stage(
     return (r2 / signal) ** 2
 
 
-def mixed(
-    fitted: FittedInstrument,
-    contrast: Contrast,
-    residual: FloatArray,
-    covariance: Covariance,
-    tolerance: float,
-) -> FittedInstrument:
-    """The mixture nearest to `fitted` with at most `tolerance` times the basic one's variance."""
-    if np.isinf(tolerance):
-        return fitted
-    size = contrast.n_judged
-    joint = covariance.of_sum(np.hstack(contrast.scores(fitted.filter.forward(residual))))
-    basic, cross, difference = joint[:size, :size], joint[:size, size:], joint[size:, size:]
-    # With a share s of the fitted instrument, the variance rises by s**2 * curve - 2 * s * slope.
-    metric = np.linalg.pinv(basic + difference, 1e-10, hermitian=True)
-    curve = np.sum(metric * difference)
-    slope = -np.sum(metric * cross)
-    # A variance that is clustered in two ways can be negative.
-    allowed = (tolerance - 1) * max(np.sum(metric * basic), 0.0)
-    if curve <= max(2 * slope + allowed, IDENTICAL):
-        return fitted
-    share = float((slope + np.sqrt(slope**2 + curve * allowed)) / curve)
-
+def mixed(fitted: FittedInstrument, contrast: Contrast, share: float) -> FittedInstrument:
+    """The instrument whose estimate is `share` times the fitted one's, and the rest the basic's."""
     # Any Jacobian gives the same estimate, but the fitted one alone may be all but singular.
     variance = fitted.parts.variance
     level = np.einsum("tii->", variance) / len(variance)

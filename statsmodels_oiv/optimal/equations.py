@@ -9,7 +9,10 @@ from statsmodels_oiv.algorithm.options import Variables
 from statsmodels_oiv.algorithm.orthogonal import Nuisance
 from statsmodels_oiv.algorithm.steps import FirstStep, Stages
 from statsmodels_oiv.instruments.controls import candidates_of, chosen_functions, relevance_to
-from statsmodels_oiv.instruments.mixture import judged_coefficients, overfit_of_first_stage
+from statsmodels_oiv.instruments.mixture import (
+    judged_coefficients,
+    overfit_of_first_stage,
+)
 from statsmodels_oiv.linear.estimate import TwoStageEstimate
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import BoolArray, FloatArray
