@@ -262,9 +262,19 @@ def test_coded_dates_that_run_newest_first_are_followed(data):
     assert_same_fit(moved_fit(data[::-1]), fit(DATA))
 
 
-def test_an_unnamed_index_of_years_that_runs_backwards_gets_a_warning():
+@pytest.mark.parametrize(
+    "index",
+    [
+        np.arange(1900, 2020),
+        (DAYS - pd.Timestamp(0)).total_seconds(),
+        months().strftime("%y%m").astype(int),
+    ],
+    ids=["years", "Unix time", "yymm"],
+)
+def test_an_unnamed_index_of_times_that_runs_backwards_gets_a_warning(index):
+    assert_as_they_lie(DATA.set_axis(index))
     with pytest.warns(DataWarning, match="the index counts backwards"):
-        assert_as_they_lie(DATA.set_axis(np.arange(2019, 1899, -1)))
+        assert_as_they_lie(DATA.set_axis(index[::-1]))
 
 
 @pytest.mark.parametrize("frequency", ["MS", "QS"])

@@ -64,11 +64,19 @@ class Search:
             found = self._decided(dated + [self.frame.iloc[:, i] for i in in_columns.dates])
         if found is not None:
             return found
-        counts = [self.levels[i] for i in in_index.counts if self.levels[i].name is not None]
+        counts = [self.levels[i] for i in in_index.counts if self._is_more_than_labels(i)]
         counts += [self.frame.iloc[:, i] for i in in_columns.counts[:2]]
         if len(self.levels) == 1:
             counts += labels
         return self._doubt_of_counts(counts) or Finding(doubt=self.unread)
+
+    def _is_more_than_labels(self, position: int) -> bool:
+        """Whether a level of numbers has a name, or steps as dates do, unlike row labels."""
+        values = self.levels[position]
+        if values.name is not None:
+            return True
+        head = self._read(values, nrows=_HEAD)
+        return head is not None and head.step.is_dated
 
     def _doubt_of_counts(self, counts: list[pd.Series]) -> Finding | None:
         """Plain counts may be anything, so they move no row, but they can raise a doubt."""
