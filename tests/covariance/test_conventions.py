@@ -29,6 +29,16 @@ def test_nw_groupsum_is_driscoll_kraay_with_a_degree_of_freedom_for_each_period(
     assert (ours.df_resid_inference, theirs.df_resid_inference) == (23, 14)
 
 
+@pytest.mark.parametrize(("ours", "theirs"), [(False, True), ("hac", "hac"), (True, "cluster")])
+def test_the_corrections_of_driscoll_kraay_beside_those_of_statsmodels(data, ours, theirs):
+    options = {"time": data["period"].to_numpy(), "maxlags": 2}
+    found = model("y ~ x", data).fit("hac-groupsum", {**options, "use_correction": ours})
+    keywords = {**options, "use_correction": theirs}
+    assert_allclose(
+        found.bse, smf.ols("y ~ x", data).fit(cov_type="hac-groupsum", cov_kwds=keywords).bse
+    )
+
+
 @pytest.mark.parametrize("name", ["hac-panel", "nw-panel"])
 def test_the_equivalent_of_hac_panel_is_named_and_is_right(data, name):
     options = {"groups": data["unit"].to_numpy(), "maxlags": 2}

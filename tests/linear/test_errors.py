@@ -153,10 +153,9 @@ def test_time_series_models_check_a_time_index(series_model, data):
 def test_a_cross_section_checks_its_index_only_if_it_takes_lags(data):
     backwards = data.set_index(pd.date_range("2001", periods=160)[::-1])
     assert_same_fit(*(oiv.IV2SLS.from_formula(FORMULA, frame).fit() for frame in (backwards, data)))
-    assert_same_fit(
-        oiv.IV2SLS.from_formula("y ~ [x ~ lag(z1)]", backwards).fit(),
-        oiv.IV2SLS.from_formula("y ~ [x ~ lead(z1)]", data).fit(),
-    )
+    with pytest.warns(DataWarning, match="put in the order of"):
+        lagged = oiv.IV2SLS.from_formula("y ~ [x ~ lag(z1)]", backwards).fit()
+    assert_same_fit(lagged, oiv.IV2SLS.from_formula("y ~ [x ~ lead(z1)]", data).fit())
 
 
 def test_two_way_clusters_with_dummies_for_one_way():

@@ -218,4 +218,6 @@ def test_a_parameter_cannot_share_a_name_with_a_column(data):
 
 def test_dates_out_of_order_are_put_in_order(data):
     dated = data.set_axis(pd.date_range("2000", periods=len(data)))
-    assert_same(designs.model(dated.iloc[::-1]).fit(), designs.model(data).fit())
+    with pytest.warns(DataWarning, match="put in the order of"):
+        backwards = designs.model(dated.iloc[::-1]).fit()
+    assert_same(backwards, designs.model(data).fit())

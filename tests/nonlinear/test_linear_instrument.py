@@ -99,9 +99,9 @@ def test_the_units_of_the_equations_play_no_part():
 def test_its_lags_follow_the_calendar_without_a_moving_average():
     data = ArmaGarch(rho=0.9, arch=0.5).simulate(1500, 0)
     data["date"] = pd.period_range("1880", periods=1500, freq="M")
-    expected, results, unlagged = (
-        fit(frame, equations=["y - b * z"], ma_order=0, **options)
-        for frame, options in ((data, {}), (data[::-1], {}), (data, {"max_lag": 0}))
-    )
+    options = {"equations": ["y - b * z"], "ma_order": 0}
+    expected, unlagged = fit(data, **options), fit(data, max_lag=0, **options)
+    with pytest.warns(oiv.DataWarning, match="put in the order of"):
+        results = fit(data[::-1], **options)
     assert_allclose(results.params, expected.params, rtol=1e-7)
     assert expected.bse["b"] < 0.95 * unlagged.bse["b"]

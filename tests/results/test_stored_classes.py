@@ -21,7 +21,9 @@ from statsmodels_oiv.results.stored_classes import CLASSES
 from tests.results import stored_cases, stored_results
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::statsmodels_oiv.InferenceWarning", "ignore::statsmodels_oiv.FallbackWarning"
+    "ignore:The rows were put in the order of",
+    "ignore::statsmodels_oiv.InferenceWarning",
+    "ignore::statsmodels_oiv.FallbackWarning",
 )
 
 ENTRY_POINTS = {"_allocated", "_check_version"}

@@ -59,9 +59,13 @@ def fit_any(name, data, **options):
     if name == "arrays":
         values, data = {k: data[v].to_numpy() for k, v in options.items()}, data.assign(one=1.0)
         parts = data["y"], data[["one", "x"]], data[["one", "z"]]
-        return oiv.OptimalIV(*parts, missing="drop", ma_order=1, variance_smoother="~ I(z**2)", **values).fit()
+        return oiv.OptimalIV(
+            *parts, missing="drop", ma_order=1, variance_smoother="~ I(z**2)", **values
+        ).fit()
     if name == "kernel":
-        return oiv.OptimalIV.from_formula("y ~ [x ~ z]", data, ma_order=1, smoother="kernel", **options).fit()
+        return oiv.OptimalIV.from_formula(
+            "y ~ [x ~ z]", data, ma_order=1, smoother="kernel", **options
+        ).fit()
     formula = "y ~ lag(w) + [x ~ lags(z, 0, 1)]"
     return getattr(oiv, name).from_formula(formula, data, **options).fit("HAC", {"maxlags": 3})
 

@@ -89,7 +89,8 @@ def test_rows_lost_to_a_log_get_a_warning(data):
 def test_pandas_own_lags_are_checked_like_ours(data):
     with pytest.raises(ValueError, match="cross from one segment"):
         model("y ~ w.diff()", data, segments="firm")
-    backwards = model("y ~ w.shift(1)", data.set_index(MONTHS[::-1]))
+    with pytest.warns(DataWarning, match="put in the order of"):
+        backwards = model("y ~ w.shift(1)", data.set_index(MONTHS[::-1]))
     assert_array_equal(backwards.exog, model("y ~ lead(w)", data).exog)
     grouped = model("y ~ w.groupby(firm).shift()", data, segments="firm")
     assert_array_equal(grouped.exog, model("y ~ lag(w)", data, segments="firm").exog)
@@ -98,7 +99,8 @@ def test_pandas_own_lags_are_checked_like_ours(data):
 def test_a_column_of_dates_out_of_order_is_noticed(data):
     formula = "y ~ [x ~ lag(z1)]"
     for dates in (MONTHS[::-1], MONTHS[::-1].strftime("%m/%d/%Y")):
-        assert model(formula, data.assign(Date=dates)).data.missing_row_idx == [159]
+        with pytest.warns(DataWarning, match="put in the order of"):
+            assert model(formula, data.assign(Date=dates)).data.missing_row_idx == [159]
     with pytest.warns(DataWarning, match="time='Date', segments='firm'"):
         model(formula, data.assign(Date=np.arange(160) % 4 + 1990))
     with warnings.catch_warnings():
