@@ -40,7 +40,8 @@ class IV2SLS(LinearIVModel[IV2SLSResults]):
         The date or period of each row: a column or an index level by name, the values, or several
         columns such as ``["year", "month"]``. Lags, filters and HAC covariances then follow the
         calendar, and the rows may come in any order. With `segments` it makes a panel. ``False``
-        takes the rows as they lie. By default a calendar is used if the data plainly have one.
+        takes the rows as they lie. By default a calendar is used if the data plainly have one,
+        with a warning if that moves rows.
     absorb : str, array_like or list of them, optional
         Factors whose fixed effects are removed: columns by name, combinations such as
         ``"state:year"``, or the labels. They replace the constant. Singletons are left out.
