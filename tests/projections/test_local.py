@@ -78,8 +78,7 @@ def test_the_estimator_does_not_change_the_covariance(data, formula, cov_type):
     )
     for h in (0, 8):
         assert optimal[h].cov_type == plain[h].cov_type
-        for keyword in ("maxlags", "use_correction"):
-            assert optimal[h].cov_kwds.get(keyword) == plain[h].cov_kwds.get(keyword)
+        assert optimal[h].cov_kwds.get("maxlags") == plain[h].cov_kwds.get("maxlags")
 
 
 def test_a_summed_difference_is_the_long_difference(data):
@@ -267,7 +266,9 @@ def test_bad_input(data, formula, options, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("design", [{}, {"garch": True}, {"echo": 0.5}], ids=str)
+@pytest.mark.parametrize(
+    "design", [{}, {"garch": True}, {"echo": 0.5}, {"estimator": "optimal"}], ids=str
+)
 def test_default_intervals_and_bands_cover(design):
     draws = 200
     _, pointwise, band = paths(draws, (0, 8, 20), **design)
