@@ -40,7 +40,8 @@ def open_questions(results, version, stage):
     if stage == "fresh" and has_estimated_instrument(results):
         questions |= ROBUST_TESTS
     if stage == "fresh" and version == 2 and share_of(results) == 0:
-        questions.add("effective_f")  # It is now that of IV2SLS under the same covariance.
+        # These are now those of IV2SLS under the same covariance.
+        questions |= {"effective_f", "endogeneity"}
     if stage == "fresh" and version == 1:
         questions |= CHANGED_SINCE_FORMAT_1
     if isinstance(results.model, oiv.ConditionalGMM) and has_estimated_instrument(results):
