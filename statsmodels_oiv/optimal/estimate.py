@@ -1,6 +1,7 @@
 """The estimate from a filtered instrument, and its covariance."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -53,6 +54,13 @@ class FilteredEstimate(Estimate):
     def is_two_stage(self) -> bool:
         """Whether this is the estimate of `IV2SLS`, which does not demean forwards."""
         return self.share == 0 and self.transformation.unit_factor is None
+
+    @cached_property
+    def _reduced(self) -> tuple[FloatArray, FloatArray]:
+        # The instrument is well conditioned, so its Gram matrix serves in place of a slower QR.
+        root = np.linalg.cholesky(self.instrument.T @ self.instrument)
+        regressors = np.linalg.solve(root, self.instrument.T @ self.regressors)
+        return root.T, ls.two_stage(root.T, regressors, regressors[:, 0])[1]
 
     def residual_at(self, params: FloatArray) -> FloatArray:
         """The transformed residual at other `params`, net of any functions of the controls."""
