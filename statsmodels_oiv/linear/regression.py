@@ -44,7 +44,9 @@ _NOT_NESTED = (
 
 def _robust_covariance(kind: type[Covariance]) -> Any:
     def covariance(self: RegressionFit) -> FloatArray:
-        return self._estimate.sandwich(kind().with_effects(self._sample)).matrix
+        effective = self._effective(self._estimate, kind())
+        sample = getattr(effective, "sample", self._sample)
+        return effective.sandwich(kind().with_effects(sample)).matrix
 
     covariance.__doc__ = (
         f"The {kind.cov_type} covariance of the coefficients, whatever `cov_type` is."
@@ -260,6 +262,10 @@ class RegressionFit(IVResults, IVRegressionResults):
             )
             return float(np.nanmin(self.effective_df))
         return dfs
+
+    def _effective(self, estimate: Estimate, covariance: Covariance) -> Estimate:
+        """The same coefficients, in the form to which the `covariance` is applied."""
+        return estimate
 
     @property
     def _estimate(self) -> Estimate:

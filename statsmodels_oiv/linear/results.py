@@ -139,10 +139,6 @@ class LinearIVResults(RegressionFit):
         notes = *sample.notes, *effects_notes(self, covariance), *estimate.notes, *effective.notes
         self._adopt(covariance, use_t, notes, cautions)
 
-    def _effective(self, estimate: Estimate, covariance: Covariance) -> Estimate:
-        """The same coefficients, in the form to which the `covariance` is applied."""
-        return estimate
-
     def _cautions(self) -> tuple[str, ...]:
         """Further reasons to doubt the covariance."""
         return ()

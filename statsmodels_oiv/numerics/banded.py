@@ -75,7 +75,8 @@ class BandedFilter:
             return float(np.exp(growth.mean() / (length - middle)))
 
     def _solve(self, values: FloatArray, transpose: str) -> FloatArray:
-        if self.phi.shape[1] == 0:
+        # LAPACK's wrapper writes out of bounds if it is given no columns.
+        if self.phi.shape[1] == 0 or values.size == 0:
             return values
         stacked = values.reshape(self._band.shape[1], -1)
         solution, _ = lapack.dtbtrs(self._band, stacked, uplo="U", trans=transpose, diag="U")

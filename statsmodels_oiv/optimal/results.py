@@ -54,7 +54,8 @@ class FilteredIVResults(LinearIVResults):
     Standard errors use that instrument, and ``weak_iv_test`` and ``conf_set`` its filter, its
     weights and its mixture with 2SLS. ``first_stage``, ``overid_test`` and ``endogeneity_test`` are
     about the instruments that the user gave. If the fitted instrument gets no weight, every number
-    is that of ``IV2SLS(...).fit(results.cov_type, results.cov_kwds)``.
+    is that of ``IV2SLS(...).fit(results.cov_type, results.cov_kwds)``, unless effects are removed
+    by forward demeaning.
     """
 
     model: FilteredIVModel[FilteredIVResults]

@@ -68,3 +68,9 @@ def test_a_trimmed_filter_of_higher_order_has_stable_roots_on_every_row():
         return max(np.abs(np.roots(np.r_[1, -row.ravel()])).max() for row in rows)
 
     assert radius(cut) < 1 < radius(phi)
+
+
+def test_an_array_without_columns_never_reaches_lapack(monkeypatch):
+    banded, empty = BandedFilter(np.full((9, 1, 1, 1), 0.5), Timeline.unbroken(9)), np.zeros((9, 0))
+    monkeypatch.setattr("statsmodels_oiv.numerics.banded.lapack", None)
+    assert banded.recurse(empty).shape == banded.forward(empty).shape == (9, 0)

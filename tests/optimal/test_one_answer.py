@@ -234,3 +234,19 @@ def test_whites_corrected_covariance_allows_for_the_fitted_filter():
         plain, corrected = model.fit("HC0"), model.fit("HC1")
     factor = NOBS / (NOBS - 2) * (NOBS + 10) / (NOBS - 10) * (1 + 3 * 11 / NOBS)
     assert_allclose(corrected.cov_params(), factor * plain.cov_params())
+
+
+@pytest.mark.parametrize("share", [0.0, 0.4, 1.0])
+@pytest.mark.parametrize("kind", ["HC0", "HC1", "HC2", "HC3"])
+def test_the_attributes_for_whites_errors_are_those_of_the_mixture(share, kind):
+    model = oiv.OptimalIV.from_formula(OVERIDENTIFIED, sample(4), ma_order=1)
+    with forced(share):
+        assert_allclose(getattr(model.fit(), f"{kind}_se"), model.fit(kind).bse)
+
+
+@pytest.mark.parametrize("formula", ["y ~ 0 + [x ~ z0]", "y ~ w + x"])
+def test_hansen_hodrick_sets_need_neither_controls_nor_excluded_instruments(formula):
+    model = oiv.OptimalIV.from_formula(formula, sample(5), ma_order=1)
+    with forced(1.0):
+        results = model.fit("HAC", {"kernel": "uniform", "maxlags": 1})
+    assert results.params["x"] in results.conf_set("x")
