@@ -83,8 +83,10 @@ def needs_time_order(rows: Rows, ma_order: int, max_lag: int | None, volatility:
 
 def warn_if_undated(rows: Rows, ma_order: int, max_lag: int | None, volatility: Any) -> None:
     """Warn if nothing but the default `ma_order` makes a time series of `rows`."""
-    is_asked_for = not isinstance(ma_order, UnstatedOrder) or max_lag or volatility in VOLATILITIES
-    if not (is_asked_for or rows.shows_time_order):
+    if not isinstance(ma_order, UnstatedOrder):
+        return
+    asks_for_time_series = bool(max_lag) or volatility in VOLATILITIES
+    if not asks_for_time_series and not rows.shows_time_order:
         warn(_UNDATED)
 
 

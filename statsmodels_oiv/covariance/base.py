@@ -144,7 +144,10 @@ class Covariance:
 
     @property
     def relies_on_filter(self) -> bool:
-        """Whether it is too short for scores that overlap, unless the user chose its length."""
+        """Whether this covariance is valid only if a filter has removed the serial correlation.
+
+        That holds for those without a window, and for the short default window of a filtered fit.
+        """
         return not self.allows_serial_correlation
 
     def widened(self, unfiltered_share: float) -> Covariance:

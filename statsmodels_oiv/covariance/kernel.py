@@ -175,6 +175,15 @@ def filter_allowance(covariance: Covariance, ma_order: int, nobs: int) -> float:
     return _fitting_factor(ma_order, nobs) * _bandwidth_factor(ma_order + 1, nobs)
 
 
+def allowance_in_mixture(covariance: Covariance, ma_order: int, nobs: int) -> float:
+    """The whole factor on the variance of the fitted instrument's part of a mixture.
+
+    The part of 2SLS has none, so it cannot be left to the `covariance`, which would scale both.
+    """
+    for_window = covariance.allowance(nobs, is_for_wald=True)
+    return for_window * filter_allowance(covariance, ma_order, nobs)
+
+
 def _fitting_factor(n_fitted: float, nobs: int) -> float:
     """As in Akaike's final prediction error: fitting adds variance, and hides as much."""
     share = min(n_fitted / nobs, 1 / 3)

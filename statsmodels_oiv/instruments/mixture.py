@@ -109,7 +109,7 @@ def compared(
     covariance: Covariance,
     state: State,
 ) -> Comparison:
-    """Estimate the variances of the mixtures as their standard errors will, under `covariance`.
+    """Estimate the variance of each mixture of the two instruments, under `covariance`.
 
     The basic instrument multiplies the plain `residual`, (n, s), and the fitted one the filtered.
     """

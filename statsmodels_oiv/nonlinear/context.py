@@ -33,11 +33,13 @@ class NonlinearContext:
                 f"cov_type={request.kind.cov_type!r} is for the linear models. Use "
                 '"HAC" for a time series, and "cluster" or "hac-groupsum" for a panel.'
             )
-        rule = unfiltered_maxlags if method in (*BASIC_METHODS, "chamberlain") else filtered_maxlags
+        nobs = self.sample.rows.nobs
+        if method in (*BASIC_METHODS, "chamberlain"):
+            maxlags, spare_lags = unfiltered_maxlags(self.ma_order, nobs), 0
+        else:
+            maxlags, spare_lags = filtered_maxlags(self.ma_order, nobs), self.ma_order
         is_filtered = method not in BASIC_METHODS and self.ma_order > 0
-        spare_lags = self.ma_order if rule is filtered_maxlags else 0
-        defaults = Defaults(rule(self.ma_order, self.sample.rows.nobs), is_filtered, spare_lags)
-        return request.on(self.sample.rows, defaults)
+        return request.on(self.sample.rows, Defaults(maxlags, is_filtered, spare_lags))
 
     def basic(self, covariance: Covariance) -> MomentConditions:
         """Return the moment conditions of the basic instruments."""

@@ -11,13 +11,10 @@ from statsmodels_oiv.algorithm.options import InstrumentOptions, Variables
 from statsmodels_oiv.algorithm.steps import FirstStep, Stages, optimal_estimate
 from statsmodels_oiv.covariance.base import Covariance, Sandwich
 from statsmodels_oiv.covariance.independent import HC0
-from statsmodels_oiv.covariance.kernel import filter_allowance
+from statsmodels_oiv.covariance.kernel import allowance_in_mixture, filter_allowance
 from statsmodels_oiv.exceptions import ConvergenceError, FallbackWarning
 from statsmodels_oiv.instruments.fitted import FittedInstrument, residual_root
-from statsmodels_oiv.instruments.mixture import (
-    judged_coefficients,
-    overfit_of_first_stage,
-)
+from statsmodels_oiv.instruments.mixture import judged_coefficients, overfit_of_first_stage
 from statsmodels_oiv.instruments.scores import ScoreParts
 from statsmodels_oiv.linear.estimate import Estimate, homoskedastic_mixture
 from statsmodels_oiv.nonlinear.gmm import Minimum, SeparationError, minimise, one_step
@@ -200,41 +197,58 @@ def covariance_of(fit: NonlinearFit, covariance: Covariance) -> Sandwich:
     """The covariance of the linear estimator that agrees with `fit` to first order."""
     params, conditions = fit.minimum.params, fit.conditions
     errors, score = conditions.residual.at(params)
-    data: FloatArray = np.dstack([score, errors])
-    plain_variance = (errors.T @ errors / len(errors))[None]
+    data, nobs = np.dstack([score, errors]), len(errors)
 
-    def by_observation(stacked: Estimate, covariance: Covariance) -> FloatArray:
-        return stacked.contributions(covariance).reshape(*errors.shape, -1).sum(axis=1)
-
-    order = 0 if fit.fitted is None else fit.fitted.parts.phi.shape[1]
-    for_filter = filter_allowance(covariance, order, len(errors))
     # Hansen and Hodrick's sum is exact for the unfiltered product, which is MA(q).
     if fit.fitted is None or covariance.is_for_unfiltered_scores:
-        whole = _stacked_estimate(params, effective_instrument(fit), data, plain_variance)
-    elif fit.mixed_from is None:
-        variance = fit.fitted.parts.variance
-        whole = _stacked_estimate(
-            params, conditions.instrument, conditions.filtered(data), variance
-        )
+        whole, allowance = _unfiltered_estimate(params, effective_instrument(fit), data), 1.0
+    elif fit.mixed_from is not None:
+        return _covariance_of_mixture(fit, data, covariance)
     else:
-        variance, share = fit.fitted.parts.variance, fit.fitted.report.share
-        fitted = _stacked_estimate(params, fit.mixed_from[0], conditions.filtered(data), variance)
-        basic = _stacked_estimate(params, fit.mixed_from[1], data, plain_variance)
-        if not covariance.is_robust:
-            return homoskedastic_mixture(fitted, basic, share, errors.size - len(params))
-        allowance = for_filter * covariance.allowance(len(errors), is_for_wald=True)
-        plain = covariance.allowing_for(0.0)
-        of_fitted = share * np.sqrt(allowance) * by_observation(fitted, covariance)
-        return plain.sandwich(of_fitted + (1 - share) * by_observation(basic, plain))
+        parts = fit.fitted.parts
+        filtered = conditions.filtered(data)
+        whole = _stacked_estimate(params, conditions.instrument, filtered, parts.variance)
+        allowance = filter_allowance(covariance, parts.phi.shape[1], nobs)
     if not covariance.is_robust:
         return whole.sandwich(covariance)
-    return covariance.sandwich(np.sqrt(for_filter) * by_observation(whole, covariance))
+    return covariance.sandwich(np.sqrt(allowance) * _by_observation(whole, covariance, nobs))
+
+
+def _covariance_of_mixture(fit: NonlinearFit, data: FloatArray, covariance: Covariance) -> Sandwich:
+    """The fitted instrument multiplies the filtered residual, and the basic one the plain one."""
+    assert fit.fitted is not None and fit.mixed_from is not None
+    params, parts, share = fit.minimum.params, fit.fitted.parts, fit.fitted.report.share
+    fitted_instrument, basic_instrument = fit.mixed_from
+    filtered, nobs = fit.conditions.filtered(data), len(data)
+    fitted = _stacked_estimate(params, fitted_instrument, filtered, parts.variance)
+    basic = _unfiltered_estimate(params, basic_instrument, data)
+    if not covariance.is_robust:
+        return homoskedastic_mixture(fitted, basic, share, len(basic.residual) - len(params))
+    allowance = allowance_in_mixture(covariance, parts.phi.shape[1], nobs)
+    plain = covariance.allowing_for(0.0)
+    of_fitted = np.sqrt(allowance) * _by_observation(fitted, covariance, nobs)
+    of_basic = _by_observation(basic, plain, nobs)
+    return plain.sandwich(share * of_fitted + (1 - share) * of_basic)
+
+
+def _by_observation(stacked: Estimate, covariance: Covariance, nobs: int) -> FloatArray:
+    """Each observation's part in the estimation error, summed over its equations."""
+    return stacked.contributions(covariance).reshape(nobs, -1, len(stacked.params)).sum(axis=1)
+
+
+def _unfiltered_estimate(params: FloatArray, instrument: FloatArray, data: FloatArray) -> Estimate:
+    """The `_stacked_estimate` of plain residuals, whose variance is taken to be constant."""
+    errors = data[:, :, -1]
+    return _stacked_estimate(params, instrument, data, (errors.T @ errors / len(errors))[None])
 
 
 def _stacked_estimate(
     params: FloatArray, instrument: FloatArray, data: FloatArray, variance: FloatArray
 ) -> Estimate:
-    """One equation from all, with errors of unit variance. `data` has the score, then the error."""
+    """Stack the equations into one, whose errors have unit variance.
+
+    The last axis of `data` holds the score and then the error.
+    """
     root = np.linalg.cholesky(variance)
     instrument = (root.swapaxes(1, 2) @ instrument).reshape(-1, len(params))
     data = np.linalg.solve(root, data).reshape(len(instrument), -1)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from statsmodels_oiv.covariance.base import Covariance, Sandwich
-from statsmodels_oiv.covariance.kernel import filter_allowance, for_unfiltered_scores
+from statsmodels_oiv.covariance.kernel import allowance_in_mixture, for_unfiltered_scores
 from statsmodels_oiv.linear.estimate import Estimate, TwoStageEstimate, homoskedastic_mixture
 from statsmodels_oiv.numerics import least_squares as ls
 from statsmodels_oiv.numerics.arrays import FloatArray
@@ -58,8 +58,7 @@ class MixedEstimate(Estimate):
     def contributions(self, covariance: Covariance) -> FloatArray:
         fitted, basic = self.parts
         share = self.whole.share
-        allowance = covariance.allowance(len(self.residual), is_for_wald=True)
-        allowance *= filter_allowance(covariance, self.whole.ma_order, len(self.residual))
+        allowance = allowance_in_mixture(covariance, self.whole.ma_order, len(self.residual))
         of_fitted = _corrected_scores(fitted, covariance) * np.sqrt(allowance)
         of_basic = _corrected_scores(basic, covariance.allowing_for(0.0).with_effects(self.given))
         return share * of_fitted + (1 - share) * of_basic

@@ -59,12 +59,15 @@ def mixed_data(
 ) -> MixedData:
     """Give the instruments of `fitted` a `share` of the weight, and those of `basic` the rest.
 
-    `in_fitted_form` does for the outcomes of `fitted` what the instruments of `basic` do for its.
+    `in_fitted_form` holds the instruments of `basic`, rewritten so that they give the same moments
+    when they multiply the filtered and weighted outcomes of `fitted`.
     """
     # Each basic instrument is paired with the combination of the fitted ones that is nearest to it.
     # What was learnt may be a further instrument, which has no partner.
     left, _, right = np.linalg.svd(fitted.instruments.T @ basic.instruments)
-    partners = right.T @ np.eye(len(right), len(left))
+    n_pairs = min(len(left), len(right))
+    partners = np.zeros((len(right), len(left)))
+    partners[:, :n_pairs] = right[:n_pairs].T
     # An instrument's influence on the estimate is inversely proportional to its first stage.
     fitted_loadings = left * share * _first_stage_size(basic)
     basic_loadings = partners * (1 - share) * _first_stage_size(fitted)
